@@ -1,0 +1,1 @@
+description: Adaptive Gauss–Kronrod.

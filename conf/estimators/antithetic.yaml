@@ -1,0 +1,1 @@
+description: Pair each point u with 1 - u.

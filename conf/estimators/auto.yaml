@@ -1,0 +1,1 @@
+description: Race the strong methods on a pilot; use the best.

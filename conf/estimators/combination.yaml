@@ -1,0 +1,2 @@
+description: A weighted mean of estimators on shared draws.
+of: [plain, mirrored]

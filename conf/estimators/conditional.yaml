@@ -1,0 +1,1 @@
+description: Average a conditional expectation in place of f.

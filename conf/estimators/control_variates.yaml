@@ -1,0 +1,1 @@
+description: Regress on functions whose means are known.

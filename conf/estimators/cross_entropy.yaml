@@ -1,0 +1,1 @@
+description: Climb to a rare event level by level, then sample.

@@ -1,0 +1,1 @@
+description: A Gauss rule of the family that suits the domain.

@@ -1,0 +1,1 @@
+description: The share of draws in a region, or of darts under f.

@@ -1,0 +1,1 @@
+description: Draw from a proposal, and weight by the ratio.

@@ -1,0 +1,1 @@
+description: One point in each slice of every axis.

@@ -1,0 +1,3 @@
+description: Strata, with draws allocated by a pilot.
+method: stratified
+allocation: neyman

@@ -1,0 +1,1 @@
+description: Independent draws; the baseline.

@@ -1,0 +1,1 @@
+description: Scrambled Sobol points.

@@ -1,0 +1,3 @@
+description: Sobol points under a VEGAS map.
+method: sobol
+adapt: vegas

@@ -1,0 +1,2 @@
+description: Sample each of k strata on its own.
+strata: 10

@@ -1,0 +1,1 @@
+description: Learn a histogram for each axis, then sample it.

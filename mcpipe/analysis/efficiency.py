@@ -1,0 +1,112 @@
+"""Efficiency, 1 / (variance × time): ratios to the baseline, their intervals, and the ranking."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from mcpipe.analysis.measures import Row
+from mcpipe.analysis.warnings import DISQUALIFYING
+
+RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
+
+
+def races(rows: Iterable[Row]) -> list[list[Row]]:
+    """The groups of cells that are ranked against each other."""
+    groups: dict[tuple[object, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in RACE), []).append(row)
+    return list(groups.values())
+
+
+def compare(race: list[Row], baseline: str | None) -> None:
+    """Add efficiencies, ratios and ranks to the rows of one race."""
+    timed = [row for row in race if np.isfinite(row.get("sd", np.nan)) and row["seconds"] > 0]
+    if not timed:
+        return
+    base = next((row for row in timed if row["estimator"] == baseline), None)
+    reference = base or timed[0]
+    for row in timed:
+        if row["clock"] != "cost" and len(_machines(row, reference)) > 1:
+            row["warnings"].append("mixed_machines")
+    measurable = [row for row in timed if "no_hits" not in row["warnings"]]
+    for row in measurable:
+        if not row["sd"] or "variance" in row:
+            row["efficiency"] = float(np.exp(-_log_loss(row)))
+            row["efficiency_mcse"] = row["efficiency"] * _relative_variance(row) ** 0.5
+    if base and not {"no_hits", "heavy_tail"} & set(base["warnings"]):
+        for row in measurable:
+            row |= _ratios(row, base)
+
+    trusted = [
+        row
+        for row in measurable
+        if not (row["failures"] or DISQUALIFYING & set(row["warnings"]))
+        and (row["clock"] == "cost" or _same_processor(row, reference))
+    ]
+    trusted.sort(key=lambda row: (_log_loss(row), row["seconds"]))
+    for rank, row in enumerate(trusted, start=1):
+        row["rank"] = rank
+        row["tied"] = rank > 1 and not relative_efficiency(trusted[0], row)[1] > 1
+    if trusted:
+        trusted[0]["tied"] = any(row["tied"] for row in trusted)
+
+
+def _machines(*rows: Row) -> set[str]:
+    return {machine for row in rows for machine in row["machine"].split("; ")}
+
+
+def _same_processor(*rows: Row) -> bool:
+    """The like nodes of a cluster get the warning, and keep their ranks."""
+    return len({machine.split(": ", 1)[-1] for machine in _machines(*rows)}) == 1
+
+
+def _log_loss(row: Row) -> float:
+    return float(2 * np.log(row["sd"]) + np.log(row["seconds"]))
+
+
+def _variance_error(row: Row) -> float:
+    return 2 * row["sd_mcse"] / row["sd"] if row["sd"] else 0.0
+
+
+def _relative_variance(row: Row) -> float:
+    """Of variance × time."""
+    return (
+        _variance_error(row) ** 2 + float(np.nan_to_num(row["seconds_mcse"] / row["seconds"])) ** 2
+    )
+
+
+def relative_efficiency(row: Row, base: Row) -> tuple[float, float, float]:
+    """The ratio and its interval.
+
+    Each product is taken as a scaled chi-square with the same relative variance, which makes the
+    ratio an F variable. That is exact for normal estimates and a steady clock.
+    """
+    ratio = float(np.exp(_log_loss(base) - _log_loss(row)))
+    dofs = [2 / max(_relative_variance(r), 1e-8) for r in (base, row)]
+    tail = (1 - row["level"]) / 2
+    return ratio, ratio / special.fdtri(*dofs, 1 - tail), ratio / special.fdtri(*dofs, tail)
+
+
+def _ratios(row: Row, base: Row) -> Row:
+    if row["cell"] == base["cell"]:
+        ratio = low = high = variance_ratio = 1.0
+        error = variance_error = 0.0
+    else:
+        ratio, low, high = relative_efficiency(row, base)
+        error = (_relative_variance(row) + _relative_variance(base)) ** 0.5
+        evaluations = np.divide(base["evaluations"], row["evaluations"])
+        variance_ratio = float(np.divide(base["sd"], row["sd"]) ** 2 * evaluations)
+        variance_error = float(np.hypot(_variance_error(row), _variance_error(base)))
+    share = float(np.divide(1, variance_ratio))
+    return {
+        "baseline": base["label"],
+        "relative_efficiency": ratio,
+        "relative_efficiency_mcse": ratio * error,
+        "relative_efficiency_low": low,
+        "relative_efficiency_high": high,
+        "variance_ratio": variance_ratio,
+        "variance_ratio_mcse": variance_ratio * variance_error,
+        "variance_reduction": 1 - share,
+        "variance_reduction_mcse": share * variance_error,
+    }

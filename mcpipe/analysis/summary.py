@@ -1,0 +1,54 @@
+"""The summary: one row per cell."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from mcpipe.analysis import measures
+from mcpipe.analysis.efficiency import compare, races
+from mcpipe.analysis.measures import Columns, Row
+from mcpipe.analysis.warnings import Evidence, warnings
+
+_PER_SUCCESS = ("coefficients", "control_offsets", "control_errors", "machine")
+_COPIED = ("theory_", "waste", "tail_index", "controls", "draw_rate_limit", "budget_variance_limit")
+
+
+def summarise(cells: Iterable[Evidence], baseline: str | None) -> list[Row]:
+    """Each row comes in with its identity and status, and leaves with every measure that it has."""
+    with np.errstate(all="ignore"):
+        rows = [_measured(*cell) if cell.columns else cell.row | {"warnings": []} for cell in cells]
+        for race in races(rows):
+            compare(race, baseline)
+    return [{key: _defined(key, value) for key, value in row.items()} for row in rows]
+
+
+def _measured(row: Row, columns: Columns, facts: Row) -> Row:
+    succeeded = ~np.isnan(columns["estimate"]) if "estimate" in columns else np.zeros(1, bool)
+    errors = [error for error in columns.get("error", ()) if isinstance(error, str)]
+    row = row | {"replicates": len(columns["replicate"]), "failures": len(errors), "warnings": []}
+    notes = list(facts.get("notes", ()))
+    if errors:
+        commonest = Counter(errors).most_common(1)[0][0]
+        notes.append(f"{len(errors):,} of {row['replicates']:,} replicates failed: {commonest}")
+    row["message"] = " ".join(notes) or None
+    if not succeeded.any():
+        return row | {"status": "failed"}
+    if errors:
+        columns = {k: v if k in _PER_SUCCESS else v[succeeded] for k, v in columns.items()}
+    row |= measures.accuracy(row, columns, facts.get("kurtosis"))
+    row |= measures.spending(row, columns)
+    row |= measures.techniques(row, columns, facts)
+    row |= {key: value for key, value in facts.items() if key.startswith(_COPIED)}
+    if (blind := np.mean(columns.get("blind_pilot", 0.0))) > 0:
+        notes.append(
+            f"The pilot saw nothing in {blind:.0%} of the replicates, which ran unadapted."
+        )
+        row["message"] = " ".join(notes)
+    return row | {"warnings": warnings(Evidence(row, columns, facts))}
+
+
+def _defined(key: str, value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return None if np.isnan(value) or (key.endswith("_mcse") and np.isinf(value)) else value

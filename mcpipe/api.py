@@ -1,0 +1,189 @@
+"""The Python interface: `integrate`, `run` and `load`."""
+
+import secrets
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcpipe import pipeline, sampling
+from mcpipe.analysis.measures import quantile
+from mcpipe.analysis.warnings import ADVICE
+from mcpipe.config import integrands, layers
+from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.config.overrides import Override
+from mcpipe.errors import InputError, RunError
+from mcpipe.experiment import Experiment
+from mcpipe.gathering import gather
+from mcpipe.report import terminal
+from mcpipe.report.html import notebook_table
+from mcpipe.runner.workbench import Workbench
+from mcpipe.store.cells import Cells
+from mcpipe.store.results import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STOPPING = ("n", "budget", "tolerance", "relative", "max_n", "min_n", "rule", "clock")
+
+
+class EstimateWarning(UserWarning):
+    """A reason not to trust a result, or a note on how it was computed."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimate of an integral. A deterministic rule has no `std_error`: it is NaN.
+
+    `warnings` holds the codes of any reasons not to trust it. `details` holds what the method
+    reports besides, such as `coefficients`, `r_squared`, `waste`, `ess` or `choice`.
+    """
+
+    estimate: float
+    std_error: float
+    dof: float
+    evaluations: int
+    seconds: float
+    seed: int
+    warnings: list[str]
+    details: Mapping[str, Any] = field(repr=False)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The confidence interval from Student's t, with the estimator's degrees of freedom."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+        reach = quantile(level, np.array([self.dof])).item() * self.std_error
+        return self.estimate - reach, self.estimate + reach
+
+
+class Study:
+    """The results of an experiment. `folder` holds its files."""
+
+    def __init__(self, results: Results, folder: Path) -> None:
+        self._results = results
+        self.folder = folder
+
+    @cached_property
+    def summary(self) -> "pd.DataFrame":
+        """One row per cell."""
+        return self._results.summary.to_pandas()
+
+    @cached_property
+    def replicates(self) -> "pd.DataFrame":
+        """One row per replicate."""
+        return self._results.replicates.to_pandas()
+
+    def __repr__(self) -> str:
+        return terminal.as_text(self._results)
+
+    def _repr_html_(self) -> str:
+        return notebook_table(self._results)
+
+
+def integrate(
+    f: str | float | Callable[..., Any] | None = None,
+    over: Any = None,
+    method: str | Callable[..., Any] = "plain",
+    *,
+    seed: int | None = None,
+    **keys: Any,
+) -> Estimate:
+    """Estimate one integral or expectation, once. Nothing is written to disk.
+
+    `f` is a formula or a function, and `over` gives each variable an interval or a distribution.
+    `method` names an estimator, or is your own. Without a `seed`, one is drawn and reported.
+
+    `keys` may be one of `n` (default 10,000), `budget` and `tolerance` with its companions, any key
+    of an integrand (`params`, `dim`, `simulate`, ...) and any setting of the method.
+
+    Raises InputError for bad input and RunError if sampling fails. Issues an EstimateWarning for
+    each reason not to trust the result.
+    """
+    keys = {key: value for key, value in layers.plain_data(keys).items() if value is not None}
+    stopping = {key: keys.pop(key) for key in _STOPPING if key in keys}
+    integrand = {"f": f, "over": over} | {
+        key: keys.pop(key)
+        for key in list(keys)
+        if key in integrands.SCHEMA and _is_offered(key, keys[key])
+    }
+    # What is offered to a single estimator is meant to be used by it.
+    if "controls" in integrand and not callable(method):
+        keys["controls"] = list(integrand["controls"])
+    if isinstance(params := integrand.get("params"), dict):
+        integrand["params"] = {k: [v] if isinstance(v, list) else v for k, v in params.items()}
+    name = method if isinstance(method, str) else "own"
+    data = {
+        "integrands": {"f": integrand},
+        "integrand": "f",
+        "estimators": {name: {"method": method, **keys}},
+        "estimator": name,
+        "replicates": 1,
+        "seed": secrets.randbits(32) if seed is None else seed,
+        "workers": 1,
+        **stopping,
+    }
+    experiment = _experiment([], data)
+    if len(experiment.cells) > 1:
+        raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
+    store, bench = Cells(None), Workbench()
+    bench.examiner.effort, bench.examiner.patience = 10**6, 0.1
+    results = gather(experiment, store, sampling.sample(sampling.plan(experiment, store, bench)))
+    (row,) = results.summary.to_pylist()
+    if row["status"] != "ok":
+        raise (InputError if row["status"] == "skipped" else RunError)(f"{name}: {row['message']}")
+    codes = [code for code in row["warnings"] if code != "noisy_timing"]
+    for message in filter(None, [row["message"], *(f"{code}: {ADVICE[code]}" for code in codes)]):
+        warnings.warn(message, EstimateWarning, stacklevel=2)
+    (replicate,) = results.replicates.to_pylist()
+    error, dof = (
+        np.nan if replicate[key] is None else replicate[key] for key in ("std_error", "dof")
+    )
+    reported = ("controls", "coefficients", "weights", "r_squared", "waste", "ess", "choice")
+    details = {key: row[key] for key in reported if row[key] is not None}
+    spent = replicate["evaluations"], replicate["seconds"]
+    return Estimate(replicate["estimate"], error, dof, *spent, row["seed"], codes, details)
+
+
+def _is_offered(key: str, value: Any) -> bool:
+    """`controls` and `conditional` are keys of both an integrand and an estimator."""
+    if key == "controls":
+        return isinstance(value, dict) and "f" not in value
+    return key != "conditional" or isinstance(value, dict)
+
+
+def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -> Study:
+    """Run an experiment as the command does: store it, summarise it and report it.
+
+    `experiment` is a name, the path of a file, or a dict with a file's keys. Where a file names a
+    function, a dict may hold the function itself; such cells are computed afresh every time.
+    `overrides` replace keys, as on the command line.
+
+    Raises InputError for bad input, before anything is sampled. A failed cell is a row of the
+    summary. Failed and flagged cells also issue an EstimateWarning.
+    """
+    given = [Override(tuple(k.split(".")), v) for k, v in layers.plain_data(overrides).items()]
+    if isinstance(experiment, Mapping):
+        checked = _experiment(given, experiment)
+    else:
+        checked = _experiment([Override(("experiment",), str(experiment)), *given], None)
+    if checked.stage == "plan":
+        raise InputError("stage: plan prints a forecast, and is for the command line.")
+    results = pipeline.execute(checked)
+    for note in terminal.notes(results.summary.to_pylist(), skipped=False):
+        warnings.warn(note, EstimateWarning, stacklevel=2)
+    return Study(results, checked.folder)
+
+
+def load(folder: str | PathLike[str]) -> Study:
+    """Open an experiment's folder of results, such as "results/stratified_sweep"."""
+    return Study(Results.read(Path(folder)), Path(folder))
+
+
+def _experiment(overrides: list[Override], data: Mapping[str, Any] | None) -> Experiment:
+    drafts = Composer("the arguments").drafts(overrides, data)
+    return joined([read_experiment(draft) for draft in drafts])

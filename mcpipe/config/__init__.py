@@ -1,0 +1,1 @@
+"""Where input enters: files, catalogues and overrides in, a checked Experiment out."""

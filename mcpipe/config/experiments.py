@@ -1,0 +1,147 @@
+"""From the configs of one or more jobs to one Experiment."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcpipe.config import catalogue, layers, values
+from mcpipe.config.compose import Draft, from_file, from_mapping, overridden
+from mcpipe.config.grid import MAX_CELLS, expand
+from mcpipe.config.labels import labelled
+from mcpipe.config.overrides import Override
+from mcpipe.config.reports import read_report
+from mcpipe.config.schema import SCHEMA, folder_name, read_compute
+from mcpipe.config.variables import as_data
+from mcpipe.errors import InputError, suggestion
+from mcpipe.experiment import Cell, Experiment, as_json
+from mcpipe.integrands.modules import portable
+
+log = logging.getLogger("mcpipe")
+#: They say how to run this time, and are no part of what the experiment is.
+_PASSING = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")
+_FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
+
+
+class Composer:
+    """Composes each experiment file once, however many jobs use it."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._bases: dict[Path | None, Draft] = {}
+
+    def drafts(
+        self, overrides: Sequence[Override], data: Mapping[str, Any] | None = None
+    ) -> list[Draft]:
+        """One, or one for each of the `jobs` that the experiment lists."""
+        given = {o.path[0]: o.value for o in overrides if len(o.path) == 1}
+        rest = [override for override in overrides if override.path != ("experiment",)]
+        file = _experiment_file(given)
+        if data is None and file not in self._bases:
+            self._bases[file] = from_file(file)
+        base = self._bases[file] if data is None else from_mapping(data)
+        jobs = base.data.get("jobs")
+        if not (isinstance(jobs, list) and jobs and all(isinstance(job, dict) for job in jobs)):
+            return [overridden(base, rest, self.source)]
+        layered = (layers.merged(base.data, layers.sized(job, base.place)) for job in jobs)
+        return [overridden(replace(base, data=data), rest, self.source) for data in layered]
+
+
+def _experiment_file(given: Mapping[str, Any]) -> Path | None:
+    """To redraw a report, the config.yaml among the results serves as well as the original."""
+    name, stored = given.get("experiment"), None
+    if str(given.get("stage")).lower() == "report":
+        folder = folder_name(str(given.get("name") or name or "adhoc"))
+        stored = Path(str(given.get("output") or "results"), folder, "config.yaml").absolute()
+        stored = stored if stored.is_file() else None
+    try:
+        return stored if name is None else catalogue.find_experiment(values.text(name))
+    except InputError:
+        if stored is None:
+            raise
+        return stored
+
+
+def read_experiment(draft: Draft) -> Experiment:
+    """Check a job's config. Its cells get their labels in `joined`."""
+    place, file = draft.place, draft.file
+    config = place.section(draft.data, SCHEMA, "an experiment")
+    name = config.get("name") or (file.stem if file else "adhoc")
+    output, stage = Path(config.get("output", "results")).expanduser(), config.get("stage", "all")
+    report = read_report(config.get("report"), config.get("description"), place / "report")
+    kept = {key: value for key, value in draft.data.items() if key not in _PASSING}
+    cells: list[Cell] = []
+    if stage == "report":
+        beside_tables = file is not None and (file.parent / "summary.parquet").is_file()
+        if file and beside_tables and not draft.overridden & {"name", "output"}:
+            output, name = Path(portable(file.parent.parent)), file.parent.name
+        kept = {key: kept[key] for key in draft.overridden if key in kept}
+    else:
+        own = (
+            [portable(file.parent)]
+            if file and file.parent != catalogue.PACKAGED / "experiments"
+            else []
+        )
+        folders = list(dict.fromkeys([*config.get("folders", ()), *own]))
+        searched = dict.fromkeys([Path.cwd(), *(Path(folder).resolve() for folder in folders)])
+        grid = expand(config, place, list(searched))
+        cells, kept = grid.cells, kept | grid.resolved | {"name": name, "folders": folders or None}
+        if not place.problems and not any(key in config for key in layers.SIZES):
+            place.report("give one of n, budget and tolerance.")
+    if "tolerance" not in config and stage != "report" and not draft.overridden & set(layers.SIZES):
+        for key in (key for key in _FOR_TOLERANCE if key in config):
+            (place / key).report("this applies to a tolerance, and none is set.")
+    place.raise_problems()
+    return Experiment(
+        name=folder_name(name),
+        output=output,
+        stage=stage,
+        config=as_data({key: value for key, value in kept.items() if value is not None}),
+        report=replace(report, title=report.title or name),
+        cells=tuple(cells),
+        baseline=config.get("baseline"),
+        level=config.get("level", 0.95),
+        rerun=config.get("rerun", False),
+        compute=read_compute(config),
+    )
+
+
+def joined(jobs: Sequence[Experiment]) -> Experiment:
+    """The jobs of one experiment as one, with each cell once."""
+    first = jobs[0]
+    cells: dict[tuple[str, ...], Cell] = {}
+    for cell in (cell for job in jobs for cell in job.cells):
+        problem, method = cell.problem, cell.method
+        key = (
+            cell.key,
+            problem.name,
+            as_json([problem.params, method.name, method.settings]),
+            cell.clock,
+        )
+        if key not in cells or cell.replicates > cells[key].replicates:
+            cells[key] = cell
+    if len(cells) > MAX_CELLS:
+        raise InputError(f"the jobs have {len(cells):,} cells, and the limit is {MAX_CELLS:,}.")
+    for setting in ("baseline", "level", "report"):
+        if any(getattr(job, setting) != getattr(first, setting) for job in jobs):
+            log.warning("The jobs differ in %s. Their joint report has the first job's.", setting)
+    config = dict(first.config)
+    if len(jobs) > 1:
+        config = {k: v for k, v in config.items() if all(job.config.get(k) == v for job in jobs)}
+        config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
+    whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)
+    return replace(whole, baseline=_baseline(whole)) if cells else whole
+
+
+def _baseline(experiment: Experiment) -> str:
+    names = list(dict.fromkeys(cell.method.name for cell in experiment.cells))
+    if experiment.baseline is None:
+        random = [
+            c.method.name for c in experiment.cells if c.method.recipe and not c.deterministic
+        ]
+        return values.matching("plain", names) or (random or names)[0]
+    if (found := values.matching(experiment.baseline, names)) is None:
+        hint = suggestion(experiment.baseline, names)
+        raise InputError(f'baseline: "{experiment.baseline}" is not among the estimators. {hint}')
+    return found

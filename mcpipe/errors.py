@@ -1,0 +1,41 @@
+"""The ways in which a run can go wrong. Each carries a message written for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something in an experiment is wrong, and nothing was run. Holds one message per mistake."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*dict.fromkeys(problems))
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
+class RunError(RuntimeError):
+    """A run could not finish, for a reason outside the experiment's text."""
+
+
+class Inapplicable(Exception):
+    """An estimator cannot apply to an integrand or size, so their cell is skipped."""
+
+
+class SamplingError(RunError):
+    """A cell fails, while the rest of the grid runs."""
+
+
+class ReplicateError(SamplingError):
+    """One replicate fails, while the rest of its cell runs."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the nearest of `choices`, or lists them when none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if near := get_close_matches(word[:100].casefold(), by_folded, n=1):
+        return f'Did you mean "{by_folded[near[0]]}"?'
+    if not by_folded:
+        return "There are none here."
+    names = list(by_folded.values())
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"

@@ -1,0 +1,37 @@
+"""Plain sampling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpipe.estimators.designs.base import Evaluate, Groups, piece_sizes
+from mcpipe.estimators.points import Draws, Points, Scores, Uniforms
+from mcpipe.estimators.streams import Streams, normal, uniform
+
+
+@dataclass(frozen=True)
+class Independent:
+    """Independent points, each a group of its own. The error falls as 1/√n in any dimension.
+
+    `form` is the cheapest kind of point that the target can take.
+    """
+
+    dim: int
+    form: type[Points]
+    weights = np.ones(1)
+    step = 1
+
+    def points(self, streams: Streams, count: int) -> Points:
+        if self.form is Draws:
+            return Draws(streams, count)
+        if self.form is Scores:
+            return Scores(streams.coordinates(normal, self.dim, count))
+        return Uniforms(streams.coordinates(uniform, self.dim, count))
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
+        for count in piece_sizes(steps, self.dim):
+            columns = evaluate(self.points(streams, count))
+            # A budget of simulated cost can cut a piece short.
+            if finished := len(columns[0]) // streams.rows:
+                yield columns, finished

@@ -1,0 +1,44 @@
+"""What Sobol, Halton and Latin hypercube points share: a whole point set is one group."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mcpipe.arrays import Array
+from mcpipe.estimators.designs.base import Evaluate, Groups, piece_sizes
+from mcpipe.estimators.points import Uniforms
+from mcpipe.estimators.streams import Streams
+
+
+@dataclass(frozen=True)
+class RandomisedSet(ABC):
+    """Independent randomisations of a set of `step` evenly spread points.
+
+    The points of one set are not independent, so the error bar comes from the sets' means alone.
+    """
+
+    dim: int
+    step: int
+    weights: ClassVar[Array] = np.ones(1)
+    most_dimensions: ClassVar[int]
+    default_sets: ClassVar[int] = 8
+
+    @classmethod
+    def size_within(cls, points: int, dim: int) -> int:
+        """The largest usable size of a set, up to `points`."""
+        return points
+
+    @abstractmethod
+    def pieces(self, streams: Streams, sets: int) -> Iterator[Array]:
+        """Successive stretches of new sets, with shape (dim, replicates × sets, points)."""
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
+        for sets in piece_sizes(steps, self.dim, self.step):
+            sums: Array | float = 0.0
+            for u in self.pieces(streams, sets):
+                columns = evaluate(Uniforms(u.reshape(self.dim, -1)))
+                sums = sums + np.array([c.reshape(u.shape[1:]).sum(axis=1) for c in columns])
+            yield list(np.divide(sums, self.step)), sets

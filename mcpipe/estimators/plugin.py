@@ -1,0 +1,109 @@
+"""A user's own estimator: `function(integrand, n, rng, **settings)`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcpipe.arrays import Array
+from mcpipe.errors import InputError, ReplicateError, SamplingError
+from mcpipe.estimators.designs.base import piece_size
+from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.ledger import Ledger
+from mcpipe.estimators.points import Uniforms
+from mcpipe.estimators.recipe import Plugin
+from mcpipe.estimators.reducer import Estimates
+from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.transforms.importance import Weighted
+
+
+@dataclass(frozen=True)
+class CubeFunction:
+    """The integrand as a user's estimator sees it: its mean over [0, 1]^dim is the integral."""
+
+    _target: Weighted
+    _ledger: Ledger
+    _limit: int
+
+    @property
+    def dim(self) -> int:
+        return self._target.dim
+
+    def __call__(self, u: Any) -> Array:
+        """The values at points `u`, an array of shape (m, dim)."""
+        u = np.asarray(u, dtype=float)
+        u = u[:, None] if u.ndim == 1 and self.dim == 1 else u
+        if u.ndim != 2 or u.shape[1] != self.dim:
+            raise SamplingError(f"the integrand takes shape (m, {self.dim}), not {u.shape}.")
+        if u.size and not 0 <= u.min() <= u.max() <= 1:
+            raise SamplingError("the integrand takes points of the unit cube, from 0 to 1.")
+        if self._ledger.evaluations + len(u) > self._limit:
+            raise SamplingError("the estimator asked for more than its n evaluations.")
+        size, values = piece_size(self.dim), np.empty(len(u))
+        for start in range(0, len(u), size):
+            points = Uniforms(np.ascontiguousarray(u[start : start + size].T))
+            values[start : start + size] = self._ledger.evaluate(self._target, points)[0]
+        return values
+
+
+@dataclass(frozen=True)
+class PluginRun:
+    """Independent calls of size `step`, averaged. Each row holds estimate, error and dof."""
+
+    estimator: "UsersEstimator"
+    streams: Streams
+    ledger: Ledger
+    step: int
+    calls: tuple[tuple[float, float, float], ...] = ()
+
+    @property
+    def least(self) -> int:
+        return self.step
+
+    def extended(self, evaluations: int) -> "PluginRun":
+        return replace(
+            self, calls=(*self.calls, *(self._call() for _ in range(evaluations // self.step)))
+        )
+
+    def refined(self) -> "PluginRun":
+        return replace(self, step=2 * self.step, calls=())
+
+    def result(self) -> Estimates | None:
+        if not self.calls:
+            return None
+        estimates, errors, dofs = np.array(self.calls).T
+        error = np.hypot.reduce(errors, keepdims=True) / len(errors)
+        return Estimates(estimates.mean(keepdims=True), error, dofs.sum(keepdims=True))
+
+    def _call(self) -> tuple[float, float, float]:
+        recipe, ledger = self.estimator.recipe, self.ledger
+        integrand = CubeFunction(self.estimator.target, ledger, ledger.evaluations + self.step)
+        arguments = (integrand, self.step, next(self.streams.generators()))
+        answer = recipe.code.call(arguments, recipe.settings, ReplicateError)
+        try:
+            estimate, error, *more = (np.asarray(part, dtype=float).item() for part in answer)
+            (dof,) = more or [np.nan]
+        except (TypeError, ValueError):
+            raise SamplingError(
+                f"{recipe.code.name} must return (estimate, std_error) or (estimate, std_error, "
+                f"dof), not {answer!r:.60}."
+            ) from None
+        if not np.isfinite(estimate) or error < 0:
+            raise ReplicateError(f"{recipe.code.name} returned {estimate} ± {error}.")
+        return estimate, error, dof
+
+
+class UsersEstimator:
+    smallest = 1
+
+    def __init__(self, recipe: Plugin) -> None:
+        self.recipe = recipe
+        self.target = Weighted(recipe.integrand)
+        if unknown := set(recipe.settings) - set(recipe.code.keywords(3, recipe.settings)):
+            raise InputError(f'{recipe.code.name} has no setting "{min(unknown)}".')
+
+    def batch(self, n: int) -> int:
+        return 1
+
+    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> PluginRun:
+        return PluginRun(self, streams, ledger, max(1, allowance.n // (allowance.parts or 1)))

@@ -1,0 +1,1 @@
+"""Deterministic rules, to compare Monte Carlo with."""

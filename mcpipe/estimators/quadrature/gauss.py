@@ -1,0 +1,59 @@
+"""Gauss rules: m nodes, exact for a polynomial of degree 2m - 1 times the family's weight ω.
+
+The integrand is divided by ω and taken as 0 outside its domain. So every family estimates the
+same integral, and does well when the integrand is ω times something smooth.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from mcpipe.arrays import Array
+from mcpipe.errors import Inapplicable
+from mcpipe.integrands.distributions.continuous import Exponential, Gamma, Normal
+from mcpipe.integrands.domains import Variable
+
+#: Per family: SciPy's roots, log ω, and the most nodes for which the weights can be computed.
+FAMILIES = {
+    "legendre": (special.roots_legendre, np.zeros_like, 1000),
+    "chebyshev1": (special.roots_chebyt, lambda t: -0.5 * np.log1p(-t * t), 1000),
+    "chebyshev2": (special.roots_chebyu, lambda t: 0.5 * np.log1p(-t * t), 1000),
+    "laguerre": (special.roots_laguerre, np.negative, 150),
+    "hermite": (special.roots_hermite, lambda t: -t * t, 300),
+}
+
+
+def natural_family(variable: Variable) -> str:
+    return ("hermite", "laguerre", "legendre")[np.isfinite(variable.sampler.support).sum()]
+
+
+def gauss(variable: Variable, family: str, nodes: int) -> tuple[Array, Array]:
+    """Nodes, and weights that include the variable's density."""
+    if variable.sampler.discrete:
+        raise Inapplicable(f"a Gauss rule needs continuous variables, and {variable.name} is not.")
+    origin, scale = _placement(variable, family)
+    t, log_weights = _standard(family, nodes)
+    x = origin + scale * t
+    return x, abs(scale) * np.exp(log_weights + variable.log_density(x))
+
+
+@cache
+def _standard(family: str, nodes: int) -> tuple[Array, Array]:
+    roots, log_omega, _ = FAMILIES[family]
+    t, weights = roots(nodes)
+    return t, np.log(weights) - log_omega(t)
+
+
+def _placement(variable: Variable, family: str) -> tuple[float, float]:
+    """Origin and scale that take the family's standard range to the variable's."""
+    domain, (low, high) = variable.domain, variable.sampler.support
+    if family == "hermite":
+        return (domain.mean, domain.sd * np.sqrt(2)) if isinstance(domain, Normal) else (0.0, 1.0)
+    if family == "laguerre" and np.isfinite(low):
+        return low, 1 / domain.rate if isinstance(domain, Exponential | Gamma) else 1.0
+    if family == "laguerre" and np.isfinite(high):
+        return high, -1.0
+    if not np.isfinite([low, high]).all():
+        raise Inapplicable(f"the {family} rule does not cover the range of {variable.name}.")
+    return (low + high) / 2, (high - low) / 2

@@ -1,0 +1,67 @@
+"""Random numbers for a batch of replicates, such that each replicate's share is its own."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import SFC64, Generator
+
+from mcpipe.arrays import Array
+
+Sampler = Callable[[Generator, tuple[int, ...]], Array]
+_local = threading.local()
+
+
+@dataclass
+class Streams:
+    """Serves rows `first` to `stop` of the batch named by `key`.
+
+    Every request starts a new stream and fills it one replicate after another. So a replicate
+    gets the same numbers whichever other rows of its batch are asked for.
+    """
+
+    key: bytes
+    first: int = 0
+    stop: int = 1
+    _requests: int = 0
+
+    @property
+    def rows(self) -> int:
+        return self.stop - self.first
+
+    def draw(self, sampler: Sampler, *shape: int) -> Array:
+        """An array of shape (rows, *shape)."""
+        # Setting the state of one generator takes a tenth of the time of making a new one.
+        if not hasattr(_local, "rng"):
+            _local.rng = Generator(SFC64(0))
+        _local.rng.bit_generator.state = {
+            "bit_generator": "SFC64",
+            "state": {"state": self._next_state()},
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+        return sampler(_local.rng, (self.stop, *shape))[self.first :]
+
+    def coordinates(self, sampler: Sampler, dim: int, points: int) -> Array:
+        """`points` points for each row in turn, with shape (dim, rows × points)."""
+        return self.draw(sampler, dim, points).swapaxes(0, 1).reshape(dim, -1)
+
+    def generators(self) -> Iterator[Generator]:
+        """A generator per row, for users' code, which may use it in any way."""
+        entropy = self._next_state().tolist()
+        return (np.random.default_rng([*entropy, row]) for row in range(self.first, self.stop))
+
+    def _next_state(self) -> Array:
+        self._requests += 1
+        request = self.key + self._requests.to_bytes(8, "little")
+        return np.frombuffer(hashlib.blake2b(request, digest_size=32).digest(), "<u8")
+
+
+def uniform(rng: Generator, shape: tuple[int, ...]) -> Array:
+    return rng.random(shape)
+
+
+def normal(rng: Generator, shape: tuple[int, ...]) -> Array:
+    return rng.standard_normal(shape)

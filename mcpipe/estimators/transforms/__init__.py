@@ -1,0 +1,1 @@
+"""Transforms turn a target into another with the same mean."""

@@ -1,0 +1,88 @@
+"""The cross-entropy method: move and widen the normal scores until a rare event is common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpipe.arrays import Array
+from mcpipe.estimators.designs.base import piece_sizes
+from mcpipe.estimators.points import Cube, Scores
+from mcpipe.estimators.streams import Streams, normal
+from mcpipe.estimators.target import Sample, Target, Transform
+from mcpipe.integrands.distributions.continuous import Normal
+
+#: Positive where the event holds.
+Margin = Callable[[Scores], Array]
+
+_ELITE = 0.1
+_MOST_SCORES = 2**22
+# Narrower than this, the weights of a tail event get heavy tails; below 0.71, infinite variance.
+_NARROWEST = 0.9
+
+
+@dataclass(frozen=True)
+class Shifted(Transform):
+    """Draw each score from N(mean, sd²) in place of N(0, 1), and weight by the ratio.
+
+    Helps when the integrand's mass lies in one direction, however far out. It can miss one of
+    several separate regions.
+    """
+
+    mean: Array
+    sd: Array
+
+    def shift(self, z: Array) -> tuple[Scores, Array]:
+        moved = self.mean + self.sd * z
+        squares = np.einsum("ij,ij->j", z, z) - np.einsum("ij,ij->j", moved, moved)
+        return Scores(moved), 0.5 * squares + np.log(self.sd).sum()
+
+    def __call__(self, points: Cube) -> Sample:
+        scores, log_weight = self.shift(points.values(Normal(), slice(self.dim)))
+        return self.inner(scores).scaled(np.exp(log_weight))
+
+
+def fit_cross_entropy(
+    target: Target,
+    margin: Margin | None,
+    streams: Streams,
+    points: int,
+    spend: Callable[[int], None],
+) -> Target | None:
+    """The target under a proposal fitted on at most `points` points; None if they saw nothing.
+
+    With a margin, each round fits the best tenth of its points, until that tenth is in the event.
+    Without one, each round fits the points in proportion to |g|.
+    """
+    dim = target.dim
+    per_round = min(max(points // 24, 40 * dim, 400), points // 4, _MOST_SCORES // dim + 20)
+    proposal = Shifted(target, np.zeros((dim, 1)), np.ones((dim, 1)))
+    fits_in_event = 0
+    for _ in range(points // per_round):
+        scores, log_weight = proposal.shift(streams.coordinates(normal, dim, per_round))
+        cuts = np.cumsum(list(piece_sizes(per_round, dim)))[:-1]
+        pieces = [Scores(z) for z in np.split(scores.z, cuts, axis=1)]
+        if margin is None:
+            size = np.abs(np.concatenate([target(piece).value for piece in pieces]))
+            fits_in_event += bool(size.any())
+        else:
+            margins = np.nan_to_num(np.concatenate([margin(p) for p in pieces]), nan=-1e300)
+            level = min(float(np.quantile(margins, 1 - _ELITE)), 0.0)
+            size = margins > level if (margins > level).any() else margins >= level
+            fits_in_event += level == 0
+        spend(per_round)
+        if size.any():
+            proposal = _fitted(target, scores.z, log_weight + np.log(size.astype(float)))
+        if fits_in_event == (2 if margin else 4):
+            break
+    return proposal if fits_in_event else None
+
+
+def _fitted(target: Target, z: Array, log_weight: Array) -> Shifted:
+    weight = np.exp(log_weight - log_weight.max())
+    # A few dominant weights would put the proposal on top of those few points.
+    weight = np.minimum(weight, weight.sum() / np.sqrt(np.count_nonzero(weight)))
+    weight /= weight.sum()
+    mean = (z @ weight)[:, None]
+    sd = np.sqrt(np.square(z - mean) @ weight)[:, None]
+    return Shifted(target, mean, np.maximum(sd, _NARROWEST))

@@ -1,0 +1,208 @@
+"""A checked experiment: what the config stage hands to all the others."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mcpipe.estimators.recipe import Recipe, Rule
+from mcpipe.identity import digest, is_storable
+from mcpipe.integrands.integrand import Integrand
+
+
+@dataclass(frozen=True)
+class Fixed:
+    n: int
+
+
+@dataclass(frozen=True)
+class Budget:
+    budget: float
+    clock: str
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    tolerance: float
+    relative: bool
+    max_n: int
+    min_n: int
+    rule: str
+
+
+Size = Fixed | Budget | Tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """An integrand at one value of its params.
+
+    `label` is `title` with the params that vary. `formula` says what is integrated, as typed.
+    """
+
+    name: str
+    title: str
+    label: str
+    params: Mapping[str, Any]
+    formula: str
+    integrand: Integrand
+    exact: float | None
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.integrand)
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """An estimator at one value of its settings, for one problem.
+
+    It has a recipe, or a reason why it is skipped. `label` is `title` with the settings that vary.
+    """
+
+    name: str
+    title: str
+    label: str
+    settings: Mapping[str, Any]
+    recipe: Recipe | None
+    skipped: str | None = None
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.recipe or (self.name, as_json(self.settings), self.skipped))
+
+    @cached_property
+    def stream_key(self) -> str:
+        """Leaves users' code out, so that a lambda is as reproducible as a formula."""
+        return digest(self.recipe, code=False)
+
+    @cached_property
+    def storable(self) -> bool:
+        return is_storable(self.recipe)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One point of the grid."""
+
+    problem: Problem
+    method: Method
+    size: Size
+    seed: int
+    replicates: int
+    clock: str
+
+    @cached_property
+    def key(self) -> str:
+        content = self.method.key if self.method.recipe else (self.method.key, self.problem.key)
+        return digest((content, self.size, self.seed))
+
+    @cached_property
+    def stream_key(self) -> bytes:
+        return digest((self.method.stream_key, self.size, self.seed)).encode()
+
+    @property
+    def deterministic(self) -> bool:
+        return isinstance(self.method.recipe, Rule)
+
+    def identity(self) -> dict[str, Any]:
+        """The columns that name it in every table."""
+        sizes = {key: getattr(self.size, key, None) for key in ("n", "budget", "tolerance")}
+        return {
+            "cell": self.key,
+            "integrand": self.problem.name,
+            "params": as_json(self.problem.params),
+            "estimator": self.method.name,
+            "settings": as_json(self.method.settings),
+            "label": self.method.label,
+            **sizes,
+            "seed": self.seed,
+        }
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where the sampling runs. None of it changes an estimate."""
+
+    workers: int | None = None
+    engine: str = "local"
+    scheduler: str | None = None
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure or a table that the `report` key asks for. `only` selects rows by their columns."""
+
+    kind: str
+    name: str | None = None
+    title: str | None = None
+    caption: str | None = None
+    only: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    x: str | None = None
+    y: str | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    columns: tuple[str, ...] = ()
+    size: tuple[float, float] | None = None
+
+    def selects(self, row: Mapping[str, Any]) -> bool:
+        def folded(value: Any) -> Any:
+            return value.casefold() if isinstance(value, str) else value
+
+        return all(folded(row[key]) in map(folded, wanted) for key, wanted in self.only.items())
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    title: str | None = None
+    description: str | None = None
+    figures: tuple[Exhibit, ...] = (Exhibit("auto"),)
+    tables: tuple[Exhibit, ...] = (Exhibit("auto"),)
+    titles: Mapping[str, str] = field(default_factory=dict)
+    captions: Mapping[str, str] = field(default_factory=dict)
+    columns: tuple[str, ...] = ()
+    formats: tuple[str, ...] = ("pdf", "png")
+    style: str = "paper"
+    size: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`config` is the resolved text of it, which can be run again."""
+
+    name: str
+    output: Path
+    stage: str
+    config: Mapping[str, Any]
+    report: ReportOptions
+    cells: tuple[Cell, ...] = ()
+    baseline: str | None = None
+    level: float = 0.95
+    rerun: bool = False
+    compute: Compute = field(default_factory=Compute)
+
+    @property
+    def folder(self) -> Path:
+        return self.output / self.name
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, sort_keys=True, default=str)
+
+
+def brief(value: Any) -> str:
+    """A setting or a param as it appears in a label."""
+    if isinstance(value, list):
+        return brief(value[0]) if len(value) == 1 else f"[{', '.join(map(brief, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key}: {brief(item)}' for key, item in value.items())}}}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def qualified(title: str, settings: Mapping[str, Any]) -> str:
+    details = ", ".join(f"{key}={brief(value)}" for key, value in settings.items())
+    return f"{title} ({details})" if details else title

@@ -1,0 +1,1 @@
+"""What is integrated: formulas, users' functions, domains and reference values."""

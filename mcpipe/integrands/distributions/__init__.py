@@ -1,0 +1,1 @@
+"""Distributions, with textbook parameters. Array methods work value by value."""

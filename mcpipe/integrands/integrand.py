@@ -1,0 +1,68 @@
+"""An integrand: a function with the domains of its variables, or a simulator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import TypeAlias
+
+import numpy as np
+
+from mcpipe.arrays import Array
+from mcpipe.errors import SamplingError
+from mcpipe.integrands.callables import Call, Simulator
+from mcpipe.integrands.domains import Variable
+from mcpipe.integrands.formula import Formula
+
+Function: TypeAlias = Formula | Call
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """A simulator has no variables."""
+
+    f: Function | Simulator
+    variables: tuple[Variable, ...] = ()
+
+    @property
+    def dim(self) -> int:
+        return sum(variable.width for variable in self.variables)
+
+    @property
+    def volume(self) -> float:
+        return prod(variable.volume for variable in self.variables)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether every draw gives the same value, as opposed to every draw so far."""
+        flat = isinstance(self.f, Formula) and not self.f.variables
+        return self.volume == 0 or (flat and all(v.has_distribution for v in self.variables))
+
+    def coordinates(self) -> list[tuple[Variable, slice]]:
+        """Each variable with its place among the coordinates of the unit cube."""
+        ends = np.cumsum([variable.width for variable in self.variables], dtype=int).tolist()
+        return [(v, slice(end - v.width, end)) for v, end in zip(self.variables, ends, strict=True)]
+
+
+@dataclass(frozen=True)
+class Control:
+    """A function of the variables, or the name of a simulator's output, whose mean is known.
+
+    With neither `mean` nor `integral`, the mean is found by quadrature.
+    """
+
+    f: Function | str
+    mean: float | None = None
+    integral: float | None = None
+
+
+def require_finite(values: Array, points: Mapping[str, Array], what: str) -> None:
+    """Fail at the first value that is not finite. Dropping or redrawing it would add bias."""
+    # A dot product is the cheapest pass over an array, and any NaN or infinity shows in it.
+    if np.isfinite(values @ values) or (finite := np.isfinite(values)).all():
+        return
+    i = int(np.argmin(finite))
+    at = ", ".join(
+        f"{name} = {np.array2string(x[..., i], threshold=8, separator=', ')}"
+        for name, x in points.items()
+    )
+    raise SamplingError(f"{what} is {values[i]}{' at ' if at else ''}{at}.")

@@ -1,0 +1,178 @@
+"""Users' Python modules: found by their imports, read once, and run from the text that was read.
+
+Running that text, and not whatever is in sys.modules or __pycache__, guarantees that a cell's key
+describes the code that made its numbers. It also carries the code to workers on other machines.
+"""
+
+import ast
+import hashlib
+import importlib
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import linecache
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import Path
+from types import ModuleType
+
+from mcpipe.errors import InputError
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file of a module. A folder that is a package without `__init__.py` has no text."""
+
+    name: str
+    text: bytes
+    is_package: bool
+    path: str = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A module with all the user's modules that it imports, and the data files it depends on."""
+
+    sources: tuple[Source, ...]
+    data: tuple[tuple[str, str], ...] = ()
+
+    @cached_property
+    def digest(self) -> str:
+        content = [(s.name, s.text.replace(b"\r\n", b"\n")) for s in self.sources]
+        return hashlib.sha256(repr((content, [d for _, d in self.data])).encode()).hexdigest()
+
+    def load(self, name: str) -> ModuleType:
+        if self.sources and _FINDER.active.get(name) != self.digest:
+            _FINDER.activate(self)
+        return importlib.import_module(name)
+
+
+def is_users(path: str | None) -> bool:
+    """Whether a file is the user's own Python, as opposed to an installed library's or ours."""
+    if not path or not path.endswith(".py"):
+        return False
+    return not any(Path(path).resolve().is_relative_to(folder) for folder in _library_folders())
+
+
+@cache
+def _library_folders() -> list[Path]:
+    paths = [sysconfig.get_path(key) for key in ("stdlib", "platstdlib", "purelib", "platlib")]
+    paths += [*site.getsitepackages(), site.getusersitepackages()]
+    return [PACKAGE, *(Path(path).resolve() for path in paths)]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def gather(module: str, folders: Sequence[Path]) -> tuple[Source, ...]:
+    """The user's sources that `module` needs; none if it belongs to an installed library."""
+    found: dict[str, Source | None] = {}
+    waiting = [module]
+    while waiting:
+        parts = waiting.pop().split(".")
+        search = [*map(str, folders), *sys.path]
+        for depth in range(1, len(parts) + 1):
+            name = ".".join(parts[:depth])
+            if name not in found:
+                found[name] = _read(name, search)
+                waiting += _imports(source) if (source := found[name]) else []
+            if not (source := found[name]) or not source.is_package:
+                break
+            search = [str(Path(source.path).parent)]
+    return tuple(replace(s, path=portable(s.path)) for _, s in sorted(found.items()) if s)
+
+
+def portable(path: str | Path) -> str:
+    """Relative to the working folder, so that it holds in a worker's copy of that folder."""
+    try:
+        return os.path.relpath(path)
+    except ValueError:  # on another Windows drive
+        return str(path)
+
+
+def _read(name: str, search: list[str]) -> Source | None:
+    if name in sys.builtin_module_names or name == PACKAGE.name:
+        return None
+    importlib.invalidate_caches()
+    last = name.rpartition(".")[2]
+    spec = importlib.machinery.PathFinder.find_spec(last, search)
+    if spec is None and name == last and name not in _FINDER.sources and name != "__main__":
+        spec = importlib.util.find_spec(name) if name not in sys.modules else None  # editable
+    if spec is None:
+        return None
+    if spec.origin is None:
+        folder = next((Path(p, last) for p in search if Path(p, last).is_dir()), None)
+        path = str(folder.resolve() / "__init__.py") if folder else None
+        return Source(name, b"", True, path) if path and is_users(path) else None
+    if not is_users(spec.origin):
+        return None
+    is_package = spec.submodule_search_locations is not None
+    origin = Path(spec.origin).resolve()
+    return Source(name, origin.read_bytes(), is_package, str(origin))
+
+
+def _imports(source: Source) -> Iterator[str]:
+    """Every module named in an import, also inside functions and in `import_module("...")`."""
+    try:
+        tree = ast.parse(source.text, source.path)
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{source.path} does not import: {error}.") from None
+    package = source.name.split(".")[: None if source.is_package else -1]
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(names=names):
+                yield from (alias.name for alias in names)
+            case ast.ImportFrom(module=module, names=names, level=level):
+                base = package[: len(package) + 1 - level] if level else []
+                base += [module] if module else []
+                yield from (".".join([*base, alias.name]) for alias in names)
+            case ast.Call(func=function, args=[ast.Constant(value=str(name)), *_]):
+                is_import = ast.unparse(function).endswith(("import_module", "__import__"))
+                if is_import and all(part.isidentifier() for part in name.split(".")):
+                    yield name
+
+
+class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Serves imports from the bundles in use."""
+
+    def __init__(self) -> None:
+        self.sources: dict[str, Source] = {}
+        self.active: dict[str, str] = {}
+
+    def activate(self, bundle: Bundle) -> None:
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+        for source in bundle.sources:
+            self.sources[source.name] = source
+            self.active[source.name] = bundle.digest
+            sys.modules.pop(source.name, None)
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        # A module that is already loaded is being reloaded by the user, who means the file.
+        if (source := self.sources.get(fullname)) is None or target is not None:
+            return None
+        file = Path(source.path).resolve()
+        inside = [str(file.parent)] if source.is_package else None
+        return importlib.util.spec_from_file_location(
+            fullname, file, loader=self, submodule_search_locations=inside
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self.sources[module.__name__]
+        lines = importlib.util.decode_source(source.text).splitlines(keepends=True)
+        linecache.cache[source.path] = (len(source.text), None, lines, source.path)
+        exec(compile(source.text, source.path, "exec"), module.__dict__)
+
+
+_FINDER = _Finder()

@@ -1,0 +1,215 @@
+"""The grammar of formulas: text in, a tree out. Nothing here evaluates anything."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from mcpipe.errors import InputError
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 100
+
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWER = str.maketrans(_RAISED + "⁻", "0123456789-")
+_TOKEN = re.compile(
+    rf"""(?P<space>[\s\u200b\ufeff]+)
+    | (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
+    | (?P<raised>⁻?[{_RAISED}]+)
+    | (?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*|\.(?i:inf)\b|[∞√])
+    | (?P<sign>\*\*|[<>=!]=|&&|\|\||[-+*/^<>()\[\],:=&|−–×·⋅∗÷≤≥≠])""",
+    re.VERBOSE,
+)
+_SPELLINGS = {
+    "**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/",
+    "≤": "<=", "≥": ">=", "≠": "!=", "&": "and", "&&": "and", "|": "or", "||": "or",
+    "π": "pi", "√": "sqrt", "∞": "inf", ".inf": "inf", ".Inf": "inf", ".INF": "inf",
+}
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_NOT, _COMPARE, _NEGATE = 3, 4, 7
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE)}
+_BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    """A token or a branch of the tree.
+
+    `kind` is number, name, operator, call, keyword, list, index or slice.
+    """
+
+    kind: str
+    text: str
+    column: int
+    children: tuple["Node", ...] = ()
+
+
+class FormulaError(Exception):
+    """A mistake at a column of a formula."""
+
+    def __init__(self, node: Node, cause: str) -> None:
+        super().__init__(cause)
+        self.column = node.column
+
+    def pointing_into(self, text: str) -> InputError:
+        start = max(0, self.column - 50)
+        excerpt = "".join(c if c.isprintable() else " " for c in text[start : self.column + 20])
+        pointer = " " * (self.column - start) + "^"
+        return InputError(f"column {self.column + 1}: {self}\n    {excerpt}\n    {pointer}")
+
+
+def parse(text: str) -> Node:
+    """The tree of a formula. Raises FormulaError for text that is not one."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a formula may have {MAX_LENGTH:,} characters; this has {len(text):,}.")
+    parser = _Parser(text)
+    try:
+        tree = parser.expression()
+    except RecursionError:
+        raise parser.too_deep() from None
+    parser.expect("")
+    return tree
+
+
+def bottom_up(tree: Node) -> Iterator[Node]:
+    """Every node once, after its children. A long sum is a deep tree, so this does not recurse."""
+    seen: set[Node] = set()
+    stack = [(tree, False)]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack += [(node, True), *((child, False) for child in reversed(node.children))]
+
+
+def _tokens(text: str) -> Iterator[Node]:
+    column = 0
+    while column < len(text):
+        match = _TOKEN.match(text, column)
+        if match is None:
+            raise FormulaError(Node("", "", column), f"{text[column]!r} has no meaning here.")
+        kind, word = str(match.lastgroup), _SPELLINGS.get(match[0], match[0])
+        if kind == "raised":
+            yield Node("sign", "^", column)
+            yield Node("number", word.translate(_LOWER), column)
+        elif kind != "space":
+            kind = "sign" if word in ("and", "or", "not") else kind
+            yield Node(kind, word.replace("−", "-"), column)
+        column = match.end()
+    yield Node("end", "", column)
+
+
+class _Parser:
+    """Precedence climbing over the tokens."""
+
+    def __init__(self, text: str) -> None:
+        self.tokens = list(_tokens(text))
+        self.position = 0
+        self.depth = 0
+
+    @property
+    def next(self) -> Node:
+        return self.tokens[self.position]
+
+    def take(self) -> Node:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def too_deep(self) -> FormulaError:
+        return FormulaError(self.next, f"a formula may be nested {MAX_DEPTH} deep at most.")
+
+    def expect(self, text: str) -> None:
+        token, before = self.next, self.tokens[self.position - 1]
+        if token.text == text:
+            self.position += 1
+            return
+        if token.kind in ("name", "number") or token.text == "(":
+            cause = f'an operator is missing before "{token.text}". Write a product with *.'
+        elif token.text == "," and before.kind == "number":
+            cause = "a number has no commas. Write 0.5 and 10000 (or 1e4)."
+        elif token.text == "=":
+            cause = 'give only the right-hand side, and compare with "==".'
+        else:
+            cause = f'"{text}" is missing here.' if text else f'"{token.text}" is out of place.'
+        raise FormulaError(token, cause)
+
+    def nested(self, binding: int = 0) -> Node:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self.too_deep()
+        node = self.expression(binding)
+        self.depth -= 1
+        return node
+
+    def expression(self, binding: int = 0) -> Node:
+        left = self.operand()
+        while (strength := _BINDING.get(self.next.text, 0)) > binding:
+            if strength == _COMPARE:
+                left = self.comparisons(left)
+                continue
+            sign = self.take()
+            right = self.nested(_NEGATE) if sign.text == "^" else self.expression(strength)
+            left = Node("operator", sign.text, sign.column, (left, right))
+        return left
+
+    def comparisons(self, first: Node) -> Node:
+        """a < b < c, as a < b and b < c."""
+        signs, sides = [], [first]
+        while self.next.text in _COMPARISONS:
+            signs.append(self.take())
+            sides.append(self.expression(_COMPARE))
+        node, *links = (
+            Node("operator", sign.text, sign.column, pair)
+            for sign, pair in zip(signs, pairwise(sides), strict=True)
+        )
+        for link in links:
+            node = Node("operator", "and", link.column, (node, link))
+        return node
+
+    def operand(self) -> Node:
+        node = self.next
+        if node.kind not in ("number", "name") and node.text not in ("(", "[", "-", "+", "not"):
+            raise FormulaError(node, 'a number, a name or "(" is missing here.')
+        self.take()
+        if node.text == "+":
+            return self.nested(_NEGATE)
+        if node.text in ("-", "not"):
+            name, binding = ("negate", _NEGATE) if node.text == "-" else ("not", _NOT)
+            return Node("operator", name, node.column, (self.nested(binding),))
+        if node.text == "(":
+            node = self.nested()
+            self.expect(")")
+        elif node.text == "[":
+            node = Node("list", "", node.column, self.items("]"))
+        elif node.kind == "name" and self.next.text == "(":
+            self.take()
+            node = Node("call", node.text, node.column, self.items(")"))
+        while self.next.text == "[":
+            node = self.subscript(node)
+        return node
+
+    def items(self, closing: str) -> tuple[Node, ...]:
+        items: list[Node] = []
+        while self.next.text != closing and (not items or self.next.text == ","):
+            if items:
+                self.take()
+            if self.next.kind == "name" and self.tokens[self.position + 1].text == "=":
+                name, _ = self.take(), self.take()
+                items.append(Node("keyword", name.text, name.column, (self.nested(),)))
+            else:
+                items.append(self.nested())
+        self.expect(closing)
+        return tuple(items)
+
+    def subscript(self, vector: Node) -> Node:
+        column = self.take().column
+        start = Node("number", "0", column) if self.next.text == ":" else self.nested()
+        if self.next.text != ":":
+            self.expect("]")
+            return Node("index", "", start.column, (vector, start))
+        self.take()
+        stop = () if self.next.text == "]" else (self.nested(),)
+        self.expect("]")
+        return Node("slice", "", column, (vector, start, *stop))

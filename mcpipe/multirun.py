@@ -1,0 +1,105 @@
+"""A sweep: jobs share the store, and each experiment gets one joint summary and report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from mcpipe import pipeline
+from mcpipe.config.compose import Draft
+from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.config.labels import labelled
+from mcpipe.config.launch import Launcher
+from mcpipe.config.overrides import SOURCE, Override
+from mcpipe.errors import InputError, RunError
+from mcpipe.experiment import Experiment
+from mcpipe.sampling import Mishaps
+from mcpipe.store.cells import Cells, Store
+from mcpipe.store.results import Results
+
+
+@dataclass(frozen=True)
+class Job:
+    """`name` is the overrides that set it apart from the other jobs."""
+
+    name: str
+    draft: Draft
+    experiment: Experiment
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What the launcher calls, perhaps on another machine. It writes to the store alone."""
+
+    drafts: Sequence[Draft]
+    one_core: bool
+
+    def __call__(self, number: int) -> Mishaps:
+        job = read_experiment(self.drafts[number])
+        job = replace(job, cells=tuple(labelled(list(job.cells))))
+        if self.one_core and job.compute.workers is None:
+            job = replace(job, compute=replace(job.compute, workers=1))
+        return pipeline.run(pipeline.plan(job))
+
+
+@dataclass
+class Sweep:
+    """`failures` lists the jobs and reports that failed. None of them stops the rest."""
+
+    jobs: list[Job] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    mishaps: Mishaps = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, overrides: list[list[Override]]) -> "Sweep":
+        """Raises InputError if no job can run."""
+        sweep, composer, causes = cls(), Composer(SOURCE), list[str]()
+        for own in overrides:
+            name = " ".join(o.typed for o in own if any(o not in job for job in overrides))
+            try:
+                sweep.jobs += [
+                    Job(name, draft, read_experiment(draft)) for draft in composer.drafts(own)
+                ]
+            except InputError as error:
+                sweep.failures.append(f"job {name}: {error}")
+                causes += error.args
+        if not sweep.jobs:
+            raise InputError(*causes)
+        return sweep
+
+    def experiments(self) -> list[Experiment]:
+        by_folder: dict[tuple[Path, bool], list[Experiment]] = {}
+        for experiment in (job.experiment for job in self.jobs):
+            by_folder.setdefault((experiment.folder, experiment.stage == "plan"), []).append(
+                experiment
+            )
+        return [joined(jobs) for jobs in by_folder.values()]
+
+    def launch(self, hydra_overrides: Sequence[str]) -> None:
+        if not (jobs := [job for job in self.jobs if job.experiment.stage in ("all", "run")]):
+            return
+        files, first = {job.draft.file for job in jobs}, jobs[0].experiment
+        launcher = Launcher(
+            files.pop() if len(files) == 1 else None, hydra_overrides, first.output / ".launcher"
+        )
+        Store(first.output).require_writable(first.output)
+        outcomes = launcher.launch(
+            _Task([job.draft for job in jobs], launcher.shares_cores), len(jobs)
+        )
+        if all(isinstance(outcome, InputError) for outcome in outcomes):
+            raise InputError(*self.failures, *(cause for error in outcomes for cause in error.args))
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            if isinstance(outcome, BaseException):
+                self.failures.append(f"job {job.name}: {outcome}")
+            else:
+                self.mishaps |= outcome
+
+    def finish(self, experiments: list[Experiment]) -> Iterator[tuple[Experiment, Results]]:
+        for experiment in experiments:
+            try:
+                if experiment.stage == "report":
+                    yield experiment, pipeline.report(experiment)
+                else:
+                    store = Cells(Store(experiment.output))
+                    yield experiment, pipeline.finish(experiment, store, self.mishaps)
+            except (InputError, RunError) as error:
+                self.failures.append(f"the report of {experiment.name}: {error}")

@@ -1,0 +1,50 @@
+"""The pipeline: plan, run, summarise, report."""
+
+from mcpipe import sampling
+from mcpipe.experiment import Experiment
+from mcpipe.gathering import gather
+from mcpipe.report.plain import as_csv
+from mcpipe.report.progress import progress_bar
+from mcpipe.report.publishing import report_files
+from mcpipe.runner.workbench import Workbench
+from mcpipe.sampling import Mishaps, Plan
+from mcpipe.store.cells import Cells, Store
+from mcpipe.store.results import Results, publish, publish_report
+
+
+def plan(experiment: Experiment) -> Plan:
+    store = Store(experiment.output)
+    result = sampling.plan(experiment, Cells(store), Workbench())
+    if experiment.stage != "plan":
+        store.require_writable(experiment.folder)
+    return result
+
+
+def run(plan: Plan) -> Mishaps:
+    with progress_bar(plan.experiment.name, sum(job.seconds for job in plan.jobs)) as advance:
+        return sampling.sample(plan, advance)
+
+
+def summarise(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+    results = gather(experiment, store, mishaps)
+    publish(experiment.folder, results.files() | {"summary.csv": as_csv(results.summary)})
+    return results
+
+
+def report(experiment: Experiment) -> Results:
+    """From the folder's tables alone, so it also works on another machine."""
+    results = Results.read(experiment.folder)
+    publish_report(experiment.folder, report_files(results, experiment.report))
+    return results
+
+
+def finish(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+    results = summarise(experiment, store, mishaps)
+    return results if experiment.stage == "run" else report(experiment)
+
+
+def execute(experiment: Experiment) -> Results:
+    if experiment.stage == "report":
+        return report(experiment)
+    work = plan(experiment)
+    return finish(experiment, work.store, run(work))

@@ -1,0 +1,1 @@
+"""Figures, LaTeX, HTML and the terminal. It reads tables, and never samples."""

@@ -1,0 +1,103 @@
+"""Limits and ticks. They are fixed before drawing, so that margins can be measured from them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from mcpipe.report.numbers import RAISED
+
+
+@dataclass(frozen=True)
+class Scale:
+    label: str
+    low: float
+    high: float
+    ticks: Sequence[float]
+    names: Sequence[str]
+    log: bool = False
+
+    def at(self, share: float) -> float:
+        """The value at a share of the way along the axis."""
+        if self.log:
+            return math.exp(math.log(self.low) * (1 - share) + math.log(self.high) * share)
+        return self.low + (self.high - self.low) * share
+
+    def share(self, value: float) -> float:
+        if self.log:
+            return (math.log(value) - math.log(self.low)) / (
+                math.log(self.high) - math.log(self.low)
+            )
+        return (value - self.low) / (self.high - self.low)
+
+
+def scale(
+    label: str,
+    values: Iterable[float | None],
+    log: bool = False,
+    room: tuple[float, float] = (0.06, 0.06),
+) -> Scale:
+    """An axis that holds `values`, with `room` to spare at each end as shares of their span."""
+    usable = [v for v in values if v is not None and math.isfinite(v) and (v > 1e-300 or not log)]
+    low, high = (min(usable), max(usable)) if usable else (1.0, 1.0)
+    if log:
+        low, high = math.log10(low), math.log10(high)
+        spare = max(0.0, 0.4 - (high - low)) / 2
+    else:
+        spare = (abs(low) or 1.0) * 0.05 * (high - low <= 1e-13 * abs(low))
+    span = high - low + 2 * spare
+    low, high = low - spare - room[0] * span, high + spare + room[1] * span
+    if not log:
+        return Scale(label, low, high, *_linear_ticks(low, high))
+    low, high = max(low, -305), min(high, 305)
+    return Scale(label, 10.0**low, 10.0**high, *_log_ticks(low, high), log=True)
+
+
+def categories(label: str, names: Sequence[str], downwards: bool = False) -> Scale:
+    ends = (-0.6, len(names) - 0.4)[:: -1 if downwards else 1]
+    return Scale(label, ends[0], ends[1], range(len(names)), names)
+
+
+def compact(value: float) -> str:
+    """As 0.02, 500 or 2×10⁻⁷."""
+    if value == 0 or 1e-3 <= abs(value) < 1e5:
+        return (
+            f"{value:,.10g}".replace("-", "−")
+            if abs(value) >= 1e4
+            else f"{value:.10g}".replace("-", "−")
+        )
+    mantissa, exponent = f"{value:.8e}".split("e")
+    mantissa = mantissa.rstrip("0").rstrip(".").replace("-", "−")
+    return f"{'' if mantissa == '1' else mantissa + '×'}10{str(int(exponent)).translate(RAISED)}"
+
+
+def _linear_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
+    unit = 10.0 ** math.floor(math.log10(high - low))
+    steps = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
+    exact = [
+        Decimal(f"{step:.2f}") * Decimal(f"{unit:g}")
+        for step in steps
+        if low <= step * unit <= high
+    ]
+    places = max((-int(tick.normalize().as_tuple().exponent) for tick in exact), default=0)
+    ticks = [float(tick) + 0.0 for tick in exact]
+    if not 1e-3 <= max(abs(low), abs(high)) < 1e5 and high - low > 1e-6 * abs(high):
+        return ticks, [compact(tick) for tick in ticks]
+    return ticks, [f"{tick:.{max(places, 0)}f}".replace("-", "−") for tick in ticks]
+
+
+def _log_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
+    decades = np.arange(math.floor(low), math.ceil(high) + 1)
+    if high - low > 2.2:
+        stride = math.ceil((high - low) / 7)
+        powers = [int(k) for k in decades if low <= k <= high and k % stride == 0]
+        ordinary = min(powers) >= -3 and max(powers) <= 3
+        return [10.0**k for k in powers], [
+            compact(10.0**k) if ordinary else f"10{str(k).translate(RAISED)}" for k in powers
+        ]
+    steps = (1, 3) if high - low > 1.5 else (1, 2, 5) if high - low > 0.8 else (1, 1.5, 2, 3, 5, 7)
+    ticks = [float(f"{s}e{k}") for k in decades for s in steps if low <= math.log10(s) + k <= high]
+    return ticks, [compact(tick) for tick in ticks]

@@ -1,0 +1,178 @@
+"""Laying panels out on a page, and saving it.
+
+Margins are measured from the text. Matplotlib's own layout engines draw a figure several times
+over, which would make the report slower than the sampling.
+"""
+
+import io
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mcpipe.report.figures.axes import Scale
+from mcpipe.report.figures.style import PALE, Style
+
+LABEL_WIDTH = 30
+_PAD = 0.08
+_METADATA: dict[str, dict[str, Any]] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+    "png": {"dpi": 200, "pil_kwargs": {"compress_level": 3}},
+    "pgf": {},
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """With `rows`, its height is that many lines of text. `margin` is text to fit on its right."""
+
+    title: str
+    x: Scale
+    y: Scale
+    draw: Callable[[Axes, Style], None]
+    rows: float | None = None
+    margin: str = ""
+    grid: str | None = "both"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A figure to be. `legend` gives the line properties of each entry."""
+
+    panels: Sequence[Panel]
+    caption: str
+    legend: dict[str, dict[str, Any]] = field(default_factory=dict)
+    columns: int = 2
+    #: Of a panel, in multiples of the style's.
+    height: float | None = None
+    slanted: bool = False
+
+
+def saved(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, **_METADATA[kind])
+    return buffer.getvalue()
+
+
+def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None) -> Figure:
+    panels, line = sheet.panels, style.line
+    columns = min(sheet.columns, len(panels))
+    rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
+    cell = style.width / columns
+    left = max(_left_margin(panel, style) for panel in panels)
+    right = _PAD + max(style.inches(p.margin) + 0.5 * line if p.margin else line for p in panels)
+    inner = max(cell - left - right, 0.25 * cell)
+    letters = int((inner + right) / (0.58 * style.font / 72))
+    titles = [style.text(panel.title, letters) if panel.title else "" for panel in panels]
+    above = _PAD + line * max(text.count("\n") + 1.3 if text else 0.3 for text in titles)
+    x_labels = [style.text(panel.x.label, letters) for panel in panels]
+    below = _bottom_margin(sheet, style) + line * max(text.count("\n") for text in x_labels)
+    usual = style.panel_height * (sheet.height or (1 if columns == 1 else 0.62))
+    heights = [max(p.rows * line if p.rows else usual for p in row) for row in rows]
+    legend_columns, legend_height = _legend_shape(sheet, style)
+    heading = style.text(title, int(style.width * 72 / style.font / 0.7)) if title else ""
+    top = 1.3 * line * (heading.count("\n") + 1.3) if heading else 0.0
+    fixed = top + len(rows) * (above + below) + legend_height
+    if height is not None and height > fixed + 0.4 * len(rows):
+        heights = [each * (height - fixed) / sum(heights) for each in heights]
+    total = fixed + sum(heights)
+
+    figure = Figure(figsize=(style.width, total))
+    if heading:
+        figure.text(
+            0.5, 1 - _PAD / total, heading, ha="center", va="top", fontsize=1.25 * style.font
+        )
+    for index, panel in enumerate(panels):
+        row, column = divmod(index, columns)
+        bottom = total - top - (row + 1) * above - row * below - sum(heights[: row + 1])
+        box = (
+            (column * cell + left) / style.width,
+            bottom / total,
+            inner / style.width,
+            heights[row] / total,
+        )
+        axes = figure.add_axes(box)
+        _frame(axes, panel, style, sheet.slanted, inner)
+        axes.set_title(titles[index], y=1.0, pad=0.5 * style.font)
+        axes.set_xlabel(x_labels[index], va="bottom")
+        axes.xaxis.set_label_coords(0.5, -(below - _PAD) / heights[row])
+        axes.set_ylabel(
+            style.text(panel.y.label, max(20, int(letters * heights[row] / inner * 1.15))), va="top"
+        )
+        axes.yaxis.set_label_coords(-(left - _PAD) / inner, 0.5)
+        panel.draw(axes, style)
+    if sheet.legend:
+        handles = [
+            Line2D([], [], markersize=style.marker, **look) for look in sheet.legend.values()
+        ]
+        labels = [style.text(label, 2 * LABEL_WIDTH) for label in sheet.legend]
+        figure.legend(
+            handles,
+            labels,
+            loc="lower center",
+            ncols=legend_columns,
+            labelspacing=0.3,
+            columnspacing=1.2,
+            handlelength=1.6,
+            handletextpad=0.5,
+            borderaxespad=0.2,
+        )
+    return figure
+
+
+def _left_margin(panel: Panel, style: Style) -> float:
+    ticks = max((style.inches(name, LABEL_WIDTH) for name in panel.y.names), default=0.0)
+    label_lines = 0 if not panel.y.label else 1 if len(panel.y.label) < 27 else 2
+    return _PAD + ticks + 0.12 + 1.1 * style.line * label_lines
+
+
+def _bottom_margin(sheet: Sheet, style: Style) -> float:
+    ticks = style.line
+    if sheet.slanted:
+        ticks = max(style.inches(n, LABEL_WIDTH) for panel in sheet.panels for n in panel.x.names)
+    return _PAD + 0.1 + ticks + 1.2 * style.line * any(panel.x.label for panel in sheet.panels)
+
+
+def _legend_shape(sheet: Sheet, style: Style) -> tuple[int, float]:
+    """The most columns that fit the page, and the legend's height."""
+    if not sheet.legend:
+        return 1, 0.0
+    widths = [
+        style.inches(label, 2 * LABEL_WIDTH) + 3.4 * style.font / 72 for label in sheet.legend
+    ]
+    lines = [style.text(label, 2 * LABEL_WIDTH).count("\n") + 1 for label in sheet.legend]
+    for columns in range(min(len(widths), 7), 0, -1):
+        size, extra = divmod(len(widths), columns)
+        starts = [i * size + min(i, extra) for i in range(columns + 1)]
+        parts = [slice(a, b) for a, b in zip(starts, starts[1:], strict=False)]
+        if sum(max(widths[part]) for part in parts) < style.width - 0.1:
+            break
+    return columns, 1.1 * style.line * max(sum(lines[part]) for part in parts) + 0.7 * style.line
+
+
+def _frame(axes: Axes, panel: Panel, style: Style, slanted: bool, width: float) -> None:
+    x, y = panel.x, panel.y
+    if x.log:
+        axes.set_xscale("log")
+    if y.log:
+        axes.set_yscale("log")
+    axes.minorticks_off()
+    widest = max((style.inches(name, LABEL_WIDTH) for name in x.names), default=0.0)
+    gaps = [
+        abs(x.share(b) - x.share(a)) * width for a, b in zip(x.ticks, x.ticks[1:], strict=False)
+    ]
+    stride = 1 if slanted else math.ceil((widest + 0.06) / min(gaps, default=width))
+    axes.set_xticks(
+        x.ticks[::stride],
+        [style.text(name, LABEL_WIDTH) for name in x.names[::stride]],
+        rotation=90 * slanted,
+    )
+    axes.set_yticks(y.ticks, [style.text(name, LABEL_WIDTH) for name in y.names])
+    axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), autoscale_on=False, axisbelow=True)
+    if panel.grid:
+        axes.grid(axis=panel.grid, color=PALE, linewidth=0.5)  # type: ignore[arg-type]

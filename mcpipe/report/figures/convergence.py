@@ -1,0 +1,106 @@
+"""Variance and error against evaluations and time, on log axes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcpipe.analysis.measures import Row
+from mcpipe.report.figures.axes import scale
+from mcpipe.report.figures.canvas import Panel, Sheet
+from mcpipe.report.figures.data import Data, pages
+from mcpipe.report.figures.series import Series, series_legend, series_panel
+from mcpipe.report.figures.style import GREY, Style
+from mcpipe.report.races import by_problem, grouped, is_flagged
+
+
+def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
+    every = []
+    for label, own in grouped(rows, lambda row: row["label"]).items():
+        own = sorted(own, key=lambda row: (row["evaluations"], row[x]))
+        every.append(
+            Series(label, own, [row[x] for row in own], _rate(own, x, y) if with_rates else "")
+        )
+    return every
+
+
+def _rate(rows: list[Row], x: str, y: str) -> str:
+    """The slope of a straight line through the points that are sound and above rounding."""
+    usable = [
+        r
+        for r in rows
+        if not is_flagged(r) and r[y] > 1e-14 * abs(r["mean"]) + (r["exact_error"] or 0)
+    ]
+    logs = np.log([[row[x], row[y]] for row in usable]).reshape(-1, 2)
+    if len(usable) < 2 or np.ptp(logs[:, 0]) < 1:
+        return ""
+    return f"{np.polyfit(logs[:, 0], logs[:, 1], 1)[0]:.2f}".replace("-", "−")
+
+
+def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) -> Iterator[Sheet]:
+    def measure(rows: list[Row]) -> str:
+        return "sd" if y == "rmse" and rows[0]["exact"] is None else y
+
+    problems = [
+        [r for r in rows if r[measure(rows)] is not None and r[x]]
+        for rows in by_problem(data.measured)
+    ]
+    for page in pages([rows for rows in problems if rows]):
+        panels, legend = [], {}
+        for rows in page:
+            every, theory = _series(rows, x, measure(rows), with_rates), x == "evaluations"
+            axis = scale(
+                data.exhibit.xlabel or data.axis_label(x), [row[x] for row in rows], log=True
+            )
+            panels.append(
+                series_panel(
+                    data, rows[0]["integrand_label"], axis, measure(rows), every, True, theory
+                )
+            )
+            legend |= series_legend(data, every, measure(rows), theory)
+        yield Sheet(panels, caption, legend)
+
+
+def variance(data: Data) -> Iterator[Sheet]:
+    caption = f"Variance against evaluations, with {data.percent} intervals. Solid lines are exact, by quadrature."
+    return _sheets(data, "evaluations", "variance", caption)
+
+
+def error(data: Data) -> Iterator[Sheet]:
+    caption = "Error against evaluations. Solid lines are theory, and the numbers on the right are fitted rates."
+    return _sheets(data, "evaluations", "rmse", caption, with_rates=True)
+
+
+def error_time(data: Data) -> Iterator[Sheet]:
+    return _sheets(
+        data,
+        "seconds",
+        "rmse",
+        "Error against time. The numbers on the right are fitted rates.",
+        with_rates=True,
+    )
+
+
+def tradeoff(data: Data) -> Iterator[Sheet]:
+    caption = "Variance against time. Efficiency is constant along each grey diagonal, and rises towards the lower left."
+    for sheet in _sheets(data, "seconds", "variance", caption):
+        contours = {"equal efficiency": {"color": GREY, "linewidth": 0.4}}
+        yield replace(
+            sheet, panels=[_with_contours(p) for p in sheet.panels], legend=sheet.legend | contours
+        )
+
+
+def _with_contours(panel: Panel) -> Panel:
+    x, y = panel.x, panel.y
+    low, high = math.log10(x.low) + math.log10(y.low), math.log10(x.high) + math.log10(y.high)
+    step = math.ceil((high - low) / 9) if high - low > 3 else math.log10(2)
+
+    def draw(axes: Axes, style: Style) -> None:
+        ends = np.array([x.low, x.high])
+        for product in np.arange(math.ceil(low / step), high / step) * step:
+            axes.plot(ends, 10.0**product / ends, color=GREY, linewidth=0.4, alpha=0.6, zorder=1)
+        panel.draw(axes, style)
+
+    return replace(panel, draw=draw, grid=None)

@@ -1,0 +1,126 @@
+"""What every kind of figure starts from, and the marks that all of them draw alike."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from scipy import special
+
+from mcpipe.analysis.measures import Row
+from mcpipe.arrays import Array
+from mcpipe.experiment import Exhibit
+from mcpipe.report.figures.axes import Scale
+from mcpipe.report.figures.style import GREY, Looks, Style
+from mcpipe.report.races import is_flagged
+from mcpipe.report.vocabulary import MEASURES
+from mcpipe.store.results import Results
+
+T = TypeVar("T")
+PANELS_PER_PAGE = 6
+FLAGGED = {
+    "flagged: see the warnings": {
+        "color": GREY,
+        "marker": "o",
+        "markerfacecolor": "white",
+        "linestyle": "",
+    }
+}
+
+
+@dataclass(frozen=True)
+class Data:
+    """`rows` are those of the summary that the exhibit selects."""
+
+    rows: list[Row]
+    exhibit: Exhibit
+    results: Results
+    looks: Looks
+
+    @cached_property
+    def measured(self) -> list[Row]:
+        """The cells that ran, under the first seed."""
+        return [r for r in self.rows if r["status"] == "ok" and r["seed"] == self.rows[0]["seed"]]
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.rows[0]['level']:g}%"
+
+    def axis_label(self, measure: str) -> str:
+        if measure == "seconds" and self.rows[0]["clock"] == "cost":
+            return "simulated cost per replicate"
+        return MEASURES[measure].axis
+
+    def replicates(self, row: Row) -> dict[str, Array]:
+        table = self.results.replicates.select(["cell", "estimate", "std_error", "dof"])
+        own = table.filter(pc.equal(table["cell"], row["cell"])).slice(0, row["replicates"])
+        own = own.filter(pc.is_valid(own["estimate"]))
+        return {name: own[name].to_numpy() for name in own.column_names[1:]}
+
+    def curves(self, row: Row, kind: str) -> dict[str, dict[str, Array]]:
+        return {
+            curve["series"]: {
+                k: np.array(v, dtype=float) for k, v in curve.items() if isinstance(v, list)
+            }
+            for curve in self._curves
+            if (curve["cell"], curve["kind"]) == (row["cell"], kind)
+        }
+
+    @cached_property
+    def _curves(self) -> list[Row]:
+        return self.results.curves.to_pylist()
+
+
+def pages(items: Sequence[T], size: int = PANELS_PER_PAGE) -> Iterator[Sequence[T]]:
+    """As few pages as will do, evenly filled."""
+    size = math.ceil(len(items) / max(math.ceil(len(items) / size), 1)) or 1
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def interval(row: Row, measure: str) -> tuple[float, float]:
+    """At the experiment's level. For a measure that must be positive, on the log scale."""
+    value, error = row[measure], row.get(f"{measure}_mcse")
+    if measure == "relative_efficiency":
+        return row["relative_efficiency_low"] or value, row["relative_efficiency_high"] or value
+    if not error or not math.isfinite(value):
+        return value, value
+    reach = float(special.ndtri((1 + row["level"]) / 2)) * error
+    if MEASURES[measure].scaled and value > 0:
+        return value * math.exp(-min(reach / value, 5)), value * math.exp(min(reach / value, 5))
+    return value - reach, value + reach
+
+
+def dots(
+    axes: Axes,
+    style: Style,
+    look: dict[str, Any],
+    rows: Sequence[Row],
+    x: Sequence[float],
+    y: Sequence[float],
+) -> None:
+    """A flagged cell's marker is hollow."""
+    for flagged in (False, True):
+        if chosen := [
+            (a, b) for row, a, b in zip(rows, x, y, strict=True) if is_flagged(row) == flagged
+        ]:
+            face = "white" if flagged else look["color"]
+            axes.plot(
+                *zip(*chosen, strict=True),
+                linestyle="",
+                markersize=style.marker,
+                markerfacecolor=face,
+                zorder=3,
+                clip_on=False,
+                **look,
+            )
+
+
+def on_axis(value: float, scale: Scale) -> float:
+    """0 and infinity have no place on a log axis, and go to its ends."""
+    if scale.log and value <= 1e-300:
+        return scale.low
+    return min(max(value, scale.low), scale.high)

@@ -1,0 +1,125 @@
+"""Which figures a report gets, and their files."""
+
+import logging
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import matplotlib.style
+import numpy as np
+
+from mcpipe.analysis.measures import Row
+from mcpipe.errors import RunError
+from mcpipe.experiment import Exhibit, ReportOptions
+from mcpipe.report.figures import convergence, lessons, rankings, sweeps
+from mcpipe.report.figures.canvas import Sheet, laid_out, saved
+from mcpipe.report.figures.data import PANELS_PER_PAGE, Data
+from mcpipe.report.figures.style import STYLES, Looks, Style, fallback_fonts
+from mcpipe.report.races import by_problem, effort
+from mcpipe.report.tables import Names
+from mcpipe.store.results import Results
+
+log = logging.getLogger("mcpipe")
+KINDS: dict[str, Callable[[Data], Iterator[Sheet]]] = {
+    "efficiency": rankings.efficiency,
+    "coverage": rankings.coverage,
+    "spread": rankings.spread,
+    "tradeoff": convergence.tradeoff,
+    "variance": convergence.variance,
+    "error": convergence.error,
+    "error_time": convergence.error_time,
+    "sweep": sweeps.sweep,
+    "heatmap": sweeps.heatmap,
+    "intervals": lessons.intervals,
+    "running": lessons.running,
+    "control": lessons.control,
+    "proposal": lessons.proposal,
+}
+_MOST_SERIES = 24
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: str
+    name: str
+    caption: str
+    files: dict[str, bytes]
+
+
+def _suitable(rows: list[Row]) -> list[Exhibit]:
+    """The figures that the grid has the axes for, and that stay legible at its size."""
+    problems, labels = len(by_problem(rows)), len({row["label"] for row in rows})
+    few, several_sizes = problems <= PANELS_PER_PAGE, len({effort(row) for row in rows}) > 1
+    lines, repeated = few and labels <= _MOST_SERIES, any(row["replicates"] >= 20 for row in rows)
+    wanted = {
+        "heatmap": problems > 3 and labels > 1,
+        "efficiency": problems <= 2 * PANELS_PER_PAGE,
+        "tradeoff": lines,
+        **dict.fromkeys(("variance", "error", "error_time"), lines and several_sizes),
+        **dict.fromkeys(("coverage", "spread"), few and repeated),
+        "intervals": repeated and problems * labels <= 8,
+    }
+    exhibits = [Exhibit(kind) for kind, is_wanted in wanted.items() if is_wanted]
+    return exhibits + [Exhibit("sweep", x=key) for key in sweeps.swept(rows)[:3]]
+
+
+def pictures(results: Results, options: ReportOptions) -> Iterator[Picture]:
+    rows = results.summary.to_pylist()
+    looks = Looks(
+        [*(row["baseline"] for row in rows if row["baseline"]), *(row["label"] for row in rows)]
+    )
+    words = [repr(options), *(row[key] for row in rows for key in ("label", "integrand_label"))]
+    usual = replace(STYLES[options.style], fallbacks=fallback_fonts(set(words)))
+    names = Names(options.figures)
+    for asked in options.figures:
+        chosen = [row for row in rows if asked.selects(row)]
+        automatic = (
+            [replace(e, only=asked.only, size=asked.size) for e in _suitable(chosen)]
+            if chosen
+            else []
+        )
+        for exhibit in automatic if asked.kind == "auto" else [asked]:
+            with np.errstate(all="ignore"):
+                sheets = (
+                    list(KINDS[exhibit.kind](Data(chosen, exhibit, results, looks)))
+                    if chosen
+                    else []
+                )
+            if not sheets and asked.kind != "auto":
+                log.warning(
+                    "report: there is nothing to draw for the figure %s.%s",
+                    exhibit.name or exhibit.kind,
+                    _why(exhibit),
+                )
+            stem = exhibit.name or names.new(exhibit.kind, exhibit.y or "", exhibit.x or "")
+            title = exhibit.title or options.titles.get(stem) or options.titles.get(exhibit.kind)
+            caption = (
+                exhibit.caption or options.captions.get(stem) or options.captions.get(exhibit.kind)
+            )
+            width, height = exhibit.size or options.size or (usual.width, None)
+            for page, sheet in enumerate(sheets, start=1):
+                files = _files(sheet, replace(usual, width=width), title, height, options.formats)
+                name = stem if page == 1 else names.new(stem, str(page))
+                yield Picture(exhibit.kind, name, caption or sheet.caption, files)
+
+
+def _why(exhibit: Exhibit) -> str:
+    if exhibit.kind in ("running", "control", "proposal"):
+        return " Its curves are computed at the run stage, for the cells that have them."
+    return f' No cell has both "{exhibit.x}" and the measure.' if exhibit.x else ""
+
+
+def _files(
+    sheet: Sheet, style: Style, title: str | None, height: float | None, formats: tuple[str, ...]
+) -> dict[str, bytes]:
+    """A PNG is always made, for the HTML page. The user's matplotlibrc has no say."""
+    with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
+        figure = laid_out(sheet, style, title, height)
+        files = {kind: saved(figure, kind) for kind in {"png", *formats} - {"pgf"}}
+        if "pgf" in formats:
+            if shutil.which("pdflatex") is None:
+                raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")
+            files["pgf"] = saved(
+                laid_out(sheet, replace(style, for_latex=True), title, height), "pgf"
+            )
+    return files

@@ -1,0 +1,209 @@
+"""Figures with a row for each estimator: efficiency, coverage and the spread of estimates."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from mcpipe.analysis.efficiency import races
+from mcpipe.analysis.measures import Row
+from mcpipe.report.figures.axes import Scale, categories, compact, scale
+from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
+from mcpipe.report.figures.data import Data, dots, interval, on_axis
+from mcpipe.report.figures.style import ALARM, GREY, PALE, Style
+from mcpipe.report.races import is_flagged, main_races, race_titles, ranked
+
+_ROWS_PER_PAGE = 42
+_MOST_RACES = 4
+Painter = Callable[[Axes, Style], None]
+
+
+def _chosen(data: Data, every_size: bool = True) -> list[list[Row]]:
+    rows = [row for row in data.rows if not row["deterministic"]]
+    few = every_size and len(races(rows)) <= _MOST_RACES
+    return [
+        ranked(race)[: _ROWS_PER_PAGE - 4] for race in (races(rows) if few else main_races(rows))
+    ]
+
+
+def _standing(row: Row) -> str:
+    if row["status"] != "ok":
+        return row["status"]
+    return ", ".join(["failures"] * bool(row["failures"]) + row["warnings"])
+
+
+def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[str]) -> Panel:
+    """`remarks` go in the right margin, unless a cell has a warning to show there."""
+    remarks = [
+        _standing(row)
+        if is_flagged(row) or row["status"] != "ok"
+        else remark + " !" * bool(row["warnings"])
+        for row, remark in zip(race, remarks, strict=True)
+    ]
+    remarks = [remark.split(", ")[0] + " …" if len(remark) > 22 else remark for remark in remarks]
+
+    def draw(axes: Axes, style: Style) -> None:
+        paint(axes, style)
+        axes.tick_params(axis="y", length=0)
+        for place, (row, remark) in enumerate(zip(race, remarks, strict=True)):
+            colour = ALARM if is_flagged(row) or row["status"] == "failed" else GREY
+            axes.text(
+                1.015,
+                place,
+                style.text(remark),
+                color=colour,
+                va="center",
+                transform=axes.get_yaxis_transform(),
+            )
+
+    lines = max(
+        min(math.ceil(len(row["label"]) / LABEL_WIDTH * 1.1), 3)
+        if len(row["label"]) > LABEL_WIDTH
+        else 1
+        for row in race
+    )
+    y = categories("", [row["label"] for row in race], downwards=True)
+    rows = (len(race) + 0.2) * (lines + 0.25)
+    return Panel(race_titles(data.rows)(race[0]), x, y, draw, rows, max(remarks, key=len), grid="x")
+
+
+def _sheets(panels: list[Panel], caption: str) -> Iterator[Sheet]:
+    page: list[Panel] = []
+    for panel in panels:
+        if page and sum((p.rows or 0) + 5 for p in (*page, panel)) > _ROWS_PER_PAGE + 12:
+            yield Sheet(page, caption, columns=1)
+            page = []
+        page.append(panel)
+    if page:
+        yield Sheet(page, caption, columns=1)
+
+
+def _bars(data: Data, race: list[Row], measure: str, x: Scale) -> Painter:
+    def paint(axes: Axes, style: Style) -> None:
+        for place, row in enumerate(race):
+            if row[measure] is not None:
+                look = data.looks[row["label"]]
+                ends = [on_axis(end, x) for end in interval(row, measure)]
+                axes.plot(ends, [place, place], color=look["color"])
+                dots(axes, style, look, [row], [on_axis(row[measure], x)], [place])
+
+    return paint
+
+
+def efficiency(data: Data) -> Iterator[Sheet]:
+    chosen = [
+        race
+        for race in _chosen(data)
+        if any(
+            row["efficiency"] is not None or row["relative_efficiency"] is not None for row in race
+        )
+    ]
+
+    def panel(race: list[Row]) -> Panel:
+        baseline = next((row["baseline"] for row in race if row["baseline"]), None)
+        finite = any(0 < (row["relative_efficiency"] or 0) < math.inf and row["sd"] for row in race)
+        measure = "relative_efficiency" if baseline and finite else "efficiency"
+        alike = [
+            row
+            for other in chosen
+            for row in other
+            if row["integrand_label"] == race[0]["integrand_label"]
+        ]
+        ends = [end for row in alike if row[measure] is not None for end in interval(row, measure)]
+        label = (
+            f"efficiency relative to {baseline}"
+            if measure != "efficiency"
+            else data.axis_label(measure)
+        )
+        x = scale(label, ends, log=True, room=(0.06, 0.2 if math.inf in ends else 0.06))
+        bars = _bars(data, race, measure, x)
+
+        def paint(axes: Axes, style: Style) -> None:
+            if measure != "efficiency":
+                axes.axvline(1, color=GREY, linewidth=0.7, linestyle="--")
+            bars(axes, style)
+
+        def remark(row: Row) -> str:
+            if row["sd"] == 0 or row[measure] is None:
+                return "zero variance" if row["sd"] == 0 else ""
+            return compact(float(f"{row[measure]:.2g}"))
+
+        return _panel(data, race, x, paint, [remark(row) for row in race])
+
+    caption = f"Efficiency, 1 / (variance × time), ranked, with {data.percent} intervals. A hollow marker is a flagged cell, which has no rank."
+    return _sheets([panel(race) for race in chosen], caption)
+
+
+def coverage(data: Data) -> Iterator[Sheet]:
+    def panel(race: list[Row]) -> Panel:
+        level, count = race[0]["level"], max(row["replicates"] for row in race)
+        reach = float(special.ndtri(0.975)) * math.sqrt(level * (1 - level) / count)
+        band = (level - reach, min(level + reach, 1.0))
+        x = scale(
+            f"coverage of the {data.percent} interval",
+            [*band, *(row["coverage"] for row in race)],
+            room=(0.2, 0.2 * (band[1] < 0.99)),
+        )
+
+        def paint(axes: Axes, style: Style) -> None:
+            axes.axvspan(*band, color=PALE, linewidth=0)
+            axes.axvline(level, color=GREY, linewidth=0.7, linestyle="--")
+            for place, row in enumerate(race):
+                if row["coverage"] is not None:
+                    dots(axes, style, data.looks[row["label"]], [row], [row["coverage"]], [place])
+
+        return _panel(
+            data,
+            race,
+            x,
+            paint,
+            ["" if r["coverage"] is None else f"{r['coverage']:.3f}" for r in race],
+        )
+
+    chosen = [
+        race
+        for race in _chosen(data)
+        if any(row["coverage"] is not None and row["replicates"] > 1 for row in race)
+    ]
+    caption = "How often the intervals hold the true value. Chance keeps 95% of sound estimators inside the grey band."
+    return _sheets([panel(race) for race in chosen], caption)
+
+
+def spread(data: Data) -> Iterator[Sheet]:
+    def panel(race: list[Row]) -> Panel:
+        exact = race[0]["exact"]
+        quantiles: dict[int, Any] = {
+            place: np.quantile(data.replicates(row)["estimate"], [0.025, 0.25, 0.5, 0.75, 0.975])
+            for place, row in enumerate(race)
+            if row["status"] == "ok"
+        }
+        x = scale("estimate", [exact, *(value for five in quantiles.values() for value in five)])
+
+        def paint(axes: Axes, style: Style) -> None:
+            if exact is not None:
+                axes.axvline(exact, color=GREY, linewidth=0.7, linestyle="--")
+            for place, five in quantiles.items():
+                look = data.looks[race[place]["label"]]
+                axes.plot(five[[0, 4]], [place] * 2, color=look["color"])
+                axes.plot(
+                    five[[1, 3]],
+                    [place] * 2,
+                    color=look["color"],
+                    linewidth=0.9 * style.font,
+                    alpha=0.35,
+                    solid_capstyle="butt",
+                )
+                dots(axes, style, look, [race[place]], [five[2]], [place])
+
+        return _panel(data, race, x, paint, [""] * len(race))
+
+    chosen = [
+        race
+        for race in _chosen(data, every_size=False)
+        if any(row["status"] == "ok" and row["replicates"] > 1 for row in race)
+    ]
+    caption = "The estimates of the replicates: their median, middle half and middle 95%. The dashed line is the true value, where it is known."
+    return _sheets([panel(race) for race in chosen], caption)

@@ -1,0 +1,153 @@
+"""A measure against anything, with theory as a line and measurements as points."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcpipe.analysis.measures import Row
+from mcpipe.report.figures.axes import Scale, scale
+from mcpipe.report.figures.canvas import Panel
+from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
+from mcpipe.report.figures.style import GREY, Style
+from mcpipe.report.races import is_flagged
+from mcpipe.report.vocabulary import MEASURES
+
+
+@dataclass(frozen=True)
+class Series:
+    """Without `x`, its one row is a level to compare with. `remark` goes in the margin."""
+
+    label: str
+    rows: list[Row]
+    x: list[float] | None
+    remark: str = ""
+
+
+def _root(row: Row) -> float | None:
+    return None if row["theory_variance"] is None else math.sqrt(row["theory_variance"])
+
+
+THEORIES: dict[str, Callable[[Row], float | None]] = {
+    **dict.fromkeys(("variance", "mse"), lambda row: row["theory_variance"]),
+    **dict.fromkeys(("sd", "rmse", "std_error"), _root),
+    "n_variance": lambda row: (
+        row["theory_variance"] and row["theory_variance"] * row["evaluations"]
+    ),
+    "evaluations": lambda row: row["theory_evaluations"],
+    "mean": lambda row: row["exact"],
+    "coverage": lambda row: row["level"],
+    "r_squared": lambda row: row["theory_r_squared"],
+    "draw_rate": lambda row: row["draw_rate_limit"],
+    "budget_variance": lambda row: row["budget_variance_limit"],
+}
+
+
+def _theory(series: Series, measure: str) -> list[float]:
+    found = (THEORIES.get(measure, lambda row: None)(row) for row in series.rows)
+    return [math.nan if value is None else value for value in found]
+
+
+def series_panel(
+    data: Data,
+    title: str,
+    x: Scale,
+    measure: str,
+    every: Sequence[Series],
+    log: bool | None = None,
+    theory: bool = True,
+) -> Panel:
+    values = [row[measure] for series in every for row in series.rows]
+    ends = [end for series in every for row in series.rows for end in interval(row, measure)]
+    lines = [_theory(series, measure) if theory else [] for series in every]
+    if log is None:
+        positive = [value for value in values if 0 < value < math.inf]
+        log = MEASURES[measure].scaled and bool(positive) and max(positive) > 8 * min(positive)
+    has_zero = log and min(values) <= 0
+    label = data.exhibit.ylabel or data.axis_label(measure)
+    y = scale(
+        label, [*ends, *(v for line in lines for v in line)], log, (0.2 if has_zero else 0.06, 0.06)
+    )
+    if has_zero:
+        kept = [(t, name) for t, name in zip(y.ticks, y.names, strict=True) if y.share(t) > 0.1]
+        y = replace(
+            y, ticks=[y.low, *(t for t, _ in kept)], names=["0", *(name for _, name in kept)]
+        )
+
+    def draw(axes: Axes, style: Style) -> None:
+        for series, line in zip(every, lines, strict=True):
+            _draw(axes, style, data.looks[series.label], series, measure, line, y)
+        _margin(axes, style, data, [s for s in every if s.remark], measure, y)
+
+    return Panel(title, x, y, draw, margin=max((series.remark for series in every), key=len))
+
+
+def _draw(
+    axes: Axes,
+    style: Style,
+    look: dict[str, Any],
+    series: Series,
+    measure: str,
+    theory: list[float],
+    y: Scale,
+) -> None:
+    colour, values = look["color"], [on_axis(row[measure], y) for row in series.rows]
+    if series.x is None:
+        axes.axhline(values[0], color=colour, linestyle="--")
+        return
+    if np.isfinite(theory).any():
+        is_shared = measure in ("mean", "coverage")
+        heights = [value if math.isnan(value) else on_axis(value, y) for value in theory]
+        lone = {"marker": "_", "markersize": 3 * style.marker} if len(set(series.x)) == 1 else {}
+        axes.plot(series.x, heights, color=GREY if is_shared else colour, **lone)
+    else:
+        axes.plot(series.x, values, color=colour, linestyle=":")
+    bars = np.array(
+        [[on_axis(end, y) for end in interval(row, measure)] + [np.nan] for row in series.rows]
+    )
+    axes.plot(np.repeat(series.x, 3), bars.ravel(), color=colour)
+    dots(axes, style, look, series.rows, series.x, values)
+
+
+def _margin(
+    axes: Axes, style: Style, data: Data, remarked: list[Series], measure: str, y: Scale
+) -> None:
+    """Each remark level with its series' last point, moved apart where they would overlap."""
+    wanted = sorted((y.share(on_axis(s.rows[-1][measure], y)), i) for i, s in enumerate(remarked))
+    gap = 0.9 * style.line / (axes.get_position().height * axes.figure.get_size_inches()[1])  # type: ignore[union-attr]
+    if len(wanted) * gap > 1.05:
+        return
+    places = [place for place, _ in wanted]
+    for i in range(1, len(places)):
+        places[i] = max(places[i], places[i - 1] + gap)
+    for i in reversed(range(len(places))):
+        places[i] = min(places[i], 1 - (len(places) - 1 - i) * gap)
+    for place, (_, i) in zip(places, wanted, strict=True):
+        colour = data.looks[remarked[i].label]["color"]
+        axes.text(
+            1.02,
+            place,
+            style.text(remarked[i].remark),
+            color=colour,
+            va="center",
+            transform=axes.transAxes,
+        )
+
+
+def series_legend(
+    data: Data, every: Sequence[Series], measure: str, theory: bool = True
+) -> dict[str, dict[str, Any]]:
+    legend = {}
+    for series in every:
+        look = data.looks[series.label]
+        legend[series.label] = look | (
+            {"linestyle": ""} if series.x else {"linestyle": "--", "marker": ""}
+        )
+    if theory and any(series.x and np.isfinite(_theory(series, measure)).any() for series in every):
+        names = {"mean": "true value", "coverage": "nominal level"}
+        names |= dict.fromkeys(("draw_rate", "budget_variance"), "limit for a large budget")
+        legend[names.get(measure, "theory")] = {"color": GREY}
+    return legend | (FLAGGED if any(is_flagged(row) for s in every for row in s.rows) else {})

@@ -1,0 +1,222 @@
+"""Any measure against any swept setting or param, and the heat map of a large grid."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from mcpipe.analysis.measures import Row
+from mcpipe.experiment import as_json, brief, qualified
+from mcpipe.report.figures.axes import Scale, categories, compact, scale
+from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
+from mcpipe.report.figures.data import Data, pages
+from mcpipe.report.figures.series import Series, series_legend, series_panel
+from mcpipe.report.figures.style import GREY, Style
+from mcpipe.report.races import effort, grouped, is_flagged, main_races, size_of, variables_of
+from mcpipe.report.vocabulary import MEASURES
+
+_SIZES = ("n", "budget", "tolerance")
+
+
+def _value(row: Row, key: str) -> Any:
+    value = variables_of(row).get(key)
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def swept(rows: list[Row]) -> list[str]:
+    """The settings and params that take three numbers or more."""
+    found = []
+    for owner, column in (("estimator", "settings"), ("integrand", "params")):
+        for same in grouped(rows, lambda row: row[owner]).values():  # noqa: B023
+            for key in dict.fromkeys(key for row in same for key in json.loads(row[column])):
+                values = [_value(row, key) for row in same]
+                if len({v for v in values if type(v) in (int, float)}) >= 3:
+                    found.append(key)
+    return list(dict.fromkeys(found))
+
+
+def _apart_from(rows: list[Row], key: str, owner: str) -> dict[int, str]:
+    """By id of row: its estimator's or integrand's label, without the swept key."""
+    column, whole = ("settings", "label") if owner == "estimator" else ("params", "integrand_label")
+    labels = {}
+    for same in grouped(rows, lambda row: row[owner]).values():
+        own = [json.loads(row[column]) for row in same]
+        varying = {k for values in own for k in values if len({as_json(v.get(k)) for v in own}) > 1}
+        for row, values in zip(same, own, strict=True):
+            rest = {k: v for k, v in values.items() if k in varying - {key}}
+            labels[id(row)] = (
+                qualified(row[f"{owner}_title"], rest) if key in values else row[whole]
+            )
+    return labels
+
+
+def sweep(data: Data) -> Iterator[Sheet]:
+    key, measure = (
+        data.exhibit.x or next(iter(swept(data.measured)), "n"),
+        data.exhibit.y or "variance",
+    )
+    rows = [r for r in (data.rows if key == "seed" else data.measured) if r[measure] is not None]
+    names, titles = _apart_from(rows, key, "estimator"), _apart_from(rows, key, "integrand")
+    if key in _SIZES:
+        groups = grouped(rows, lambda row: titles[id(row)])
+    else:
+        largest = max(map(effort, rows), default=0)
+        rows = (
+            rows
+            if set(_SIZES) & set(data.exhibit.only)
+            else [r for r in rows if effort(r) == largest]
+        )
+        groups = grouped(rows, lambda row: f"{titles[id(row)]}, {size_of(row)}")
+    groups = {
+        title: own for title, own in groups.items() if any(_value(r, key) is not None for r in own)
+    }
+    for page in pages(list(groups.items())):
+        panels, legend = [], {}
+        for title, own in page:
+            x, place = _axis(
+                data.exhibit.xlabel or key, [v for r in own if (v := _value(r, key)) is not None]
+            )
+            every = []
+            for label, same in grouped(own, lambda row: names[id(row)]).items():
+                if _value(same[0], key) is None:
+                    every.append(Series(label, same[:1], None))
+                    continue
+                same.sort(key=lambda row: place[brief(_value(row, key))])
+                every.append(Series(label, same, [place[brief(_value(row, key))] for row in same]))
+            panels.append(series_panel(data, title, x, measure, every))
+            legend |= series_legend(data, every, measure)
+        what = data.exhibit.ylabel or data.axis_label(measure)
+        yield Sheet(
+            panels,
+            f"{what[:1].upper()}{what[1:]} against {key}, with {data.percent} intervals.",
+            legend,
+        )
+
+
+def _axis(label: str, values: list[Any]) -> tuple[Scale, dict[str, float]]:
+    """The axis, and where each value lies on it."""
+    if not all(type(value) in (int, float) for value in values):
+        names = list(dict.fromkeys(map(brief, values)))
+        return categories(label, names), {name: float(i) for i, name in enumerate(names)}
+    distinct = sorted(set(values))
+    gaps = np.diff(distinct)
+    axis = scale(
+        label,
+        values,
+        log=distinct[0] > 0
+        and len(gaps) > 0
+        and distinct[-1] >= 8 * distinct[0]
+        and (len(gaps) == 1 or gaps[-1] > 3 * gaps[0]),
+    )
+    shares = np.diff([axis.share(value) for value in distinct])
+    if (
+        len(distinct) <= 8
+        and shares.min(initial=1) > 0.06
+        and all(len(compact(v)) < 8 for v in distinct)
+    ):
+        axis = replace(axis, ticks=distinct, names=[compact(value) for value in distinct])
+    return axis, {brief(value): value for value in values}
+
+
+def heatmap(data: Data) -> Iterator[Sheet]:
+    measure = data.exhibit.y or "relative_efficiency"
+    chosen = main_races(
+        row for row in data.rows if not row["deterministic"] or measure != "relative_efficiency"
+    )
+    numbers = [
+        row[measure]
+        for race in chosen
+        for row in race
+        if row[measure] is not None and not is_flagged(row)
+    ]
+    if not numbers:
+        return
+    shade = _shading(measure, numbers)
+    labels = list(dict.fromkeys(row["label"] for race in chosen for row in race))
+    is_ratio = measure in ("relative_efficiency", "variance_ratio")
+    what = data.axis_label(measure)
+    caption = f"{what.capitalize()} at the largest size. {'Blue is better than the baseline, and red worse. ' * is_ratio}The best-ranked is in bold, and flagged cells are hatched."
+    for races in pages(chosen, 30):
+        for columns in pages(labels, 10):
+            cells = {
+                (columns.index(r["label"]), i): r
+                for i, race in enumerate(races)
+                for r in race
+                if r["label"] in columns
+            }
+            names = [race[0]["integrand_label"] for race in races]
+            lines = 1.45 if max(map(len, names)) <= LABEL_WIDTH else 2.3
+            x, y = categories("", columns), categories("", names, downwards=True)
+            yield Sheet(
+                [
+                    Panel(
+                        what,
+                        x,
+                        y,
+                        _painter(cells, measure, shade),
+                        lines * (len(races) + 0.2),
+                        grid=None,
+                    )
+                ],
+                caption,
+                slanted=True,
+            )
+
+
+def _shading(measure: str, numbers: list[float]) -> Any:
+    """From a value to its colour: diverging about 1 for a ratio."""
+    logs = MEASURES[measure].scaled
+    usable = [
+        math.log10(v) if logs else v for v in numbers if math.isfinite(v) and (v > 0 or not logs)
+    ] or [0.0]
+    low, high, colours = min(usable), max(usable), colormaps["Blues"]
+    if measure in ("relative_efficiency", "variance_ratio"):
+        high = min(max(high, -low, 0.5), 4)
+        low, colours = -high, colormaps["RdBu"]
+
+    def shade(value: float) -> Any:
+        place = (math.log10(value) if value > 0 else -math.inf) if logs else value
+        return colours(0.08 + 0.84 * min(max((place - low) / (high - low or 1), 0), 1))
+
+    return shade
+
+
+def _painter(cells: dict[tuple[int, int], Row], measure: str, shade: Any) -> Any:
+    def draw(axes: Axes, style: Style) -> None:
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0)
+        for (x, y), row in cells.items():
+            value, colour = row[measure], GREY
+            text = {"skipped": "skip", "failed": "fail"}.get(row["status"], "–")
+            box = Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, facecolor="white", linewidth=0)
+            if value is not None:
+                rounded = float(f"{value:.2g}")
+                text = (
+                    "∞"
+                    if math.isinf(value)
+                    else compact(rounded if 1e-3 <= abs(value) < 1e5 else float(f"{value:.0e}"))
+                )
+            if is_flagged(row):
+                box.set(hatch="////", edgecolor="#BBBBBB")
+            elif value is not None:
+                box.set_facecolor(face := shade(value))
+                colour = "white" if np.dot(face[:3], (0.3, 0.59, 0.11)) < 0.5 else "black"
+            axes.add_artist(box)
+            axes.text(
+                x,
+                y,
+                style.text(text),
+                color=colour,
+                ha="center",
+                va="center",
+                fontsize=0.85 * style.font,
+                weight="bold" if row["rank"] == 1 else "normal",
+            )
+
+    return draw

@@ -1,0 +1,121 @@
+"""The mathematics that a label may hold between $ signs.
+
+It is parsed, not passed on. What parses is safe and valid in LaTeX and in figures, and can be
+written as HTML or plain text. What does not, such as `$\\input{x}$`, is shown as it was typed.
+"""
+
+import html
+import re
+import unicodedata
+from typing import NamedTuple
+
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+_GREEK += " upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+
+
+def _greek(name: str) -> str:
+    case = "CAPITAL" if name[0].isupper() else "SMALL"
+    return unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+
+
+SYMBOLS = {name: _greek(name) for name in _GREEK.split()} | {
+    "times": "×", "cdot": "·", "pm": "±", "leq": "≤", "geq": "≥", "neq": "≠", "approx": "≈",
+    "infty": "∞", "int": "∫", "sum": "∑", "prod": "∏", "in": "∈", "to": "→", "sim": "∼",
+    "partial": "∂", "ell": "ℓ", "mid": "∣", "ldots": "…", "propto": "∝", "dagger": "†",
+    "varphi": "ϕ", "varepsilon": "ϵ", "ast": "∗", "star": "⋆", "circ": "∘", "nabla": "∇",
+    "langle": "⟨", "rangle": "⟩", "cap": "∩", "cup": "∪", "equiv": "≡", "cdots": "⋯",
+}
+_SHORT = {"le": "leq", "ge": "geq", "ne": "neq", "dots": "ldots", "rightarrow": "to"}
+_SHORT |= {"text": "mathrm", "operatorname": "mathrm", "mathbb": "mathbf", "tfrac": "frac"}
+_SPACES = {",": " ", ";": " ", " ": " ", "!": "", "quad": " ", "{": "{", "}": "}", "%": "%"}
+_WORDS = ["exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "min", "max", "lim", "sup", "inf", "det", "Pr"]
+_ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303", "overline": "\u0305"}
+_FONTS = ("mathrm", "mathbf", "mathit", "mathcal")
+_COMMAND_OF = {symbol: name for name, symbol in SYMBOLS.items()}
+_RAISED = str.maketrans("0123456789+−()n", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿ")
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_MOST_TOKENS = 200
+
+
+class Mathematics(NamedTuple):
+    tex: str
+    html: str
+    text: str
+
+
+def _joined(parts: list[Mathematics]) -> Mathematics:
+    return Mathematics(*("".join(part[i] for part in parts) for i in range(3)))
+
+
+def parse_mathematics(source: str) -> Mathematics | None:
+    source = re.sub(r"\\(left|right)(?![a-zA-Z])", "", source)
+    tokens = re.findall(r"\\[a-zA-Z]+|\\.|\S", source, re.DOTALL)[::-1]
+    try:
+        parsed = _sequence(tokens) if len(tokens) <= _MOST_TOKENS else None
+    except (ValueError, IndexError):
+        return None
+    return parsed if parsed and parsed.text.strip() and not tokens else None
+
+
+def _sequence(tokens: list[str]) -> Mathematics:
+    parts: list[Mathematics] = []
+    scripts = ""
+    while tokens and tokens[-1] != "}":
+        if tokens[-1] not in "^_'":
+            parts.append(_atom(tokens))
+            scripts = ""
+            continue
+        sign = tokens.pop()
+        inner = Mathematics(r"\prime", "′", "′") if sign == "'" else _atom(tokens)
+        sign = "_" if sign == "_" else "^"
+        if sign in scripts:
+            raise ValueError
+        scripts += sign
+        tag, small = ("sub", _LOWERED) if sign == "_" else ("sup", _RAISED)
+        fits = all(ord(char) in small for char in inner.text)
+        text = inner.text.translate(small) if fits else sign + _bracketed(inner.text)
+        parts.append(Mathematics(f"{sign}{{{inner.tex}}}", f"<{tag}>{inner.html}</{tag}>", text))
+    return _joined(parts)
+
+
+def _bracketed(text: str) -> str:
+    return text if len(text) == 1 or text.isalnum() else f"({text})"
+
+
+def _atom(tokens: list[str]) -> Mathematics:
+    token = tokens.pop()
+    if token == "{":
+        inner = _sequence(tokens)
+        if tokens.pop() != "}" or not inner.text.strip() or sum(map(inner.tex.count, "{")) > 30:
+            raise ValueError
+        return inner._replace(tex=f"{{{inner.tex}}}")
+    if token in _COMMAND_OF or token.startswith("\\"):
+        name = _COMMAND_OF.get(token) or token[1:]
+        return _command(_SHORT.get(name, name), tokens)
+    if not re.fullmatch(r"[-−A-Za-z0-9+*/=<>()\[\]|,.;:!]", token):
+        raise ValueError
+    text = f" {token} " if token in "=<>" else token.replace("-", "−")
+    return Mathematics(
+        token.replace("−", "-"), f"<i>{token}</i>" if token.isalpha() else html.escape(text), text
+    )
+
+
+def _command(name: str, tokens: list[str]) -> Mathematics:
+    if name in SYMBOLS or name in _SPACES or name in _WORDS:
+        text = SYMBOLS.get(name) or _SPACES.get(name, name)
+        return Mathematics(f"\\{name}" + " " * name.isalpha(), text, text)
+    if name not in ("frac", "sqrt", *_ACCENTS, *_FONTS):
+        raise ValueError
+    first = _atom(tokens)
+    tex = f"{{\\{name}{{{first.tex}}}}}"
+    if name == "frac":
+        second = _atom(tokens)
+        markup = [
+            p.html if _bracketed(p.text) == p.text else f"({p.html})" for p in (first, second)
+        ]
+        text = f"{_bracketed(first.text)}/{_bracketed(second.text)}"
+        return Mathematics(f"{tex[:-1]}{{{second.tex}}}}}", "/".join(markup), text)
+    if name == "sqrt":
+        return Mathematics(tex, f"√({first.html})", f"√{_bracketed(first.text)}")
+    mark = _ACCENTS.get(name, "")
+    return Mathematics(tex, html.escape(first.text) + mark, first.text + mark)

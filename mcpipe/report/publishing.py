@@ -1,0 +1,39 @@
+"""Every file of a report, made in memory, so that a failure leaves the last report whole."""
+
+import logging
+
+from mcpipe.experiment import ReportOptions
+from mcpipe.report import html, latex, plain
+from mcpipe.report.races import by_problem, findings
+from mcpipe.report.tables import tables
+from mcpipe.store.results import Results
+
+log = logging.getLogger("mcpipe")
+_MOST_SENTENCES = 4
+
+
+def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
+    # Matplotlib takes half a second to import, which stage=run must not pay.
+    from mcpipe.report.figures.gallery import pictures
+
+    rows, title = results.summary.to_pylist(), options.title or ""
+    made = list(tables(rows, options))
+    drawn = list(pictures(results, options))
+    names = {table.name for table in made} | {p.name for p in drawn} | {p.kind for p in drawn}
+    for name in sorted((options.titles.keys() | options.captions.keys()) - names):
+        log.warning('report: "%s" has a title or caption, but names no figure or table.', name)
+
+    sentences = findings(rows)
+    paragraphs = [options.description] if options.description else []
+    if len(problems := by_problem(rows)) == 1:
+        paragraphs.append(f"The quantity estimated is {problems[0][0]['formula']}.")
+    paragraphs += sentences if len(sentences) <= _MOST_SENTENCES else sentences[:1]
+    in_latex = next((kind for kind in ("pdf", "png", "pgf") if kind in options.formats), None)
+    included = [(f"figures/{p.name}.{in_latex}", p.caption) for p in drawn if in_latex]
+    texts = {f"tables/{table.name}.tex": latex.fragment(table) for table in made} | {
+        "report.tex": latex.document(title, paragraphs, [table.name for table in made], included),
+        "summary.md": plain.as_markdown(title, paragraphs, made),
+        "report.html": html.page(results, options, [(p.files["png"], p.caption) for p in drawn]),
+    }
+    figures = {f"figures/{p.name}.{kind}": p.files[kind] for p in drawn for kind in options.formats}
+    return figures | {name: text.encode() for name, text in texts.items()}

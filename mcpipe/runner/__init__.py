@@ -1,0 +1,1 @@
+"""Running replicates: stopping rules, timing, scheduling and engines. It writes no files."""

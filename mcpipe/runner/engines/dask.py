@@ -1,0 +1,123 @@
+"""A Dask cluster. Workers get the user's modules and data files, and need no shared disk."""
+
+import logging
+import os
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, chdir, suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+import distributed
+
+from mcpipe.errors import InputError, RunError
+from mcpipe.experiment import Cell
+from mcpipe.identity import SAMPLING_VERSION, codes_in
+from mcpipe.runner.engines.shipping import ONE_AT_A_TIME, Results, Task, pooled, work
+
+_CONNECT_SECONDS = 5
+_WAIT_SECONDS = 120
+
+
+class _Mirror(distributed.WorkerPlugin):
+    """Gives each worker, also one that joins later, a copy of the `depends` files."""
+
+    def __init__(self, run: str, cells: Iterable[Cell]) -> None:
+        self.name = f"mcpipe-{run}"
+        bundles = (code.bundle for c in cells for code in codes_in((c.method.recipe, c.problem)))
+        paths = {Path(path).resolve() for b in bundles if b for path, _ in b.data}
+        root = Path(os.path.commonpath([Path.cwd(), *paths]))
+        self.files = {path.relative_to(root).parts: path.read_bytes() for path in paths}
+        self.working = Path.cwd().relative_to(root).parts
+
+    def setup(self, worker: Any) -> None:
+        root = Path(worker.local_directory, self.name)
+        root.joinpath(*self.working).mkdir(parents=True, exist_ok=True)
+        for parts, content in self.files.items():
+            root.joinpath(*parts[:-1]).mkdir(parents=True, exist_ok=True)
+            root.joinpath(*parts).write_bytes(content)
+
+    def teardown(self, worker: Any) -> None:
+        shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
+
+
+def _work(run: str, folder: tuple[str, ...] | None, version: int, payload: bytes) -> list[Any]:
+    if version != SAMPLING_VERSION:
+        raise RunError("a Dask worker has another version of mcpipe. Install the same everywhere.")
+    if folder is None:
+        return work(run, payload)
+    with ONE_AT_A_TIME, chdir(Path(distributed.get_worker().local_directory, *folder)):
+        return work(run, payload)
+
+
+def on_dask(
+    scheduler: str | None, workers: int, cells: list[Cell], tasks: Iterator[Task]
+) -> Results:
+    run = uuid.uuid4().hex
+    with ExitStack() as stack:
+        address = scheduler or _local_cluster(stack, workers)
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"scheduler: cannot reach {scheduler}. {error}") from None
+        stack.callback(client.close)
+        try:
+            folder = _mirrored(stack, client, _Mirror(run, cells)) if scheduler else None
+            pool = client.get_executor(pure=False)
+            yield from pooled(
+                lambda payload: pool.submit(_work, run, folder, SAMPLING_VERSION, payload),
+                tasks,
+                _Capacity(client),
+                (distributed.KilledWorker,),
+            )
+        except (OSError, CancelledError, ImportError) as error:
+            raise RunError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None
+
+
+def _local_cluster(stack: ExitStack, workers: int) -> Any:
+    """On loopback only: Dask opens HTTP ports even with its dashboard off."""
+    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    stack.enter_context(dask.config.set({"temporary-directory": scratch}))
+    cluster = distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        silence_logs=logging.CRITICAL,
+    )
+    return stack.enter_context(cluster)
+
+
+def _mirrored(stack: ExitStack, client: Any, mirror: _Mirror) -> tuple[str, ...]:
+    def unregister() -> None:
+        with suppress(Exception):  # the scheduler may be what failed
+            client.unregister_worker_plugin(mirror.name)
+
+    client.register_plugin(mirror)
+    stack.callback(unregister)
+    return (mirror.name, *mirror.working)
+
+
+class _Capacity:
+    """How many tasks to keep in flight. Gives up on a cluster that stays without workers."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.workers = client, 0
+        self.asked, self.last_seen = 0.0, time.monotonic()
+
+    def __call__(self) -> int:
+        if (now := time.monotonic()) - self.asked > 1:
+            if self.client.status != "running":
+                raise RunError("the connection to the Dask scheduler was lost.")
+            self.asked, self.workers = now, len(self.client.nthreads())
+            self.last_seen = now if self.workers else self.last_seen
+        if now - self.last_seen > _WAIT_SECONDS:
+            raise RunError(f"the Dask cluster has had no workers for {_WAIT_SECONDS} seconds.")
+        return 3 * max(self.workers, 1)

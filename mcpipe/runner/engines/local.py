@@ -1,0 +1,67 @@
+"""This machine: in this process, or in workers that are started afresh and never forked."""
+
+import os
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+
+from mcpipe.runner.engines.shipping import Results, Task, pooled, work
+from mcpipe.runner.workbench import Workbench
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def cores() -> int:
+    """Those that this process may use, which in a container or a Slurm job is not all."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def in_process(bench: Workbench, tasks: Iterator[Task]) -> Results:
+    for task in tasks:
+        if sum(job.seconds for job in task) > 1:
+            yield [], []
+        for job in task:
+            yield [job], bench.do([job])
+
+
+def in_workers(workers: int, tasks: Iterator[Task]) -> Results:
+    import loky
+
+    def start() -> loky.ProcessPoolExecutor:
+        return loky.ProcessPoolExecutor(
+            workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+
+    def restart() -> None:
+        nonlocal pool
+        pool.shutdown(kill_workers=True)
+        pool = start()
+
+    pool, run = start(), uuid.uuid4().hex
+    try:
+        yield from pooled(
+            lambda payload: pool.submit(work, run, payload),
+            tasks,
+            lambda: 2 * workers,
+            (loky.BrokenProcessPool,),
+            restart,
+        )
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(driver: int) -> None:
+    """Leave Ctrl-C to the driver, and exit if the driver is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

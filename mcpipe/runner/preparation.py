@@ -1,0 +1,126 @@
+"""Getting a cell ready in one process: checks, warm-up, and a forecast of its time."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpipe.errors import Inapplicable, InputError, SamplingError
+from mcpipe.estimators.estimator import Estimator
+from mcpipe.estimators.recipe import Plugin, Race, Recipe, Sampling
+from mcpipe.estimators.streams import Streams
+from mcpipe.experiment import Budget, Cell, Fixed, Size, Tolerance
+from mcpipe.integrands.callables import Call, Simulator
+from mcpipe.runner.clocks import Clocks
+from mcpipe.runner.stopping import Finished, fixed
+
+_PROBE_SECONDS = 1e-3
+#: Of the Python around a replicate that watches its own clock or error.
+_OVERHEAD_SECONDS = 3e-4
+_ADAPTIVE_NOMINAL = 20_000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`expected` is the evaluations that pilots are sized from, `seconds` one replicate's time."""
+
+    batch: int
+    expected: int
+    seconds: float
+
+
+def check_functions(recipe: Recipe, clock: str) -> list[str]:
+    """Try out the user's functions. Returns notes on them; raises if they do not fit."""
+    if clock == "cost" and not isinstance(recipe.integrand.f, Simulator):
+        raise Inapplicable("clock: cost needs a simulator that reports a cost.")
+    controls = recipe.controls if isinstance(recipe, Sampling) else ()
+    if isinstance(f := recipe.integrand.f, Simulator) and f.outputs is not None:
+        if clock == "cost" and "cost" not in f.outputs:
+            raise Inapplicable(f'clock: cost needs a "cost", and {f.code.name} returns none.')
+        for control in controls:
+            if control.f not in f.outputs:
+                raise InputError(
+                    f'the control "{control.f}" is not among what {f.code.name} returns: '
+                    f"{', '.join(sorted(f.outputs))}."
+                )
+    return [
+        f"{call.code.name} takes one point at a time, which is slow. Written for NumPy arrays "
+        "(np.exp for math.exp, np.where for if), it would run many times as fast."
+        for call in (recipe.integrand.f, *(control.f for control in controls))
+        if isinstance(call, Call) and call.pointwise
+    ]
+
+
+def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
+    """Run the estimator at growing sizes until that takes long enough to scale up from."""
+    size = cell.size
+    largest = size.n if isinstance(size, Fixed) else getattr(size, "max_n", 2**40)
+    if largest < estimator.smallest:
+        raise Inapplicable(f"it needs at least {estimator.smallest:,} evaluations{_why(cell)}.")
+    batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
+    enough = _PROBE_SECONDS
+    if isinstance(size, Budget) and size.clock != "cost":
+        enough = min(size.budget / 4, 0.05)
+    first = 1024 if isinstance(cell.method.recipe, Plugin) else 32
+    n, rows = largest if cell.deterministic else min(largest, max(estimator.smallest, first)), 1
+    _attempt(estimator, n, rows)
+    while True:
+        start = clocks.wall()
+        finished = _attempt(estimator, n, rows)
+        seconds = max(clocks.wall() - start, 1e-9)
+        if seconds >= enough or finished is None or (n, rows) == (largest, batch) or n > 2**22:
+            break
+        growth = int(np.clip(2 * enough / seconds, 2, 16))
+        n, rows = (n, min(rows * growth, batch)) if n == largest else (min(n * growth, largest), 1)
+    expected, evaluations = _evaluations(cell, finished, n, seconds)
+    overhead = 0.0 if isinstance(size, Fixed) else _OVERHEAD_SECONDS
+    return Forecast(
+        batch, max(expected, estimator.smallest), seconds * evaluations / (n * rows) + overhead
+    )
+
+
+def _attempt(estimator: Estimator, n: int, rows: int) -> Finished | None:
+    # Failures are for the real replicates to report.
+    with suppress(SamplingError):
+        return fixed(estimator, Streams(b"warm-up", 0, rows), n)
+    return None
+
+
+def _evaluations(cell: Cell, probe: Finished | None, n: int, seconds: float) -> tuple[int, float]:
+    """How many to size pilots from, and how many a replicate is likely to make."""
+    size: Size = cell.size
+    if isinstance(size, Fixed):
+        return size.n, size.n
+    if isinstance(size, Tolerance):
+        recipe = cell.method.recipe
+        adaptive = isinstance(recipe, Race) or (isinstance(recipe, Sampling) and recipe.adapt)
+        nominal = min(size.max_n, _ADAPTIVE_NOMINAL if adaptive else 10 * size.min_n)
+        if probe is None:
+            return nominal, size.min_n
+        scale = abs(probe.estimates.estimate.item()) if size.relative else 1.0
+        ratio = np.divide(probe.estimates.std_error.item(), size.tolerance * scale)
+        return nominal, float(
+            np.clip(n * ratio**2, size.min_n, size.max_n) if ratio > 0 else size.max_n
+        )
+    if size.clock != "cost":
+        return int(n * size.budget / seconds), n * size.budget / seconds
+    return (expected := _draws_within(cell, size.budget)), expected
+
+
+def _draws_within(cell: Cell, budget: float) -> int:
+    """From a probe of fixed size, so that what a cost budget buys never depends on real time."""
+    simulator = cell.problem.integrand.f
+    assert isinstance(simulator, Simulator)
+    for seed in range(20):
+        with suppress(SamplingError):
+            if (cost := simulator(np.random.default_rng(seed), 64)["cost"].mean()) > 0:
+                return int(min(budget / cost, 2**40)) + 1
+    return 64
+
+
+def _why(cell: Cell) -> str:
+    recipe = cell.method.recipe
+    if isinstance(recipe, Sampling) and recipe.strata:
+        count = (len(recipe.strata.cuts) - 1) ** len(recipe.strata.axes)
+        return f", as each of its {count:,} strata needs two draws"
+    return ""

@@ -1,0 +1,116 @@
+"""When a replicate stops: after n evaluations, at a budget, or at a tolerance."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcpipe.arrays import Array
+from mcpipe.errors import ReplicateError
+from mcpipe.estimators.estimator import Allowance, Estimator, Run
+from mcpipe.estimators.ledger import Ledger, Spread
+from mcpipe.estimators.reducer import Estimates
+from mcpipe.estimators.streams import Streams
+from mcpipe.experiment import Budget, Tolerance
+from mcpipe.runner.clocks import Clocks, Times
+
+#: Below this many draws that carry the variance, a standard error is not believed.
+_ENOUGH_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A batch of replicates. `times` is there when the rule itself has read the clocks."""
+
+    estimates: Estimates
+    evaluations: int
+    cost: Array | None = None
+    times: Times | None = None
+    details: dict[str, Array] = field(default_factory=dict)
+
+
+def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
+    ledger = Ledger(streams.rows)
+    run = estimator.start(streams, ledger, Allowance(n))
+    estimates = run.extended(n - ledger.evaluations).result()
+    assert estimates is not None
+    return Finished(estimates, ledger.evaluations, ledger.cost)
+
+
+def within_time(
+    estimator: Estimator, streams: Streams, size: Budget, expected: int, clocks: Clocks
+) -> Finished:
+    """Keep the pieces that finish in time. Counting one that overran would favour slow draws."""
+    # A CPU clock that ticks every 16 ms cannot keep a deadline of 10 ms.
+    by_wall = size.clock == "wall" or clocks.tick > size.budget / 50
+    ledger, start = Ledger(), clocks.now()
+    run = estimator.start(streams, ledger, Allowance(expected, parts=16))
+    times, cost = clocks.since(start), ledger.cost
+    pilot, pilot_time, done = ledger.evaluations, times[by_wall], 0
+    piece = max(run.step, expected // 64)
+    while piece >= run.step and times[by_wall] < 0.99 * size.budget:
+        longer = run.extended(piece)
+        if (now := clocks.since(start))[by_wall] > size.budget:
+            break
+        run, times, cost, done = longer, now, ledger.cost, ledger.evaluations - pilot
+        fitting = (size.budget - now[by_wall]) * done / max(now[by_wall] - pilot_time, 1e-9)
+        piece = max(int(min(0.6 * fitting, 8 * done)), run.step * (fitting >= run.step))
+    if by_wall and size.clock == "cpu":
+        times = Times(times.wall, times.wall)
+    return Finished(_result(run, done, size), pilot + done, cost, times)
+
+
+def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: int) -> Finished:
+    """Keep the draws whose simulated costs add up to the budget at most."""
+    ledger = Ledger(cost_limit=size.budget)
+    run = estimator.start(streams, ledger, Allowance(expected))
+    pilot, piece = ledger.evaluations, expected - ledger.evaluations
+    while not ledger.exhausted:
+        if ledger.evaluations > 1000 * expected + 10**6:
+            raise ReplicateError("the simulator's costs are too small ever to use up the budget.")
+        run = run.extended(max(piece + 3 * int(expected**0.5), run.least))
+        piece = ledger.evaluations // 8
+    return Finished(_result(run, ledger.evaluations - pilot, size), ledger.evaluations, ledger.cost)
+
+
+def _result(run: Run, done: int, size: Budget) -> Estimates:
+    # One group gives a mean. A regression needs its full number.
+    needed = run.least if run.least > 2 * run.step else 1
+    if done < needed or (estimates := run.result()) is None:
+        what = "one group of draws" if needed == 1 else f"the {needed} evaluations that it needs"
+        raise ReplicateError(f"the budget of {size.budget:g} is too small for {what}.")
+    return estimates
+
+
+def to_tolerance(
+    estimator: Estimator, streams: Streams, size: Tolerance, nominal: int, constant: bool
+) -> Finished:
+    """Sample until the standard error is small enough, and rests on enough draws to be believed.
+
+    The two-stage rule sizes the whole sample from its first believable standard error. The
+    sequential rule closes in on that size, checking as it goes.
+    """
+    spread = Spread()
+    ledger = Ledger(spread=spread)
+    # Many groups keep the standard error steady, so that stopping on a low one costs no coverage.
+    run = estimator.start(streams, ledger, Allowance(nominal, parts=32))
+    piece, done, last = max(size.min_n, run.least, 32 * run.step if run.refined() else 0), 0, False
+    while True:
+        before = ledger.evaluations
+        run = run.extended(min(piece, size.max_n - before))
+        done += ledger.evaluations - before
+        estimates = run.result()
+        assert estimates is not None
+        error, room = estimates.std_error.item(), size.max_n - ledger.evaluations
+        goal = size.tolerance * (abs(estimates.estimate.item()) if size.relative else 1)
+        believed = constant or (error > 0 and spread.effective_draws >= _ENOUGH_DRAWS)
+        converged = believed and (error <= goal or last)
+        if converged or room < run.step:
+            details = {"converged": np.array([converged])}
+            return Finished(estimates, ledger.evaluations, ledger.cost, details=details)
+        short = done * (np.square(np.divide(error, goal)) - 1) if believed else done
+        if believed and size.rule == "two_stage":
+            piece, last = int(min(short, room)) + run.step, short <= room
+        elif short > 2 * done and room >= 2 * done and (finer := run.refined()):
+            run, piece, done = finer, 2 * done, 0
+        else:
+            piece = int(min(max(0.7 * short, done / 50), 3 * done)) + run.step

@@ -1,0 +1,102 @@
+"""The work that one process does, whichever engine sent it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from mcpipe.errors import Inapplicable, InputError, SamplingError
+from mcpipe.estimators.build import build
+from mcpipe.estimators.curves import CURVES
+from mcpipe.estimators.estimator import Estimator
+from mcpipe.estimators.streams import Streams
+from mcpipe.experiment import Cell
+from mcpipe.runner.blocks import Sampler
+from mcpipe.runner.clocks import Clocks
+from mcpipe.runner.facts import Examiner
+from mcpipe.runner.preparation import check_functions, warm_up
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A block of `replicates`, or else a note: "facts", "reference" or the name of a curve."""
+
+    cell: Cell
+    seconds: float
+    replicates: range = range(0)
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+
+
+class Workbench:
+    """Keeps cells warm between their blocks."""
+
+    def __init__(self, clocks: Clocks | None = None) -> None:
+        self.clocks = clocks or Clocks()
+        self.examiner = Examiner(self.clocks)
+        self._estimators: dict[str, Estimator] = {}
+        self._samplers: dict[str, Sampler] = {}
+
+    def sampler(self, cell: Cell) -> Sampler:
+        if cell.key not in self._samplers:
+            method, start = cell.method, self.clocks.wall()
+            assert method.recipe is not None
+            check_functions(method.recipe, cell.clock)
+            if method.key not in self._estimators:
+                self._estimators[method.key] = build(method.recipe)
+            estimator = self._estimators[method.key]
+            forecast = warm_up(estimator, cell, self.clocks)
+            setup = self.clocks.wall() - start
+            self._samplers[cell.key] = Sampler(cell, estimator, forecast, self.clocks, setup)
+        return self._samplers[cell.key]
+
+    def do(self, jobs: Sequence[Job]) -> list[Any]:
+        """For each job its columns, its note or a Failure."""
+        results: list[Any] = []
+        with steady():
+            for job in jobs:
+                try:
+                    results.append(self._do(job))
+                except (SamplingError, InputError, Inapplicable) as error:
+                    results.append(Failure(str(error)))
+                except MemoryError:
+                    results.append(Failure("it ran out of memory."))
+        return results
+
+    def _do(self, job: Job) -> Any:
+        if job.note == "reference":
+            reference = self.examiner.reference(job.cell.problem)
+            return asdict(reference) if reference else {}
+        sampler = self.sampler(job.cell)
+        if job.note is None:
+            return sampler.block(job.replicates)
+        if job.note == "facts":
+            return self.examiner.facts(sampler)
+        streams = Streams(job.cell.stream_key + job.note.encode())
+        try:
+            return CURVES[job.note](sampler.estimator, sampler.forecast.expected, streams)
+        except SamplingError:
+            return {}
+
+
+@contextmanager
+def steady() -> Iterator[None]:
+    """Conditions for fair timing: BLAS on one thread, and no warnings from NumPy."""
+    with _threadpools().limit(limits=1), np.errstate(all="ignore"):
+        yield
+
+
+@cache
+def _threadpools() -> ThreadpoolController:
+    # Freeing one large array makes glibc keep smaller ones, which it would otherwise return to
+    # the system, and fault back in, for every piece.
+    np.empty(2**21)
+    return ThreadpoolController()
