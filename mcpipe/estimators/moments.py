@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -87,6 +88,7 @@ def _even_sums(columns: list[Array], count: int, rows: int) -> tuple[Array, Arra
     k, strata = len(columns), len(columns[0]) // (rows * count)
     origins, sums = np.empty((2, rows * strata, k))
     products = np.empty((rows * strata, k, k))
+    dot = np.vecdot if count >= 32 else partial(np.einsum, "ij,ij->i")
     centred = []
     for i, column in enumerate(columns):
         table = column.reshape(-1, count)
@@ -94,7 +96,7 @@ def _even_sums(columns: list[Array], count: int, rows: int) -> tuple[Array, Arra
         centred.append(table - table[:, :1])
         np.einsum("ij->i", centred[i], out=sums[:, i])
     for i, j in combinations_with_replacement(range(k), 2):
-        products[:, i, j] = products[:, j, i] = np.einsum("ij,ij->i", centred[i], centred[j])
+        products[:, i, j] = products[:, j, i] = dot(centred[i], centred[j])
     shape = (rows, strata, k)
     return origins.reshape(shape), sums.reshape(shape), products.reshape(*shape, k)
 

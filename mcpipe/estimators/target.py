@@ -73,7 +73,8 @@ class Simulated:
 
     simulator: Simulator
     controls: tuple[tuple[str, float], ...] = ()
-    dim = 1
+    # Unknown. It only sizes the pieces, so assume that a draw needs some memory.
+    dim = 8
     evaluations = 1
 
     def __call__(self, points: Draws) -> Sample:

@@ -32,6 +32,20 @@ class Formula:
         return {step.value for step in self.steps if step.operation == "variable"}
 
     def __call__(self, points: Mapping[str, Array]) -> Array:
+        count = next(iter(points.values())).shape[-1]
+        if self.steps[-1].operation == "constant":
+            return np.full(count, self.steps[-1].value)
+        if count <= self._most_points:
+            return self._run(points)
+        parts = (slice(i, i + self._most_points) for i in range(0, count, self._most_points))
+        return np.concatenate([self._run({k: x[..., s] for k, x in points.items()}) for s in parts])
+
+    @cached_property
+    def _most_points(self) -> int:
+        """To take at once. A number times a long constant vector is large, whatever dim is."""
+        return max(1, 2**20 // max(step.length or 1 for step in self.steps))
+
+    def _run(self, points: Mapping[str, Array]) -> Array:
         values: list[Any] = []
         for step, (spent, reusable) in zip(self.steps, self._lifetimes, strict=True):
             if step.operation == "constant":
@@ -48,8 +62,6 @@ class Formula:
                 for i in spent:
                     values[i] = None
             values.append(value)
-        if self.steps[-1].operation == "constant":
-            return np.full(next(iter(points.values())).shape[-1], values[-1])
         return values[-1]
 
     @cached_property

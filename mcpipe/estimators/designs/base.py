@@ -28,7 +28,7 @@ class Design(Protocol):
 
 def piece_size(dim: int) -> int:
     """Points per piece: enough to hide the interpreter's time, few enough to stay in cache."""
-    return max(1, min(2**15, 2**16 // dim))
+    return max(1, 2**17 // dim)
 
 
 def piece_sizes(count: int, dim: int, width: int = 1) -> Iterator[int]:

@@ -76,10 +76,13 @@ class Stratified:
     def _even(self, streams: Streams, count: int) -> Uniforms:
         u = streams.coordinates(uniform, self.dim, self.step * count)
         for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
-            by_replicate = u[axis].reshape(streams.rows, -1)
-            equal = np.ptp(width) < 1e-15
-            by_replicate *= width[0] if equal else width.repeat(count)
-            by_replicate += low.repeat(count)
+            # NumPy is slow along a short last axis, so few draws per stratum go a row at a time.
+            if count < 256:
+                boxes, low, width = u[axis].reshape(streams.rows, -1), low.repeat(count), width.repeat(count)
+            else:
+                boxes, low, width = u[axis].reshape(-1, self.step, count), low[:, None], width[:, None]
+            boxes *= width
+            boxes += low
         return Uniforms(u)
 
     def _uneven(self, streams: Streams, counts: Array) -> Uniforms:
