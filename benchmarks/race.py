@@ -18,7 +18,7 @@ OURS = {
     "sobol": {},
     "sobol_antithetic": {"method": "sobol", "antithetic": True},
     "sobol_vegas": {},
-    "sobol_cross_entropy": {"method": "sobol", "adapt": "cross_entropy"},
+    "sobol_rotation": {},
 }
 PEERS = {
     "vegas_package": {"call": "peers.vegas"},
@@ -30,10 +30,10 @@ PEERS = {
 
 
 def asian_reference():
-    """It has no closed form. This has under a twentieth of the best contestant's error."""
-    keys = {"method": "sobol", "controls": ["geometric"]}
+    """It has no closed form. This has under a tenth of the best contestant's error."""
+    keys = {"method": "sobol", "adapt": "rotation"}
     experiment = {"integrand": "asian_call", "estimator": "long", "estimators": {"long": keys}}
-    return summary(experiment, n=2**23, replicates=8, seed=0)["mean"][0]
+    return summary(experiment, n=2**24, replicates=4, seed=0)["mean"][0]
 
 
 def race(n, exact):

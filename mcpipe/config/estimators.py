@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from mcpipe.config.candidates import usual_candidates
 from mcpipe.config.definitions import Definitions
 from mcpipe.config.functions import Reader
 from mcpipe.config.integrands import Offer
@@ -18,15 +19,6 @@ from mcpipe.experiment import Method
 from mcpipe.integrands.callables import Simulator
 
 _RULES = ("newton_cotes", "gauss", "adaptive_quadrature")
-#: What `auto` races. The first that fits is its choice when n is too small for a race.
-_CANDIDATES: dict[str, tuple[str, Settings]] = {
-    "sobol": ("sobol", {}),
-    "plain": ("plain", {}),
-    "sobol, antithetic": ("sobol", {"antithetic": True}),
-    "sobol, vegas": ("sobol", {"adapt": "vegas"}),
-    "sobol, cross_entropy": ("sobol", {"adapt": "cross_entropy"}),
-    "sobol, conditional": ("sobol", {"conditional": True}),
-}
 
 
 @dataclass
@@ -78,9 +70,7 @@ class Estimators:
             return Rule(integrand, method, **settings)
         if method == "auto":
             named = self._parts(settings.get("candidates", ()), offer, chain, optional=True)
-            named = named if "candidates" in settings else _usual_candidates(offer)
-            if not named:
-                raise Inapplicable("none of its candidates applies.")
+            named = named if "candidates" in settings else usual_candidates(offer)
             return Race(integrand, tuple(named.values()), tuple(named), settings.get("pilot"))
         members = tuple(self._parts(settings.get("of", ()), offer, chain).values())
         if method == "combination":
@@ -103,29 +93,6 @@ class Estimators:
                         raise InputError(f'"{name}" cannot be a part: use built-in random methods.')
                     parts[name if len(variants) == 1 else f"{name} {i}"] = recipe
         return parts
-
-
-def _usual_candidates(offer: Offer) -> dict[str, Sampling]:
-    candidates = dict(_CANDIDATES)
-    if offer.controls:
-        is_black_box = isinstance(offer.problem.integrand.f, Simulator)
-        design = "plain" if is_black_box else "sobol"
-        candidates[f"{design}, controls"] = (
-            design,
-            {"controls": list(offer.controls), "fit": "cross"},
-        )
-        candidates["plain, controls"] = (
-            "plain",
-            {"controls": list(offer.controls), "fit": "cross"},
-        )
-    candidates |= {
-        f"sobol, proposal {name}": ("sobol", {"proposal": name}) for name in offer.proposals
-    }
-    recipes = {}
-    for label, (method, settings) in candidates.items():
-        with suppress(Inapplicable):
-            recipes[label] = sampling(method, settings, offer)
-    return recipes
 
 
 def _check_members(members: tuple[Sampling, ...]) -> None:

@@ -46,7 +46,7 @@ _RANDOM: dict[str, Converter] = {
     "degree": _axis(values.whole(1, 10)),
     "fit": _axis(values.one_of(("same", "pilot", "cross"))),
     "coefficients": _axis_of_lists(_constant),
-    "adapt": _axis(values.one_of(("vegas", "cross_entropy"))),
+    "adapt": _axis(values.one_of(("vegas", "cross_entropy", "rotation"))),
     "error": _axis(values.one_of(("formula", "bootstrap"))),
     **_PILOT,
 }

@@ -4,30 +4,54 @@ The pilot's draws are thrown away, so the choice cannot bias the estimate. Time 
 a count of operations, not measured, so the same seed always makes the same choice.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mcpipe.errors import Inapplicable
+from mcpipe.estimators.designs.base import piece_size
+from mcpipe.estimators.designs.sobol import Sobol
 from mcpipe.estimators.estimator import Allowance, pilot_size
-from mcpipe.estimators.ledger import Ledger, Spread
+from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo, SamplingRun
-from mcpipe.estimators.points import Draws, Scores
+from mcpipe.estimators.points import Cube
 from mcpipe.estimators.probes import missed_mass, pole_index
 from mcpipe.estimators.recipe import Race, Sampling
 from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.target import Target
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.integrands.distributions.continuous import Uniform
+from mcpipe.integrands.distributions.continuous import Beta, Gamma, StudentT, Uniform
 from mcpipe.integrands.formula import Formula
 
-_LEAST_TRIAL = 64
-_ENOUGH_DRAWS = 4
+_LEAST_TRIAL, _TRIAL_SETS = 64, 16
+#: Verdicts on a trial, best first. A vague one may rest on a single hit.
+_CLEAR, _VAGUE, _BLIND = range(3)
+
+
+@dataclass(frozen=True)
+class _SharedSobol(Sobol):
+    """The same points for every candidate, which is cheaper, and makes the race closer."""
+
+    drawn: dict[object, list[Cube]] = field(default_factory=dict)
+
+    def pieces(self, streams: Streams, sets: int) -> Iterator[Cube]:
+        if (key := (self.dim, self.step, self.scores, sets)) not in self.drawn:
+            self.drawn[key] = list(super().pieces(streams, sets))
+        return iter(self.drawn[key])
 
 
 class Auto:
     def __init__(self, recipe: Race) -> None:
         self.recipe = recipe
-        named = zip(recipe.names, recipe.candidates, strict=True)
-        self.candidates = {name: MonteCarlo(c) for name, c in named if _is_safe(c)}
+        self.candidates: dict[str, MonteCarlo] = {}
+        for name, candidate in zip(recipe.names, recipe.candidates, strict=True):
+            with suppress(Inapplicable):
+                if _is_safe(candidate):
+                    self.candidates[name] = MonteCarlo(candidate)
+        if not self.candidates:
+            raise Inapplicable("none of its candidates applies.")
         self.costs = {name: _cost(candidate) for name, candidate in self.candidates.items()}
         self.smallest = min(candidate.smallest for candidate in self.candidates.values())
 
@@ -35,41 +59,54 @@ class Auto:
         return 1
 
     def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:
-        n = allowance.n
-        pilot = min(pilot_size(self.recipe.pilot, n, min(n / 8, 50 * n**0.5)), n // 2)
-        trial = pilot // len(self.candidates)
-        losses = {
-            name: self._loss(name, streams, ledger, trial, n - pilot)
-            for name, candidate in self.candidates.items()
-            if trial >= max(2 * candidate.smallest, _LEAST_TRIAL)
-        }
-        fitting = [name for name, c in self.candidates.items() if c.smallest <= n - pilot]
-        if losses and min(losses.values()) < np.inf:
-            choice = min(losses, key=losses.__getitem__)
+        n, candidates = allowance.n, self.candidates
+        pilot = min(pilot_size(self.recipe.pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
+        adapting = sum(2 * bool(candidate.recipe.adapt) for candidate in candidates.values())
+        trial = pilot // (len(candidates) + adapting)
+        targets: dict[str, Target | None] = {}
+        verdicts, shared = {}, dict[object, list[Cube]]()
+        for name, candidate in candidates.items():
+            if trial < max(2 * candidate.smallest, _LEAST_TRIAL):
+                continue
+            targets[name] = candidate.stack.target
+            if candidate.recipe.adapt:
+                targets[name] = candidate.adapted(streams, ledger, 2 * trial)
+            if target := targets[name]:
+                own = Allowance(ledger.evaluations + trial)
+                run = candidate.start(streams, ledger, own, target)
+                verdicts[name] = self._judge(name, run, own.n - ledger.evaluations, n, shared)
+        if verdicts and min(verdicts.values())[0] != _BLIND:
+            choice = min(verdicts, key=verdicts.__getitem__)
+            run = candidates[choice].start(streams, ledger, allowance, targets[choice])
         else:
-            # Nothing was seen. Only cross-entropy can still find a rare event.
-            climbing = [name for name in fitting if losses and self.candidates[name].recipe.event]
-            choice = (climbing or fitting or list(self.candidates))[0]
-        run = self.candidates[choice].start(streams, ledger, allowance)
+            # Nothing was tried, or nothing seen. A longer climb may still find a rare event.
+            fitting = [k for k, c in candidates.items() if c.smallest <= n - ledger.evaluations]
+            climbing = [name for name in fitting if candidates[name].recipe.event]
+            choice = ((climbing if targets else []) or fitting or list(candidates))[0]
+            run = candidates[choice].start(streams, ledger, allowance)
         return replace(run, details={"choice": np.array([choice], dtype=object)})
 
-    def _loss(self, name: str, streams: Streams, ledger: Ledger, trial: int, n: int) -> float:
-        """The log of variance × time that the candidate is predicted to have at size n."""
-        candidate, spread = self.candidates[name], Spread()
-        own = Ledger(cost_limit=ledger.cost_limit, cost=ledger.cost, spread=spread)
-        run = candidate.start(streams, own, Allowance(trial, parts=12))
-        before = own.evaluations
-        result = run.extended(trial - before).result()
-        ledger.evaluations += own.evaluations
-        ledger.cost, ledger.exhausted = own.cost, own.exhausted
-        if result is None or spread.effective_draws < _ENOUGH_DRAWS:
-            return np.inf
-        used = own.evaluations - before
-        rate = 1.5 if candidate.point_set else 1.0
-        log_variance = 2 * np.log(result.std_error.item() + 1e-16 * abs(result.estimate.item()))
-        return float(np.nan_to_num(log_variance - rate * np.log(n / used), nan=np.inf)) + np.log(
-            self.costs[name]
-        )
+    def _judge(
+        self, name: str, run: SamplingRun, trial: int, n: int, shared: dict[object, list[Cube]]
+    ) -> tuple[int, float]:
+        """The verdict, and the log of the variance × time that is predicted at size n."""
+        candidate, before = self.candidates[name], run.ledger.evaluations
+        if isinstance(design := run.design, Sobol):
+            points = min(trial // candidate.price, piece_size(design.dim))
+            sets = max(_TRIAL_SETS, run.least_steps)
+            size = Sobol.size_within(max(1, points // sets), design.dim)
+            if points >= sets:
+                design, trial = _SharedSobol(design.dim, size, design.scores, shared), sets * size * candidate.price
+            run = replace(run, design=design, folds=(None,), kept=None)
+        if (result := run.extended(trial).result()) is None:
+            return _BLIND, 0.0
+        size_of, error = abs(result.estimate.item()), result.std_error.item()
+        if not error > 0 and not (size_of and (candidate.recipe.proposal or candidate.fitted)):
+            return _BLIND, 0.0
+        rate = (2.0 if candidate.dim <= 2 else 1.4) if candidate.point_set else 1.0
+        growth = n / (run.ledger.evaluations - before)
+        log_variance = 2 * np.log(np.fmax(error, 1e-20 * size_of)) - rate * np.log(growth)
+        return _CLEAR if error < size_of / 4 else _VAGUE, log_variance + np.log(self.costs[name])
 
 
 def _is_safe(recipe: Sampling) -> bool:
@@ -87,9 +124,14 @@ def _cost(candidate: MonteCarlo) -> float:
     if not isinstance(f, Formula) or not isinstance(base, Weighted):
         return 10.0 + dim * (1 + bool(recipe.adapt) / 2)
     cost = 2 + 0.7 * sum(step.length or 1 for step in f.steps if step.arguments)
-    inverted = candidate.point_set or candidate.stack.form not in (Draws, Scores)
+    by_scores, inverts = candidate.stack.prefers_scores, bool(candidate.point_set or candidate.strata)
     for variable, _, sampler in base.samplers:
-        drawing = 2 if isinstance(sampler, Uniform) else 18 if inverted else 9
+        if sampler.gaussian:
+            drawing = 9 if by_scores else 20
+        elif isinstance(sampler, Beta | Gamma | StudentT):
+            drawing = 500 if inverts else 25
+        else:
+            drawing = 45 if by_scores else 2 if isinstance(sampler, Uniform) else 6
         cost += variable.width * (drawing + 6 * (variable.name in recipe.proposal))
-    cost += {"vegas": 5, "cross_entropy": 25, None: 0}[recipe.adapt] * dim
-    return cost + candidate.fitted * (2 + candidate.fitted / 4)
+    cost += {"vegas": 4, "cross_entropy": 3, "rotation": 2, None: 0}[recipe.adapt] * dim
+    return cost + 2 * candidate.fitted

@@ -26,6 +26,7 @@ from mcpipe.estimators.target import Target
 from mcpipe.estimators.targets import Stack
 from mcpipe.estimators.transforms.cross_entropy import fit_cross_entropy
 from mcpipe.estimators.transforms.importance import Weighted
+from mcpipe.estimators.transforms.rotation import fit_rotation
 from mcpipe.estimators.transforms.vegas import fit_vegas
 
 POINT_SETS: dict[str, type[RandomisedSet]] = {
@@ -35,6 +36,7 @@ POINT_SETS: dict[str, type[RandomisedSet]] = {
 }
 _FOLDS = 5
 _LEAST_ADAPTATION = 128
+_MOST_ADAPTED = 1000
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,8 @@ class MonteCarlo:
         self.point_set = POINT_SETS.get(recipe.points)
         if self.point_set and self.dim > (most := self.point_set.most_dimensions):
             raise Inapplicable(f"{recipe.points} has at most {most:,} dimensions.")
+        if recipe.adapt and self.dim > _MOST_ADAPTED:
+            raise Inapplicable(f"{recipe.adapt} has at most {_MOST_ADAPTED:,} dimensions.")
         self.fitted = 0 if recipe.coefficients else len(self.stack.control_names)
         self.fit = recipe.fit if self.fitted else "same"
 
@@ -173,15 +177,18 @@ class MonteCarlo:
             # Halving the sets costs up to 4 times the variance, so a pilot takes sets away first.
             whole = Sobol.size_within(max(1, allowance.n // self.price // sets), self.dim)
             size = whole if left // self.price >= max(sets - 2, 2) * whole else size
-        return self.point_set(self.dim, size)
+        return self.point_set(self.dim, size, self.stack.prefers_scores)
 
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:
+    def start(
+        self, streams: Streams, ledger: Ledger, allowance: Allowance, target: Target | None = None
+    ) -> SamplingRun:
+        """`target` is one that `adapted` has already returned."""
         pilots = self.pilots(allowance.n - ledger.evaluations) if self._least_pilots else {}
-        target, details = self.stack.target, {}
-        if "adapt" in pilots:
-            adapted = self._adapt(streams, ledger, pilots["adapt"])
-            target = self.stack.finish(adapted or self.stack.base)
-            details["blind_pilot"] = np.array([adapted is None])
+        details = {}
+        if "adapt" in pilots and target is None:
+            target = self.adapted(streams, ledger, pilots["adapt"])
+            details["blind_pilot"] = np.array([target is None])
+        target = target or self.stack.target
         left = allowance.n - ledger.evaluations - pilots.get("fit", 0)
         design = self.design(allowance, left)
         run = SamplingRun(
@@ -198,6 +205,11 @@ class MonteCarlo:
             run, folds=(None,) * folds, kept=((),) * folds * self.recipe.bootstrap or None
         )
 
+    def adapted(self, streams: Streams, ledger: Ledger, evaluations: int) -> Target | None:
+        """The target with its map fitted on a pilot; None if the pilot saw nothing."""
+        fitted = self._adapt(streams, ledger, evaluations)
+        return fitted and self.stack.finish(fitted)
+
     def _adapt(self, streams: Streams, ledger: Ledger, evaluations: int) -> Target | None:
         base = self.stack.base
 
@@ -207,6 +219,8 @@ class MonteCarlo:
         points = evaluations // base.evaluations
         if self.recipe.adapt == "vegas":
             return fit_vegas(base, streams, points, spend)
+        if self.recipe.adapt == "rotation":
+            return fit_rotation(base, streams, points, spend)
         if self.recipe.event is None or not isinstance(base, Weighted):
             return fit_cross_entropy(base, None, streams, points, spend)
         score, threshold = self.recipe.event

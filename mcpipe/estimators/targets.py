@@ -67,17 +67,20 @@ class Stack:
         return Corrected(self.target, given) if given else self.target
 
     @cached_property
+    def prefers_scores(self) -> bool:
+        recipe, base = self.recipe, self.base
+        if recipe.degree or recipe.darts or not isinstance(base, Weighted):
+            return False
+        if recipe.adapt:
+            return recipe.adapt != "vegas"
+        return all(sampler.gaussian for *_, sampler in base.samplers)
+
+    @cached_property
     def form(self) -> type[Points]:
         """The cheapest kind of independent point that serves the whole stack."""
-        recipe, base = self.recipe, self.base
-        if recipe.adapt == "cross_entropy":
-            return Scores
-        if recipe.adapt or recipe.degree or recipe.darts or isinstance(base, Combination):
-            return Uniforms
-        if not (recipe.antithetic or recipe.mirror):
+        if self.target is self.base and not (self.recipe.adapt or self.recipe.members):
             return Draws
-        assert isinstance(base, Weighted)
-        return Scores if all(sampler.gaussian for *_, sampler in base.samplers) else Uniforms
+        return Scores if self.prefers_scores else Uniforms
 
     @cached_property
     def control_names(self) -> list[str]:

@@ -10,6 +10,7 @@ from mcpipe.arrays import Array
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.latin_hypercube import permutations
 from mcpipe.estimators.designs.randomised import RandomisedSet
+from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.streams import Streams, uniform
 
 
@@ -26,7 +27,7 @@ class Halton(RandomisedSet):
     def size_within(cls, points: int, dim: int) -> int:
         return min(points, 2**22)
 
-    def pieces(self, streams: Streams, sets: int) -> Iterator[Array]:
+    def pieces(self, streams: Streams, sets: int) -> Iterator[Uniforms]:
         tables = [self._tables(streams, sets, base) for base in _primes(self.dim)]
         size = piece_size(self.dim)
         for start in range(0, self.step, size):
@@ -38,7 +39,7 @@ class Halton(RandomisedSet):
                 corners = (rows[:, :, None] + low[:, None, :]).reshape(len(low), -1)
                 coordinate *= spacing
                 coordinate += corners[:, skip : skip + length]
-            yield u
+            yield Uniforms(u.reshape(self.dim, -1))
 
     def _tables(self, streams: Streams, sets: int, base: int) -> tuple[Array, Array, float]:
         """What the low and the high digits of i add to a point, and the gap that they leave."""

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from mcpipe.arrays import Array
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.randomised import RandomisedSet
+from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.streams import Streams, uniform
 
 _MOST_INDICES = 2**25
@@ -33,7 +34,7 @@ class LatinHypercube(RandomisedSet):
     def size_within(cls, points: int, dim: int) -> int:
         return min(points, _MOST_INDICES // dim)
 
-    def pieces(self, streams: Streams, sets: int) -> Iterator[Array]:
+    def pieces(self, streams: Streams, sets: int) -> Iterator[Uniforms]:
         slices = streams.draw(permutations, sets, self.dim, self.step)
         slices = slices.reshape(-1, self.dim, self.step).swapaxes(0, 1)
         size = piece_size(self.dim)
@@ -42,4 +43,4 @@ class LatinHypercube(RandomisedSet):
             u = streams.coordinates(uniform, self.dim, sets * some.shape[2]).reshape(some.shape)
             u += some
             u /= self.step
-            yield u
+            yield Uniforms(u.reshape(self.dim, -1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpipe.arrays import Array
 from mcpipe.estimators.designs.base import Evaluate, Groups, piece_sizes
-from mcpipe.estimators.points import Uniforms
+from mcpipe.estimators.points import Cube
 from mcpipe.estimators.streams import Streams
 
 
@@ -22,6 +22,8 @@ class RandomisedSet(ABC):
 
     dim: int
     step: int
+    #: Whether the target prefers normal scores, for a design that can make them cheaply.
+    scores: bool = False
     weights: ClassVar[Array] = np.ones(1)
     most_dimensions: ClassVar[int]
     default_sets: ClassVar[int] = 8
@@ -32,13 +34,13 @@ class RandomisedSet(ABC):
         return points
 
     @abstractmethod
-    def pieces(self, streams: Streams, sets: int) -> Iterator[Array]:
-        """Successive stretches of new sets, with shape (dim, replicates × sets, points)."""
+    def pieces(self, streams: Streams, sets: int) -> Iterator[Cube]:
+        """Successive stretches of new sets: each holds that stretch of one set after another."""
 
     def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
         for sets in piece_sizes(steps, self.dim, self.step):
             sums: Array | float = 0.0
-            for u in self.pieces(streams, sets):
-                columns = evaluate(Uniforms(u.reshape(self.dim, -1)))
-                sums = sums + np.array([c.reshape(u.shape[1:]).sum(axis=1) for c in columns])
+            for piece in self.pieces(streams, sets):
+                by_set = (column.reshape(streams.rows * sets, -1) for column in evaluate(piece))
+                sums = sums + np.array([column.sum(axis=1) for column in by_set])
             yield list(np.divide(sums, self.step)), sets

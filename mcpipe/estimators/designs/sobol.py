@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from math import prod
 
 import numpy as np
 from numpy.random import Generator
@@ -9,9 +10,10 @@ from numpy.random import Generator
 from mcpipe.arrays import Array
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.randomised import RandomisedSet
+from mcpipe.estimators.designs.bits import BITS, to_scores, to_uniforms
+from mcpipe.estimators.points import Cube, Scores, Uniforms
 from mcpipe.estimators.streams import Streams
 
-_BITS = 32
 _LARGEST_SET = 2**24
 
 
@@ -32,7 +34,7 @@ class Sobol(RandomisedSet):
     def size_within(cls, points: int, dim: int) -> int:
         return min(1 << (points.bit_length() - 1), _LARGEST_SET)
 
-    def pieces(self, streams: Streams, sets: int) -> Iterator[Array]:
+    def pieces(self, streams: Streams, sets: int) -> Iterator[Cube]:
         m = self.step.bit_length() - 1
         directions, shift = self._scrambled(streams, sets, m)
         low = min(m, piece_size(self.dim).bit_length() - 1)
@@ -44,22 +46,21 @@ class Sobol(RandomisedSet):
             bits ^= net
             if piece:
                 bits ^= offsets[..., piece, None]
-            u = bits + 0.5
-            u *= 2.0**-_BITS
-            yield u
+            bits = bits.reshape(self.dim, -1)
+            yield Scores(to_scores(bits)) if self.scores else Uniforms(to_uniforms(bits))
 
     def _scrambled(self, streams: Streams, sets: int, m: int) -> tuple[Array, Array]:
         """Each set's direction numbers, (dim, sets, m), and shift, in one array operation."""
         words = streams.coordinates(_words, self.dim, sets * (m + 1)).reshape(self.dim, -1, m + 1)
-        words &= np.uint32(2**_BITS - 2 ** (_BITS - m))
-        diagonal = (2 ** (_BITS - 1 - np.arange(m))).astype(np.uint32)
+        words &= np.uint32(2**BITS - 2 ** (BITS - m))
+        diagonal = (2 ** (BITS - 1 - np.arange(m))).astype(np.uint32)
         columns = words[..., :m] & (diagonal - 1) | diagonal
         chosen = columns[:, :, None, :] * _direction_bits(self.dim, m)[:, None]
         return np.bitwise_xor.reduce(chosen, axis=-1), words[..., m]
 
 
 def _words(rng: Generator, shape: tuple[int, ...]) -> Array:
-    size = int(np.prod(shape))
+    size = prod(shape)
     return rng.bit_generator.random_raw((size + 1) // 2).view(np.uint32)[:size].reshape(shape)
 
 

@@ -55,12 +55,13 @@ def fit_cross_entropy(
     Without one, each round fits the points in proportion to |g|.
     """
     dim = target.dim
-    per_round = min(max(points // 24, 40 * dim, 400), points // 4, _MOST_SCORES // dim + 20)
+    most = min(points // 4, _MOST_SCORES // dim)
+    size_of_round = min(max(points // 32, 40 * dim, 400), most)
     proposal = Shifted(target, np.zeros((dim, 1)), np.ones((dim, 1)))
     fits_in_event = 0
-    for _ in range(points // per_round):
-        scores, log_weight = proposal.shift(streams.coordinates(normal, dim, per_round))
-        cuts = np.cumsum(list(piece_sizes(per_round, dim)))[:-1]
+    while points >= size_of_round and fits_in_event < (3 if margin else 4):
+        scores, log_weight = proposal.shift(streams.coordinates(normal, dim, size_of_round))
+        cuts = np.cumsum(list(piece_sizes(size_of_round, dim)))[:-1]
         pieces = [Scores(z) for z in np.split(scores.z, cuts, axis=1)]
         if margin is None:
             size = np.abs(np.concatenate([target(piece).value for piece in pieces]))
@@ -70,11 +71,13 @@ def fit_cross_entropy(
             level = min(float(np.quantile(margins, 1 - _ELITE)), 0.0)
             size = margins > level if (margins > level).any() else margins >= level
             fits_in_event += level == 0
-        spend(per_round)
+        spend(size_of_round)
+        points -= size_of_round
         if size.any():
             proposal = _fitted(target, scores.z, log_weight + np.log(size.astype(float)))
-        if fits_in_event == (2 if margin else 4):
-            break
+        if margin and fits_in_event == 2:
+            # The last fit is the one that is kept, so it gets more points.
+            size_of_round = max(size_of_round, min(4 * size_of_round, most, points))
     return proposal if fits_in_event else None
 
 

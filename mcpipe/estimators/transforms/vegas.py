@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from mcpipe.arrays import Array
-from mcpipe.estimators.designs.base import piece_sizes
+from mcpipe.estimators.designs.sobol import Sobol
 from mcpipe.estimators.points import Cube, Uniforms
-from mcpipe.estimators.streams import Streams, uniform
+from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Sample, Target, Transform
 
-_ROUNDS = 4
-_DEFENCE = 0.02
+# Many bins, and heavy smoothing, keep the steps of the weight small. Sobol points gain an order
+# of magnitude from that. A power of two puts the steps where those points are cut anyway.
+_BINS, _COARSE_BINS, _SMOOTHING = 1024, 64, 0.08
+_LEVELS = np.linspace(0, 1, _BINS + 1)
+_ROUNDS, _MOST_UNIFORMS = 4, 2**22
+#: The share of each axis's draws that stays uniform, so that no region is left bare.
+_DEFENCE = 0.005
 
 
 @dataclass(frozen=True)
@@ -27,60 +32,53 @@ class Stretched(Transform):
     edges: Array
 
     @cached_property
-    def _bins(self) -> int:
-        return self.edges.shape[1] - 1
-
-    @cached_property
-    def _widths(self) -> Array:
-        # The spare bin, of the last one's width, takes a uniform of exactly 1.
-        widths = np.diff(self.edges)
-        return np.hstack([widths, widths[:, -1:]])
-
-    def stretch(self, u: Array) -> tuple[Array, Array, Array]:
-        """The moved points, their weights, and the flat index of each coordinate's bin."""
-        position = u * self._bins
-        index = position.astype(np.intp)
-        position -= index
-        index += np.arange(len(u))[:, None] * (self._bins + 1)
-        widths = self._widths.take(index)
-        position *= widths
-        position += self.edges.take(index)
-        widths *= self._bins
-        return position, widths.prod(axis=0), index
+    def _lines(self) -> tuple[Array, Array]:
+        """Intercept and slope of the map on each bin. A spare bin takes a uniform of exactly 1."""
+        slopes = np.diff(self.edges) * _BINS
+        slopes = np.hstack([slopes, slopes[:, -1:]])
+        return self.edges - slopes * _LEVELS, slopes
 
     def __call__(self, points: Cube) -> Sample:
-        u, weight, _ = self.stretch(points.u)
-        return self.inner(Uniforms(u)).scaled(weight)
+        moved, weight = np.empty((self.dim, points.u.shape[1])), np.ones(points.u.shape[1])
+        for u, x, intercepts, slopes in zip(points.u, moved, *self._lines, strict=False):
+            index = (u * _BINS).astype(np.intp)
+            slope = slopes.take(index, mode="clip")
+            weight *= slope
+            slope *= u
+            np.add(slope, intercepts.take(index, mode="clip"), out=x)
+        return self.inner(Uniforms(moved)).scaled(weight)
 
 
 def fit_vegas(
     target: Target, streams: Streams, points: int, spend: Callable[[int], None]
 ) -> Target | None:
-    """The target under a map fitted on `points` points; None if they were all zero."""
-    dim, per_round = target.dim, points // _ROUNDS
-    # A power of two puts the kinks of the map where Sobol points are cut anyway.
-    bins = 2 ** int(np.clip(np.log2(per_round / 16), 1, 7))
-    mapped = Stretched(target, np.tile(np.linspace(0, 1, bins + 1), (dim, 1)))
-    seen = False
+    """The target under a map fitted on at most `points` Sobol points; None if all gave zero."""
+    dim = target.dim
+    pilot = Sobol(dim, Sobol.size_within(min(points // _ROUNDS, _MOST_UNIFORMS // dim), dim))
+    # The same points serve every round, since the map moves them.
+    pieces = [(p, (p.u * _COARSE_BINS).astype(np.intp)) for p in pilot.pieces(streams, 1)]
+    mapped = start = Stretched(target, np.tile(_LEVELS, (dim, 1)))
     for _ in range(_ROUNDS):
-        size = np.zeros(dim * (bins + 1))
-        for count in piece_sizes(per_round, dim):
-            u, weight, index = mapped.stretch(streams.coordinates(uniform, dim, count))
-            values = np.abs(target(Uniforms(u)).value * weight)
-            size += np.bincount(index.ravel(), np.tile(values, dim), len(size))
-            spend(count)
+        size = np.zeros((dim, _COARSE_BINS))
+        for piece, bins in pieces:
+            values = np.abs(mapped(piece).value)
+            size += [np.bincount(row, values, _COARSE_BINS) for row in bins]
+        spend(pilot.step)
         if size.any():
-            seen = True
-            mapped = Stretched(target, _refined(mapped.edges, size.reshape(dim, -1)[:, :-1]))
-    return mapped if seen else None
+            mapped = Stretched(target, _refined(mapped.edges, size / size.max() @ _smoother()))
+    return None if mapped is start else mapped
+
+
+@cache
+def _smoother() -> Array:
+    """From coarse bins to fine ones, by a Gaussian kernel that is reflected at both ends."""
+    coarse, fine = (np.arange(0.5, bins) / bins for bins in (_COARSE_BINS, _BINS))
+    images = np.array([coarse, -coarse, 2 - coarse])[..., None]
+    return np.exp(-0.5 * np.square((fine - images) / _SMOOTHING)).sum(axis=0)
 
 
 def _refined(edges: Array, size: Array) -> Array:
-    """Edges that give each bin an equal share of |g|, smoothed, and leave no region bare."""
-    for _ in range(2):
-        padded = np.hstack([size[:, :1], size, size[:, -1:]])
-        size = padded[:, :-2] + 2 * size + padded[:, 2:]
+    """Edges that give each bin an equal share of |g|."""
     share = (1 - _DEFENCE) * size / size.sum(axis=1, keepdims=True) + _DEFENCE * np.diff(edges)
     below = np.hstack([np.zeros((len(share), 1)), share.cumsum(axis=1)])
-    levels = np.linspace(0, 1, edges.shape[1])
-    return np.array([np.interp(levels, b / b[-1], e) for b, e in zip(below, edges, strict=True)])
+    return np.array([np.interp(_LEVELS, b / b[-1], e) for b, e in zip(below, edges, strict=True)])

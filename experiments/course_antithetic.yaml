@@ -1,0 +1,27 @@
+description: When mirroring helps, and the best weight for it.
+integrand: [exp_0_1, gauss_1_3, sine]
+estimator: [plain, antithetic, weighted, fitted]
+n: 1e4
+replicates: 1000
+estimators:
+  weighted:
+    method: combination
+    label: combination
+    of: [plain, mirrored]
+    weight: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
+  fitted:
+    method: combination
+    label: fitted weights
+    of: [plain, mirrored]
+report:
+  figures:
+    - {kind: efficiency, estimator: [plain, antithetic, fitted]}
+    - x: weight
+      y: n_variance
+      estimator: [plain, weighted]
+      xlabel: weight w of $g(U)$
+      caption: The variance of $w g(U) + (1 - w) g(1 - U)$ is least at one half, unless g is symmetric.
+  tables:
+    - name: summary
+      estimator: [plain, antithetic, fitted]
+      columns: [n_variance, theory_n_variance, variance_reduction, weights]

@@ -1,0 +1,15 @@
+description: Every basic technique on one integral.
+integrand: gauss_1_3
+n: 1e4
+replicates: 1000
+estimators:
+  region: {method: hit_or_miss, form: region, label: "hit-or-miss, region"}
+  darts: {method: hit_or_miss, height: exp(-1), label: "hit-or-miss, darts"}
+  antithetic:
+  control_variates: {label: control x}
+  importance: {proposal: f4, label: proposal f4}
+  stratified: {strata: 10, label: 10 strata}
+  f4_strata: {method: stratified, strata: 4, proposal: f4, label: "f4, 4 strata"}
+  f4_antithetic: {method: antithetic, proposal: f4, label: "f4, antithetic"}
+report:
+  columns: [mean, n_variance, theory_n_variance, seconds, relative_efficiency]

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from support import agrees, cell, results, rows
+
+import mcpipe
+
+
+@pytest.mark.parametrize(
+    ("integrand", "estimator", "gain"),
+    [
+        ("gaussian_peak", "vegas", 100),
+        ("gaussian_peak", "sobol_vegas", 5000),
+        ("european_call", "cross_entropy", 3),
+        ("asian_call", "sobol_rotation", 1000),
+    ],
+)
+def test_adapting_pays(integrand, estimator, gain):
+    plain, adapted = rows(integrand=integrand, estimator=["plain", estimator], n=2**14, replicates=60)
+    assert adapted["variance_ratio"] > gain
+    assert abs(adapted["mean"] - plain["mean"]) < 4.5 * np.hypot(plain["mean_mcse"], adapted["mean_mcse"])
+
+
+@pytest.mark.parametrize("points", ["independent", "sobol"])
+@pytest.mark.parametrize(
+    ("integrand", "exact"),
+    [
+        ("exponential_sum", 3.925932226e-9),
+        ("normal_sum", 9.865876450e-10),
+        ({"f": "x > 12", "over": "normal(0, 1)"}, 1.776482112e-33),
+        ({"f": "x < 1e-4 and y < 1e-5", "over": {"x": [0, 1], "y": [0, 1]}}, 1e-9),
+        ({"f": "abs(x) > 6", "over": "normal(0, 1)"}, 1.973175290e-9),
+        ("binomial_tail", 1.307282e-5),
+    ],
+    ids=str,
+)
+def test_cross_entropy_reaches_rare_events(integrand, exact, points):
+    row = cell(integrand, {"method": "cross_entropy", "points": points}, n=20_000, replicates=40)
+    assert agrees(row, "mean", exact)
+    assert row["sd"] < 0.15 * exact
+    assert row["rank"] == 1, row["warnings"]
+
+
+def test_a_callable_states_its_score_and_threshold():
+    found = mcpipe.integrate(
+        lambda x: x.sum(axis=1) > 40, "exponential(1)", "cross_entropy", dim=10, seed=1, n=30_000,
+        score=lambda x: x.sum(axis=1), threshold=40,
+    )
+    assert abs(found.estimate - 3.925932226e-9) < 4.5 * found.std_error < 1e-9
+
+
+@pytest.mark.parametrize("adapt", ["vegas", "cross_entropy", "rotation"])
+def test_a_pilot_that_sees_nothing_falls_back_with_a_warning(adapt):
+    unseen = {"f": "2 * (x > 0.9999)", "over": [0, 1]}
+    row = cell(unseen, {"method": "plain", "adapt": adapt, "pilot": 128}, n=50_000, replicates=100)
+    assert "no_hits" in row["warnings"]
+    assert "pilot saw nothing" in row["message"]
+    assert agrees(row, "mean", 2e-4)
+
+
+@pytest.mark.parametrize(
+    ("integrand", "choice"),
+    [("gaussian_peak", "vegas"), ("normal_sum", "cross_entropy"), ("normal_tail", "conditioned")],
+)
+def test_auto_reports_a_good_choice(integrand, choice):
+    row = cell(integrand, "auto", n=2**17, replicates=8)
+    assert choice in row["choice"].split(" (")[0]
+    assert agrees(row | {"bias_mcse": row["std_error"] / 8**0.5 + 1e-18}, "bias", 0)
+
+
+def test_auto_chooses_the_same_again():
+    first, again = (results(integrand="bridge", estimator="auto", n=2**13, replicates=20) for _ in "ab")
+    for column in ("choice", "estimate"):
+        assert first.replicates[column] == again.replicates[column]
+
+
+def test_auto_is_not_fooled_by_a_proposal_with_a_gap():
+    tempting = {"f": "exp(x)", "over": [0, 1], "proposals": {"gap": "density(exp(x), 0, 0.9)"}}
+    assert agrees(cell(tempting, "auto", replicates=30), "bias", 0)

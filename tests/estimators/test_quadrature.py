@@ -1,0 +1,62 @@
+import math
+
+import pytest
+from scipy import special
+from support import rows
+
+import mcpipe
+
+
+def is_exact(f, over, exact, **settings):
+    return mcpipe.integrate(f, over, **settings).estimate == pytest.approx(exact, rel=1e-12, abs=1e-13)
+
+
+@pytest.mark.parametrize("panels", [1, 2])
+@pytest.mark.parametrize("degree", [1, 2, 3, 4, 5, 6])
+def test_newton_cotes_degree_of_exactness(degree, panels):
+    last = degree + 1 - degree % 2
+    rule = {"method": "newton_cotes", "degree": degree, "panels": panels}
+    found = [is_exact(f"x^{k}", [-1, 3], (3 ** (k + 1) + (-1) ** k) / (k + 1), **rule) for k in range(last + 2)]
+    assert found == [True] * (last + 1) + [False]
+
+
+def test_newton_cotes_of_high_degree_keeps_its_digits():
+    assert is_exact("x^21", [0, 1], 1 / 22, method="newton_cotes", degree=20, panels=1)
+
+
+@pytest.mark.parametrize(
+    ("family", "weight", "over", "moment"),
+    [
+        ("legendre", "1", [-1, 1], lambda k: 2 / (k + 1) * (k % 2 == 0)),
+        ("chebyshev1", "(1 - x^2)^-0.5", [-1, 1], lambda k: special.beta((k + 1) / 2, 0.5) * (k % 2 == 0)),
+        ("chebyshev2", "(1 - x^2)^0.5", [-1, 1], lambda k: special.beta((k + 1) / 2, 1.5) * (k % 2 == 0)),
+        ("laguerre", "exp(-x)", [0, "inf"], math.factorial),
+        ("hermite", "exp(-x^2)", ["-inf", "inf"], lambda k: math.gamma((k + 1) / 2) * (k % 2 == 0)),
+        (None, "1", "normal(0, 2)", lambda k: 2**k * math.prod(range(k - 1, 0, -2)) * (k % 2 == 0)),
+        (None, "1", "exponential(2)", lambda k: math.factorial(k) / 2**k),
+    ],
+)
+def test_gauss_degree_of_exactness(family, weight, over, moment):
+    rule = {"method": "gauss", "family": family, "n": 3}
+    assert [is_exact(f"x^{k} * {weight}", over, moment(k), **rule) for k in range(7)] == [True] * 6 + [False]
+
+
+@pytest.mark.parametrize("method", ["newton_cotes", "gauss", "adaptive_quadrature"])
+def test_tensor_products_stay_within_n(method):
+    found = mcpipe.integrate("x^3 * y^2", {"x": [2, 0], "y": [0, 3]}, method, n=999)
+    assert found.estimate == pytest.approx(-36)
+    assert found.evaluations <= 999
+    assert math.isnan(found.std_error)
+
+
+def test_the_adaptive_rule_follows_a_kink():
+    exact, kinked = (0.3**2 + 0.7**2) / 2, {"f": "abs(x - 0.3)", "over": [0, 1]}
+    adaptive, fixed = rows(**kinked, estimator=["adaptive_quadrature", "gauss"], n=1000)
+    assert abs(adaptive["mean"] - exact) < 1e-3 * abs(fixed["mean"] - exact)
+    assert adaptive["evaluations"] <= 1000
+
+
+def test_rules_stay_outside_the_ranking():
+    plain, rule = rows(integrand="sine", estimator=["plain", "gauss"], n=10)
+    assert (plain["rank"], rule["rank"], rule["variance"], rule["replicates"]) == (1, None, None, 1)
+    assert rule["rmse"] < 1e-12 < rule["seconds"]

@@ -1,0 +1,100 @@
+"""What many tests share."""
+
+import shutil
+import subprocess
+import sys
+import textwrap
+import time
+import warnings
+from pathlib import Path
+
+import pytest
+
+import mcpipe
+from mcpipe import sampling
+from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.gathering import gather
+from mcpipe.runner.workbench import Workbench
+from mcpipe.store.cells import Cells
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "mcpipe"]
+#: Statistical tests allow this many standard errors.
+Z = 4.5
+AWKWARD_NAMES = ["a_b & 50% #1", "<b>x</b>", "[red]", "=1+1", "../up", r"\input{x}", "估计"]
+
+needs_latex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")),
+    reason="pdflatex and pdftotext (TeX Live, Poppler) are not installed",
+)
+
+
+def checked(**config):
+    return joined([read_experiment(draft) for draft in Composer("test").drafts([], config)])
+
+
+def results(clocks=None, **config):
+    """Run an experiment in this process and in memory."""
+    experiment, store = checked(**{"workers": 1, **config}), Cells(None)
+    plan = sampling.plan(experiment, store, Workbench(clocks))
+    return gather(experiment, store, sampling.sample(plan))
+
+
+def rows(**config):
+    return results(**config).summary.to_pylist()
+
+
+def cell(integrand, estimator="plain", **config):
+    """The summary of one cell. The integrand and the estimator are names or definitions."""
+    if isinstance(integrand, dict):
+        config["integrands"], integrand = {"it": integrand}, "it"
+    if isinstance(estimator, dict):
+        config["estimators"], estimator = {"mine": estimator}, "mine"
+    (row,) = rows(integrand=integrand, estimator=estimator, **config)
+    return row
+
+
+def agrees(row, measure, expected):
+    """Whether a measure is within sampling error of what it should be."""
+    return abs(row[measure] - expected) <= Z * row[f"{measure}_mcse"]
+
+
+def run(experiment, **overrides):
+    """mcpipe.run, without a report unless one is asked for, and without warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mcpipe.EstimateWarning)
+        return mcpipe.run(experiment, **{"stage": "run", "workers": 1, **overrides})
+
+
+def write(path, text):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def command(*arguments, status=0, **options):
+    """Run the command in a process of its own."""
+    done = subprocess.run(
+        [*COMMAND, *arguments], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+
+
+def compiled(folder, name="report"):
+    """The text of the PDF that pdflatex makes, and its log."""
+    latex = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", name]
+    for _ in range(2):
+        done = subprocess.run(latex, cwd=folder, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-2000:]
+    text = subprocess.run(["pdftotext", "-layout", f"{name}.pdf", "-"], cwd=folder, capture_output=True)
+    return text.stdout.decode(), done.stdout
