@@ -18,15 +18,26 @@ CANDIDATES = {
 
 
 def share(integrand):
-    experiment = {"integrand": integrand, "estimator": ["auto", *CANDIDATES], "estimators": CANDIDATES}
+    experiment = {
+        "integrand": integrand,
+        "estimator": ["auto", *CANDIDATES],
+        "estimators": CANDIDATES,
+    }
     table = summary(experiment, n=2**18, replicates=60)
     # Zero variance has infinite efficiency, so the error counts as no less than rounding.
     table["score"] = table.sd.clip(lower=1e-14 * table["mean"].abs()) ** 2 * table.seconds
     auto, best = table.iloc[0], table[1:].dropna(subset="rank").sort_values("score").iloc[0]
-    print(f"{integrand:<22}{best.score / auto.score:>7.2f} of {best.label:<22} {auto.choice}", flush=True)
+    print(
+        f"{integrand:<22}{best.score / auto.score:>7.2f} of {best.label:<22} {auto.choice}",
+        flush=True,
+    )
     return best.score / auto.score
 
 
 if __name__ == "__main__":
-    check("auto's efficiency over the best's, geometric mean", geometric_mean(map(share, CATALOGUE)), 0.5)
+    check(
+        "auto's efficiency over the best's, geometric mean",
+        geometric_mean(map(share, CATALOGUE)),
+        0.5,
+    )
     finish()

@@ -27,7 +27,13 @@ def wall(*arguments, cwd):
 
 
 def check(what, value, low=0.0, high=float("inf")):
-    target = f"≤ {high:g}" if not low else f"≥ {low:g}" if high == float("inf") else f"{low:g} to {high:g}"
+    target = (
+        f"≤ {high:g}"
+        if not low
+        else f"≥ {low:g}"
+        if high == float("inf")
+        else f"{low:g} to {high:g}"
+    )
     is_met = low <= value <= high
     print(f"{what:<62}{value:>8.3g}  {target:<12}{'' if is_met else 'MISSED'}", flush=True)
     if not is_met:

@@ -23,7 +23,7 @@ def vegas(integrand, n, rng):
 
 
 def qmcpy(integrand, n, rng, points):
-    """Replications in one call. A lattice gets the baker's transform, as in QMCPy's own cubature."""
+    """All replications in one call. A lattice gets the baker's transform."""
     import qmcpy
 
     kind = qmcpy.DigitalNetB2 if points == "net" else qmcpy.Lattice
@@ -44,5 +44,7 @@ def qmc_quad(integrand, n, rng):
 
     corner = np.zeros(integrand.dim)
     sobol = qmc.Sobol(integrand.dim, rng=rng)
-    result = qmc_quad(f, corner, corner + 1, n_estimates=SCRAMBLES, n_points=n // SCRAMBLES, qrng=sobol)
+    result = qmc_quad(
+        f, corner, corner + 1, n_estimates=SCRAMBLES, n_points=n // SCRAMBLES, qrng=sobol
+    )
     return result.integral, result.standard_error, SCRAMBLES - 1

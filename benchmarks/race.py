@@ -51,7 +51,9 @@ def race(n, exact):
     for problem, rows in table.groupby("integrand", sort=False):
         print(f"\n{problem}, n = {n:,}")
         columns = ["estimator", "rmse", "seconds", "score", "coverage"]
-        print(rows.sort_values("score")[columns].to_string(index=False, float_format="{:.3g}".format))
+        print(
+            rows.sort_values("score")[columns].to_string(index=False, float_format="{:.3g}".format)
+        )
         ours, peer = (rows[rows.estimator.isin(side)].score.min() for side in (OURS, PEERS))
         yield f"{problem}, n = {n:,}: the best peer's score over ours", peer / ours
 

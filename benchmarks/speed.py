@@ -60,7 +60,9 @@ def ratio(estimator, n, rival):
 
 if __name__ == "__main__":
     for n in (100, 10**4, 10**7):
-        check(f"plain, time over the NumPy floor's, n = {n:,}", 1 / ratio("plain", n, floor), high=1.3)
+        check(
+            f"plain, time over the NumPy floor's, n = {n:,}", 1 / ratio("plain", n, floor), high=1.3
+        )
     for n, target in ((100, 15), (10**4, 1.2), (10**7, 1.6)):
         check(f"plain, speed over a NumPy loop's, n = {n:,}", ratio("plain", n, loop), target)
     for n, target in ((100, 100), (10**4, 2.5)):

@@ -26,7 +26,7 @@ def _canonical(value: Any, code: bool) -> str:
     match value:
         case None | bool() | str():
             return repr(value)
-        case int() | float() | np.number():
+        case int() | float():
             return repr(int(value) if abs(value) < 2**63 and value % 1 == 0 else float(value))
         case UserCode():
             return value.identity if code else "code"

@@ -96,5 +96,7 @@ def compiled(folder, name="report"):
     for _ in range(2):
         done = subprocess.run(latex, cwd=folder, capture_output=True, text=True, errors="replace")
         assert done.returncode == 0, done.stdout[-2000:]
-    text = subprocess.run(["pdftotext", "-layout", f"{name}.pdf", "-"], cwd=folder, capture_output=True)
+    text = subprocess.run(
+        ["pdftotext", "-layout", f"{name}.pdf", "-"], cwd=folder, capture_output=True
+    )
     return text.stdout.decode(), done.stdout

@@ -161,8 +161,8 @@ def techniques(row: Row, columns: Columns, facts: Row) -> Row:
         found |= _pair("ess", share * row["evaluations"], error * row["evaluations"])
     if (coefficients := columns.get("coefficients")) is not None:
         means, errors = zip(*map(_mean, coefficients.T), strict=True)
-        errors = errors if len(coefficients) > 1 else None
-        found |= {"coefficients": list(means), "coefficients_mcse": errors}
+        found["coefficients"] = means
+        found["coefficients_mcse"] = errors if len(coefficients) > 1 else None
         if fitted := facts.get("fitted_weights"):
             found["weights"] = [1 - sum(means[:fitted]), *means[:fitted]]
     if "weights" in facts:

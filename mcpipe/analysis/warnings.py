@@ -47,6 +47,8 @@ def warnings(evidence: Evidence) -> list[str]:
         return []
     found = [code for code, test in _TESTS.items() if test(evidence)]
     # Without a usable variance, the tests that rest on it only repeat the same news.
+    if "heavy_tail" in found and not _is_blank(evidence):
+        found = [code for code in found if code != "no_hits"]
     if {"no_hits", "heavy_tail"} & set(found):
         return [code for code in found if code not in ("bias", "coverage")]
     return found
@@ -59,8 +61,15 @@ def _no_hits(evidence: Evidence) -> bool:
     if np.mean(columns.get("blind_pilot", 0.0)) >= _TOO_MANY:
         return True
     # For a rare event, n / kurtosis is the expected number of hits.
-    if (kurtosis := facts.get("kurtosis") or 0) > 50 and row["evaluations"] < 2 * kurtosis:
+    kurtosis, count = facts.get("kurtosis") or 0, len(columns["estimate"])
+    if kurtosis > 200 and row["evaluations"] < kurtosis * max(0.5, 3 / count):
         return True
+    return _is_blank(evidence)
+
+
+def _is_blank(evidence: Evidence) -> bool:
+    """Whether many replicates claim a standard error of 0 that they have not earned."""
+    row, columns, facts = evidence
     estimates = columns["estimate"]
     flat = columns.get("std_error", np.nan) <= ROUNDING * np.abs(estimates)
     if row["exact"] is not None:

@@ -29,7 +29,9 @@ def usual_candidates(offer: Offer) -> dict[str, Sampling]:
         "sobol, rotation": is_gaussian and dim > 1 and not offer.event and {"adapt": "rotation"},
         "sobol, conditional": {"conditional": True},
         "sobol, controls": controls,
-        "sobol, polynomials": dim == 1 and not (offer.event or controls or is_gaussian) and {"degree": 2, "fit": "cross"},
+        "sobol, polynomials": dim == 1
+        and not (offer.event or controls or is_gaussian)
+        and {"degree": 2, "fit": "cross"},
         **{f"sobol, proposal {name}": {"proposal": name} for name in offer.proposals},
         "plain": not (has_net and inverts_fast) and {},
         "plain, controls": not has_net and controls,

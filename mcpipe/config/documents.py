@@ -52,8 +52,8 @@ def load_text(text: str, source: str, numbered: bool = True) -> Document:
         mark = error.problem_mark or error.context_mark
         builder.report(mark.line if mark else 0, _explained(error))
     except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position)
-        builder.report(line, f"the character U+{ord(text[error.position]):04X} is not text.")
+        cause = f"the character U+{ord(text[error.position]):04X} is not text."
+        builder.report(text.count("\n", 0, error.position), cause)
     else:
         nodes = [node for node in nodes if node.value != ""]
         if len(nodes) > 1:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe.config import values
-from mcpipe.config.places import Place, describe
+from mcpipe.config.places import Converter, Place, describe
 from mcpipe.errors import InputError
 from mcpipe.integrands.callables import Call
 from mcpipe.integrands.compiler import Scope
@@ -73,7 +73,11 @@ class Reader:
                 place.report("mean is missing. It cannot be found for a simulator's output.")
             return Control(name, entry.get("mean"))
         value = value if isinstance(value, Mapping) and "call" not in value else {"f": value}
-        schema = {"f": self.function, "mean": self.number, "integral": self.number}
+        schema: dict[str, Converter] = {
+            "f": self.function,
+            "mean": self.number,
+            "integral": self.number,
+        }
         entry = place.section(value, schema, "a control")
         if value.get("f") is None:
             place.report("f is missing.")

@@ -11,7 +11,8 @@ Named = TypeVar("Named", Method, Problem)
 
 def labelled(cells: list[Cell]) -> list[Cell]:
     problems = _distinct({cell.problem: cell.problem.params for cell in cells})
-    for same in _grouped(problems, lambda problem: (problem.name, problems[problem].label)):
+    labels = {problem: (problem.name, new.label) for problem, new in problems.items()}
+    for same in _grouped(problems, labels.get):
         # A sweep over `f` or `over` gives one name to several integrals.
         if len({problem.formula for problem in same}) > 1:
             problems |= {p: replace(problems[p], label=p.formula, title=p.formula) for p in same}

@@ -45,7 +45,7 @@ def is_hydras(argument: str) -> bool:
 def sweep(arguments: Sequence[str], multirun: bool) -> list[list[Override]]:
     """The overrides of each job."""
     axes: dict[tuple[str, ...], list[Override]] = {}
-    problems = []
+    problems: list[str] = []
     for argument in arguments:
         try:
             choices = _choices(argument, multirun)

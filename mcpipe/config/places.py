@@ -51,7 +51,7 @@ class Place:
         return None
 
     def section(self, data: Any, schema: Mapping[str, Converter], owner: str) -> dict[str, Any]:
-        """The keys of a map, each converted. Unknown ones are mistakes, and null ones are absent."""
+        """A map's keys, each converted. Unknown ones are mistakes, and null ones are absent."""
         if not isinstance(data, Mapping):
             self.report(f"{owner} is a map of keys to values, not {describe(data)}.")
             return {}

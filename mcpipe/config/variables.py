@@ -111,7 +111,8 @@ def read_proposal(
             and distribution.mean.size != known[name].length
         ):
             raise InputError(
-                f"{name} has {known[name].width} coordinate(s), but this proposal {distribution.mean.size}."
+                f"{name} has {known[name].width} coordinate(s), but this proposal "
+                f"{distribution.mean.size}."
             )
     return proposal
 

@@ -96,7 +96,10 @@ class Auto:
             sets = max(_TRIAL_SETS, run.least_steps)
             size = Sobol.size_within(max(1, points // sets), design.dim)
             if points >= sets:
-                design, trial = _SharedSobol(design.dim, size, design.scores, shared), sets * size * candidate.price
+                design, trial = (
+                    _SharedSobol(design.dim, size, design.scores, shared),
+                    sets * size * candidate.price,
+                )
             run = replace(run, design=design, folds=(None,), kept=None)
         if (result := run.extended(trial).result()) is None:
             return _BLIND, 0.0
@@ -124,7 +127,10 @@ def _cost(candidate: MonteCarlo) -> float:
     if not isinstance(f, Formula) or not isinstance(base, Weighted):
         return 10.0 + dim * (1 + bool(recipe.adapt) / 2)
     cost = 2 + 0.7 * sum(step.length or 1 for step in f.steps if step.arguments)
-    by_scores, inverts = candidate.stack.prefers_scores, bool(candidate.point_set or candidate.strata)
+    by_scores, inverts = (
+        candidate.stack.prefers_scores,
+        bool(candidate.point_set or candidate.strata),
+    )
     for variable, _, sampler in base.samplers:
         if sampler.gaussian:
             drawing = 9 if by_scores else 20

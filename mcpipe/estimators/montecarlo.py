@@ -106,7 +106,7 @@ class MonteCarlo:
         self.stack = Stack(recipe)
         self.dim = self.stack.target.dim
         self.price = self.stack.target.evaluations
-        self.strata = recipe.strata and Stratified.of(recipe.strata, self.dim)
+        self.strata = Stratified.of(recipe.strata, self.dim) if recipe.strata else None
         self.point_set = POINT_SETS.get(recipe.points)
         if self.point_set and self.dim > (most := self.point_set.most_dimensions):
             raise Inapplicable(f"{recipe.points} has at most {most:,} dimensions.")

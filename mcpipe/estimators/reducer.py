@@ -156,17 +156,18 @@ def _cross_fit(
 ) -> tuple[Array, Array, Array]:
     """The mean coefficients, the correction, and each stratum's out-of-fold residual scatter."""
     unit, controls = total.unit, model.controls
-    results = []
-    for held_out in folds:
-        others = merged(fold for fold in folds if fold is not held_out)
+    average, correction, scatter = np.zeros(()), np.zeros(()), np.zeros(())
+    centres = []
+    for fold in folds:
+        others = merged(other for other in folds if other is not fold)
         assert others is not None
         coefficients, _, _ = _fit(_covariance(others, weights, unit), response, others, model)
-        share = held_out.count.max() / total.count.max()
-        correction = (coefficients * _mean(held_out, weights)[:, controls]).sum(axis=1)
+        weighted = coefficients * (fold.count.max() / total.count.max())
+        average = average + weighted
+        correction = correction + (weighted * _mean(fold, weights)[:, controls]).sum(axis=1)
         residual = _residual(response, coefficients, controls)[:, None]
-        centre = (in_units(held_out.mean, unit) * residual).sum(axis=-1)
-        scatter = _quadratic(held_out.scatter_in(unit), residual)
-        results.append((share * coefficients, share * correction, scatter, centre, held_out.count))
-    overall = sum(centre * count for *_, centre, count in results) / total.count
-    parts = sum(scatter + count * (centre - overall) ** 2 for *_, scatter, centre, count in results)
-    return sum(r[0] for r in results), sum(r[1] for r in results), np.asarray(parts)
+        scatter = scatter + _quadratic(fold.scatter_in(unit), residual)
+        centres.append((fold.count, (in_units(fold.mean, unit) * residual).sum(axis=-1)))
+    overall = sum(count * centre for count, centre in centres) / total.count
+    between = sum(count * np.square(centre - overall) for count, centre in centres)
+    return average, correction, scatter + between

@@ -110,7 +110,8 @@ class Call:
                 fault = error
         else:
             has_vector = any(variable.length for variable in self.arguments)
-            if has_vector or not isinstance(fault, WrongReturn) or np.ptp(singles) == 0:
+            is_constant = "shape ()" in str(fault) and np.ptp(singles) == 0
+            if has_vector or is_constant or not isinstance(fault, WrongReturn):
                 return True
         raise InputError(str(fault)) if isinstance(fault, WrongReturn) else fault
 

@@ -70,8 +70,11 @@ _UFUNCS: dict[str, np.ufunc] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
     **{name: getattr(special, name) for name in ("erf", "erfc", "gamma", "beta", "hyp1f1")},
-    "atan2": np.arctan2, "lgamma": special.gammaln, "choose": special.binom,
-    "gammainc": special.gammainc, "gammaincc": special.gammaincc,
+    "atan2": np.arctan2,
+    "lgamma": special.gammaln,
+    "choose": special.binom,
+    "gammainc": special.gammainc,
+    "gammaincc": special.gammaincc,
 }
 FUNCTIONS = {
     **{name: Operation(f, range(f.nin, f.nin + 1)) for name, f in _UFUNCS.items()},

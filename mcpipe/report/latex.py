@@ -8,6 +8,7 @@ from mcpipe.report.numbers import Number
 from mcpipe.report.tables import Entry, Line, Table
 
 _LONG = 28
+_RAGGED = r"\rightskip=0pt plus 1fil\relax "
 _WIDEST_LABEL = 26
 #: Font sizes, with the characters that fit in a line of 16 cm.
 _SIZES = ((r"\small", 84), (r"\footnotesize", 96), (r"\scriptsize", 112), (r"\tiny", 10**9))
@@ -37,7 +38,7 @@ def _line(line: Line, wraps: bool) -> str:
     label = _prose(line.row["label"])
     label = rf"{{\bfseries\boldmath {label}}}" if line.best else label
     marks = rf"\textsuperscript{{{line.marks}}}" if line.marks else ""
-    label = rf"\rightskip=0pt plus 1fil\relax {label}" if wraps else label
+    label = _RAGGED * wraps + label
     return (
         " & ".join([line.rank, label + marks, *(_cell(e, line.best) for e in line.entries)])
         + r" \\"
@@ -50,6 +51,7 @@ def fragment(table: Table) -> str:
     widest = max(len(to_text(line.row["label"])) for line in table.lines)
     columns = zip(table.headings, *(line.entries for line in table.lines), strict=True)
     width = 4 + min(widest, _WIDEST_LABEL) + sum(1.5 + max(len(str(e)) for e in c) for c in columns)
+    width = max(width, 40)
     size = next(command for command, fitting in _SIZES if width <= fitting)
     wraps = widest > _WIDEST_LABEL
     label = "p{13em}" if wraps else "l"
@@ -60,7 +62,10 @@ def fragment(table: Table) -> str:
     body = []
     for title, lines in table.sections:
         column = "l" if len(to_text(title)) < width else rf"p{{{0.45 * width:.0f}em}}"
-        heading = rf"\multicolumn{{{span}}}{{@{{}}{column}@{{}}}}{{\itshape {_prose(title)}}} \\"
+        ragged = _RAGGED * (column != "l")
+        heading = (
+            rf"\multicolumn{{{span}}}{{@{{}}{column}@{{}}}}{{{ragged}\itshape {_prose(title)}}} \\"
+        )
         body += [r"\midrule", heading + "*" * is_long, *(_line(line, wraps) for line in lines)]
     notes = [_prose(table.legend)]
     notes += [

@@ -12,14 +12,39 @@ from mcpipe.report.mathematics import SYMBOLS, Mathematics, parse_mathematics
 _BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$]+)(?<![\s\\])\$(?!\d)")
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\`{}",
-    "[": "{[}", "]": "{]}", "*": "{*}", '"': r"\texttt{\char34}", "–": "--", "—": "---",
-    "‘": "`", "’": "'", "“": "``", "”": "''", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
-    "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "ł": r"\l{}", "Ł": r"\L{}", "\xa0": "~",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\`{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    '"': r"\texttt{\char34}",
+    "–": "--",
+    "—": "---",
+    "‘": "`",
+    "’": "'",
+    "“": "``",
+    "”": "''",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "æ": r"\ae{}",
+    "Æ": r"\AE{}",
+    "œ": r"\oe{}",
+    "ł": r"\l{}",
+    "Ł": r"\L{}",
+    "\xa0": "~",
     **{symbol: rf"\ensuremath{{\{name}}}" for name, symbol in SYMBOLS.items()},
-    "−": r"\ensuremath{-}", "√": r"\ensuremath{\surd}", "µ": r"\ensuremath{\mu}",
-    "°": r"\ensuremath{^\circ}", "½": "1/2", "÷": r"\ensuremath{\div}",
+    "−": r"\ensuremath{-}",
+    "√": r"\ensuremath{\surd}",
+    "µ": r"\ensuremath{\mu}",
+    "°": r"\ensuremath{^\circ}",
+    "½": "1/2",
+    "÷": r"\ensuremath{\div}",
 }
 _ACCENTS = dict(
     zip(
@@ -87,8 +112,8 @@ def _latex_piece(match: re.Match[str]) -> str:
     char = match[4]
     if char in _LATEX or char.isascii():
         return _LATEX.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", char)
+    if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
     # pdflatex has no such glyph, so it prints the code. XeLaTeX and LuaLaTeX use the character.
     return rf"\ifdefined\Umathchar {char}\else{{[}}U+{ord(char):04X}{{]}}\fi{{}}"

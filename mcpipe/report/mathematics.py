@@ -19,16 +19,61 @@ def _greek(name: str) -> str:
 
 
 SYMBOLS = {name: _greek(name) for name in _GREEK.split()} | {
-    "times": "×", "cdot": "·", "pm": "±", "leq": "≤", "geq": "≥", "neq": "≠", "approx": "≈",
-    "infty": "∞", "int": "∫", "sum": "∑", "prod": "∏", "in": "∈", "to": "→", "sim": "∼",
-    "partial": "∂", "ell": "ℓ", "mid": "∣", "ldots": "…", "propto": "∝", "dagger": "†",
-    "varphi": "ϕ", "varepsilon": "ϵ", "ast": "∗", "star": "⋆", "circ": "∘", "nabla": "∇",
-    "langle": "⟨", "rangle": "⟩", "cap": "∩", "cup": "∪", "equiv": "≡", "cdots": "⋯",
+    "times": "×",
+    "cdot": "·",
+    "pm": "±",
+    "leq": "≤",
+    "geq": "≥",
+    "neq": "≠",
+    "approx": "≈",
+    "infty": "∞",
+    "int": "∫",
+    "sum": "∑",
+    "prod": "∏",
+    "in": "∈",
+    "to": "→",
+    "sim": "∼",
+    "partial": "∂",
+    "ell": "ℓ",
+    "mid": "∣",
+    "ldots": "…",
+    "propto": "∝",
+    "dagger": "†",
+    "varphi": "ϕ",
+    "varepsilon": "ϵ",
+    "ast": "∗",
+    "star": "⋆",
+    "circ": "∘",
+    "nabla": "∇",
+    "langle": "⟨",
+    "rangle": "⟩",
+    "cap": "∩",
+    "cup": "∪",
+    "equiv": "≡",
+    "cdots": "⋯",
 }
 _SHORT = {"le": "leq", "ge": "geq", "ne": "neq", "dots": "ldots", "rightarrow": "to"}
 _SHORT |= {"text": "mathrm", "operatorname": "mathrm", "mathbb": "mathbf", "tfrac": "frac"}
 _SPACES = {",": " ", ";": " ", " ": " ", "!": "", "quad": " ", "{": "{", "}": "}", "%": "%"}
-_WORDS = ["exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "min", "max", "lim", "sup", "inf", "det", "Pr"]
+_WORDS = [
+    "exp",
+    "log",
+    "ln",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "arctan",
+    "min",
+    "max",
+    "lim",
+    "sup",
+    "inf",
+    "det",
+    "Pr",
+]
 _ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303", "overline": "\u0305"}
 _FONTS = ("mathrm", "mathbf", "mathit", "mathcal")
 _COMMAND_OF = {symbol: name for name, symbol in SYMBOLS.items()}

@@ -137,7 +137,7 @@ def show_plan(
     workers: int,
 ) -> None:
     table: list[Sequence[str]] = [["cell", "size", "stored", "forecast"]]
-    reasons = {}
+    reasons: dict[str, None] = {}
     for cell in experiment.cells[:200]:
         status, reason = mishaps.get(cell.key, ("skipped", cell.method.skipped))
         name = to_text(f"{cell.method.label} on {cell.problem.label}")

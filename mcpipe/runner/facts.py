@@ -1,4 +1,4 @@
-"""What is known about a cell besides its replicates: diagnostics and theory. None of it is timed."""
+"""What is known about a cell besides its replicates: diagnostics and theory, untimed."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field

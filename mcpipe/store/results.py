@@ -1,4 +1,4 @@
-"""An experiment's folder: its tables, and the report's files, replaced all at once or not at all."""
+"""An experiment's folder: its tables and its report, each replaced whole or not at all."""
 
 import json
 import os

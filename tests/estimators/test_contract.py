@@ -1,10 +1,10 @@
-"""Every estimator and valid combination: unbiased, with an honest error bar that is not too wide."""
+"""Every estimator and valid combination: unbiased, with an honest error bar of modest width."""
 
 import math
 from itertools import product
 
 import pytest
-from support import Z, agrees, cell
+from support import cell
 
 from mcpipe.config import catalogue
 
@@ -19,6 +19,8 @@ INTEGRAND = {
 WAVE = (math.e * (math.cos(6) / 2 + 3 * math.sin(6)) - 1 / 2) / 9.25
 INTEGRAND["exact"] = 2 * (math.e - 1) + WAVE * math.exp(-0.5) / 4
 PLAIN_N_VARIANCE = 3.0
+#: More than the usual 4.5 standard errors, since this file makes over a thousand comparisons.
+Z = 5.5
 
 DESIGNS = {
     "independent": {},
@@ -69,14 +71,14 @@ def broken_promises(estimator, replicates=150, **size):
     row = cell(INTEGRAND, estimator, replicates=replicates, **(size or {"n": 1001}))
     assert row["status"] == "ok", row["message"]
     promises = {
-        "unbiased": agrees(row, "bias", 0),
+        "unbiased": abs(row["bias"]) <= Z * row["bias_mcse"],
         "error matches the spread": abs(math.log(row["std_error_ratio"]))
         <= Z * row["std_error_ratio_mcse"] / row["std_error_ratio"],
         "covers": abs(row["coverage"] - 0.95) <= Z * math.sqrt(0.95 * 0.05 / replicates),
         "error bar is not wide": row["n_variance"] < 25 * PLAIN_N_VARIANCE,
         "spends n at most": row["n"] is None or 0.8 * row["n"] <= row["evaluations"] <= row["n"],
-        "theory": row["theory_variance"] is None or agrees(row, "variance", row["theory_variance"])
-        or abs(math.log(row["variance"] / row["theory_variance"])) <= Z * (2 / replicates) ** 0.5,
+        "theory": abs(math.log(row["variance"] / (row["theory_variance"] or row["variance"])))
+        <= Z * row["variance_mcse"] / row["variance"],
     }
     return [promise for promise, is_kept in promises.items() if not is_kept]
 

@@ -38,7 +38,12 @@ VALUES = {
 N_VARIANCES = [
     (A, "plain", 0.03759844, {}),
     (A, "hit_or_miss", 0.2276226, {}),
-    (A, importance("normal(0, 1 / sqrt(2))") | {"method": "hit_or_miss", "form": "darts"}, 0.2276226, {}),
+    (
+        A,
+        importance("normal(0, 1 / sqrt(2))") | {"method": "hit_or_miss", "form": "darts"},
+        0.2276226,
+        {},
+    ),
     (A, {"method": "hit_or_miss", "height": "exp(-1)"}, 0.08312476, {}),
     (A, {"method": "hit_or_miss", "form": "darts"}, 0.08312476, {}),
     (A, "antithetic", 0.01897338, {}),
@@ -62,7 +67,12 @@ N_VARIANCES = [
     (C, "plain", 0.06003099, {}),
     (C, controls("decay"), 5.986070e-5, {"coefficients": [-1.353088], "r_squared": 0.999003}),
     (C, controls("rational"), 0.003108881, {"coefficients": [-2.446625], "r_squared": 0.948212}),
-    (C, "control_variates", 5.942030e-5, {"coefficients": [-1.337439, -0.029830], "r_squared": 0.999010}),
+    (
+        C,
+        "control_variates",
+        5.942030e-5,
+        {"coefficients": [-1.337439, -0.029830], "r_squared": 0.999010},
+    ),
     ("gauss_0_1", "plain", 0.04039772, {}),
     ("exp_0_1", "plain", 0.2420356, {}),
     ("exp_0_1", "control_variates", 0.003940223, {"coefficients": [-1.690309]}),
@@ -96,7 +106,9 @@ def test_theory_and_measurement(integrand, estimator, n_variance, more):
         assert row["coefficients"] == pytest.approx(more["coefficients"], abs=allowed)
     if "r_squared" in more:
         assert row["theory_r_squared"] == pytest.approx(more["r_squared"], abs=1e-6)
-        assert row["r_squared"] == pytest.approx(more["r_squared"], abs=Z * row["r_squared_mcse"] + 1e-6)
+        assert row["r_squared"] == pytest.approx(
+            more["r_squared"], abs=Z * row["r_squared_mcse"] + 1e-6
+        )
 
 
 @pytest.mark.parametrize(
@@ -173,4 +185,6 @@ def test_trimmed_means():
     ids=str,
 )
 def test_quadrature(settings, value):
-    assert mcpipe.integrate("exp(-x^2)", [1, 3], **settings).estimate == pytest.approx(value, abs=5e-9)
+    assert mcpipe.integrate("exp(-x^2)", [1, 3], **settings).estimate == pytest.approx(
+        value, abs=5e-9
+    )

@@ -79,19 +79,31 @@ def test_a_value_that_is_not_finite_fails_its_cell_alone():
 
 
 def test_f_is_not_asked_about_wasted_draws():
-    row = cell({"f": lambda x: math.sqrt(x), "over": [0, 1]}, {"method": "importance", "proposal": "normal(0.5, 1)"}, n=100, replicates=50)
+    row = cell(
+        {"f": lambda x: math.sqrt(x), "over": [0, 1]},
+        {"method": "importance", "proposal": "normal(0.5, 1)"},
+        n=100,
+        replicates=50,
+    )
     assert agrees(row, "mean", 2 / 3)
 
 
-@pytest.mark.parametrize("size", [{"n": 1000}, {"n": 300_000}, {"tolerance": 0.05, "relative": True}])
+@pytest.mark.parametrize(
+    "size", [{"n": 1000}, {"n": 300_000}, {"tolerance": 0.05, "relative": True}]
+)
 def test_a_probability_whose_square_underflows(size):
-    far = mcpipe.integrate("z > 30", {"z": "normal(0, 1)"}, proposal="normal(30, 1)", seed=1, **size)
+    far = mcpipe.integrate(
+        "z > 30", {"z": "normal(0, 1)"}, proposal="normal(30, 1)", seed=1, **size
+    )
     assert 0 < far.std_error < 0.3 * far.estimate
     assert abs(far.estimate - 4.907e-198) < 4.5 * far.std_error
 
 
 def test_its_variance_is_null_and_not_zero():
-    row = cell({"f": "x > 30", "over": "normal(0, 1)"}, {"method": "importance", "proposal": "normal(30, 1)"})
+    row = cell(
+        {"f": "x > 30", "over": "normal(0, 1)"},
+        {"method": "importance", "proposal": "normal(30, 1)"},
+    )
     assert (row["variance"], row["theory_variance"], row["rank"]) == (None, None, 1)
     assert agrees(row, "std_error_ratio", 1)
 
@@ -108,7 +120,9 @@ def test_mirrored_points_are_one_group():
 def test_cross_fitting_removes_the_bias_of_a_fitted_control():
     square = {"f": "x^2", "over": [0, 1], "controls": {"x": {"f": "x", "mean": 0.5}}}
     fits = {"control_variates": {"fit": ["same", "cross"]}}
-    same, cross = rows(**square, estimator="control_variates", estimators=fits, n=20, replicates=20_000)
+    same, cross = rows(
+        **square, estimator="control_variates", estimators=fits, n=20, replicates=20_000
+    )
     assert "bias" in same["warnings"]
     assert agrees(cross, "bias", 0)
     assert cross["evaluations"] == 20
@@ -127,7 +141,11 @@ def test_a_spare_control_changes_nothing(spare, fit):
 
 @pytest.mark.parametrize(
     ("estimator", "n", "spent"),
-    [("antithetic", 1001, 1000), ({"method": "stratified", "strata": 7}, 100, 98), ("sobol", 1000, 896)],
+    [
+        ("antithetic", 1001, 1000),
+        ({"method": "stratified", "strata": 7}, 100, 98),
+        ("sobol", 1000, 896),
+    ],
 )
 def test_an_awkward_n(estimator, n, spent):
     row = cell("exp_0_1", estimator, n=n, replicates=1000)

@@ -4,11 +4,13 @@ from support import agrees, cell, run, write
 from mcpipe import InputError
 
 MODULE = """
+    import numpy as np
+
     def jittered(integrand, n, rng, copies):
         m = n // copies
-        means = [integrand((rng.random((m, 1)) + [[i] for i in range(m)]) / m).mean() for _ in range(copies)]
-        mean = sum(means) / copies
-        return mean, (sum((x - mean) ** 2 for x in means) / (copies - 1) / copies) ** 0.5, copies - 1
+        u = (np.arange(m) + rng.random((copies, m))) / m
+        means = integrand(u.reshape(-1, 1)).reshape(copies, m).mean(axis=1)
+        return means.mean(), means.std(ddof=1) / copies**0.5, copies - 1
 """
 
 
@@ -18,7 +20,8 @@ def test_a_users_estimator_is_swept_stored_and_ranked():
     experiment = {"integrand": "gauss_1_3", "estimators": own, "n": 200, "replicates": 100}
     first, again = run(experiment), run(experiment)
     assert first.summary.label.tolist() == ["plain", "jittered (copies=4)", "jittered (copies=10)"]
-    assert first.summary["rank"].iloc[0] == 3
+    assert first.summary["rank"].notna().all()
+    assert first.summary.variance_ratio[1] > 100
     assert first.replicates.dof.unique().tolist() == [199, 3, 9]
     assert first.replicates.seconds.equals(again.replicates.seconds)
 
@@ -33,7 +36,10 @@ def test_it_follows_the_stopping_rules(size):
 @pytest.mark.parametrize(
     ("function", "cause"),
     [
-        (lambda integrand, n, rng: (integrand(rng.random((n + 1, 1))).mean(), 1), "more than its n"),
+        (
+            lambda integrand, n, rng: (integrand(rng.random((n + 1, 1))).mean(), 1),
+            "more than its n",
+        ),
         (lambda integrand, n, rng: (integrand(rng.random((n, 2))).mean(), 1), "shape (m, 1)"),
         (lambda integrand, n, rng: 1.0, "must return (estimate, std_error)"),
         (lambda integrand, n, rng: 1 / 0, "ZeroDivisionError"),

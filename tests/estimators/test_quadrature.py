@@ -8,7 +8,9 @@ import mcpipe
 
 
 def is_exact(f, over, exact, **settings):
-    return mcpipe.integrate(f, over, **settings).estimate == pytest.approx(exact, rel=1e-12, abs=1e-13)
+    return mcpipe.integrate(f, over, **settings).estimate == pytest.approx(
+        exact, rel=1e-12, abs=1e-13
+    )
 
 
 @pytest.mark.parametrize("panels", [1, 2])
@@ -16,7 +18,10 @@ def is_exact(f, over, exact, **settings):
 def test_newton_cotes_degree_of_exactness(degree, panels):
     last = degree + 1 - degree % 2
     rule = {"method": "newton_cotes", "degree": degree, "panels": panels}
-    found = [is_exact(f"x^{k}", [-1, 3], (3 ** (k + 1) + (-1) ** k) / (k + 1), **rule) for k in range(last + 2)]
+    found = [
+        is_exact(f"x^{k}", [-1, 3], (3 ** (k + 1) + (-1) ** k) / (k + 1), **rule)
+        for k in range(last + 2)
+    ]
     assert found == [True] * (last + 1) + [False]
 
 
@@ -28,8 +33,18 @@ def test_newton_cotes_of_high_degree_keeps_its_digits():
     ("family", "weight", "over", "moment"),
     [
         ("legendre", "1", [-1, 1], lambda k: 2 / (k + 1) * (k % 2 == 0)),
-        ("chebyshev1", "(1 - x^2)^-0.5", [-1, 1], lambda k: special.beta((k + 1) / 2, 0.5) * (k % 2 == 0)),
-        ("chebyshev2", "(1 - x^2)^0.5", [-1, 1], lambda k: special.beta((k + 1) / 2, 1.5) * (k % 2 == 0)),
+        (
+            "chebyshev1",
+            "(1 - x^2)^-0.5",
+            [-1, 1],
+            lambda k: special.beta((k + 1) / 2, 0.5) * (k % 2 == 0),
+        ),
+        (
+            "chebyshev2",
+            "(1 - x^2)^0.5",
+            [-1, 1],
+            lambda k: special.beta((k + 1) / 2, 1.5) * (k % 2 == 0),
+        ),
         ("laguerre", "exp(-x)", [0, "inf"], math.factorial),
         ("hermite", "exp(-x^2)", ["-inf", "inf"], lambda k: math.gamma((k + 1) / 2) * (k % 2 == 0)),
         (None, "1", "normal(0, 2)", lambda k: 2**k * math.prod(range(k - 1, 0, -2)) * (k % 2 == 0)),
@@ -38,7 +53,9 @@ def test_newton_cotes_of_high_degree_keeps_its_digits():
 )
 def test_gauss_degree_of_exactness(family, weight, over, moment):
     rule = {"method": "gauss", "family": family, "n": 3}
-    assert [is_exact(f"x^{k} * {weight}", over, moment(k), **rule) for k in range(7)] == [True] * 6 + [False]
+    assert [is_exact(f"x^{k} * {weight}", over, moment(k), **rule) for k in range(7)] == [
+        True
+    ] * 6 + [False]
 
 
 @pytest.mark.parametrize("method", ["newton_cotes", "gauss", "adaptive_quadrature"])

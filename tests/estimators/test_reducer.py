@@ -32,7 +32,10 @@ def test_merged_moments_equal_those_of_the_whole(sizes, scale, offset, starts_wi
 def test_a_control_gives_the_intercept_of_least_squares():
     c, noise = np.random.default_rng(1).normal(size=(2, 15))
     y = 3 + 2 * c + noise
-    found, line = reduce([Moments.of([y, c], 15, 1)], ONE, Regression(np.zeros(1))), stats.linregress(c, y)
+    found, line = (
+        reduce([Moments.of([y, c], 15, 1)], ONE, Regression(np.zeros(1))),
+        stats.linregress(c, y),
+    )
     assert found.estimate.item() == pytest.approx(line.intercept)
     assert found.std_error.item() == pytest.approx(line.intercept_stderr)
     assert found.details["coefficients"].item() == pytest.approx(-line.slope)
@@ -42,6 +45,9 @@ def test_a_control_gives_the_intercept_of_least_squares():
 def test_two_strata_have_welchs_degrees_of_freedom():
     a, b = np.random.default_rng(1).normal(size=5), 4 * np.random.default_rng(2).normal(size=9)
     moments = Moments.of([np.append(a, -b)], np.array([[5, 9]]), 1)
-    found, welch = reduce([moments], np.full(2, 0.5), Regression(np.zeros(0))), stats.ttest_ind(a, b, equal_var=False)
+    found, welch = (
+        reduce([moments], np.full(2, 0.5), Regression(np.zeros(0))),
+        stats.ttest_ind(a, b, equal_var=False),
+    )
     assert (found.estimate / found.std_error).item() == pytest.approx(welch.statistic)
     assert found.dof.item() == pytest.approx(welch.df)

@@ -9,7 +9,10 @@ from support import cell
         ({"f": "(1 - x)^-0.75", "over": [0, 1]}, "stratified"),
         ({"f": "abs(x - 0.3)^-0.6", "over": [0, 1]}, "plain"),
         ({"f": "x", "over": "t(2)"}, "plain"),
-        ({"f": "x", "over": "exponential(1)"}, {"method": "importance", "proposal": "exponential(2)"}),
+        (
+            {"f": "x", "over": "exponential(1)"},
+            {"method": "importance", "proposal": "exponential(2)"},
+        ),
         ({"f": "sum(x)", "over": [0, 1], "dim": 3}, "plain"),
         ("sine", "sobol"),
         ("sine", "vegas"),
@@ -29,8 +32,16 @@ def test_it_is_absent_where_infinite_or_out_of_reach(integrand, estimator):
         ({"f": "x", "over": "poisson(4)"}, "plain", 4),
         ({"f": "x", "over": [0, 1]}, "antithetic", 0),
         ({"f": "x", "over": [0, 1]}, "control_variates", 0),
-        ({"f": "x", "over": [0, 1]}, {"method": "stratified", "edges": [0.2], "counts": [1, 1]}, 0.4112 / 6),
-        ({"f": "x + y", "over": {"x": [0, 1], "y": [0, 1]}}, {"method": "stratified", "strata": 2, "stratify": ["x", "y"]}, 1 / 24),
+        (
+            {"f": "x", "over": [0, 1]},
+            {"method": "stratified", "edges": [0.2], "counts": [1, 1]},
+            0.4112 / 6,
+        ),
+        (
+            {"f": "x + y", "over": {"x": [0, 1], "y": [0, 1]}},
+            {"method": "stratified", "strata": 2, "stratify": ["x", "y"]},
+            1 / 24,
+        ),
     ],
     ids=str,
 )

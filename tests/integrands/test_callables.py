@@ -58,7 +58,9 @@ def test_a_function_may_write_to_its_argument():
         x *= 2
         return x
 
-    assert agrees(cell({"f": f, "over": [0, 1]}, "control_variates") | {"mean_mcse": 1e-12}, "mean", 1)
+    assert agrees(
+        cell({"f": f, "over": [0, 1]}, "control_variates") | {"mean_mcse": 1e-12}, "mean", 1
+    )
 
 
 def test_an_exception_shows_the_users_frames_and_not_ours():

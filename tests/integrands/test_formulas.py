@@ -45,7 +45,10 @@ def evaluate(text, **params):
         ("v[0] + v[-1]", V[0] + V[3]),
         ("sum(v[1:3] * x)", (V[1] + V[2]) * X),
         ("prod(v) + mean(v) + median(v)", V.prod(0) + V.mean(0) + np.median(V, 0)),
-        ("sort(v)[1] + cumsum(v)[2] + norm(v)", np.sort(V, 0)[1] + V[:3].sum(0) + np.hypot.reduce(V)),
+        (
+            "sort(v)[1] + cumsum(v)[2] + norm(v)",
+            np.sort(V, 0)[1] + V[:3].sum(0) + np.hypot.reduce(V),
+        ),
         ("trim_mean(v, 1)", [2.5, 3, 1.5]),
         ("sum(seq(4) * v) + sum([x, 1])", np.arange(1, 5) @ V + X + 1),
         ("9^9^9^9", np.inf),
@@ -102,7 +105,10 @@ def _branches(children):
         [("+", np.add), ("-", np.subtract), ("*", np.multiply), ("/", np.divide), ("<", np.less)]
     )
     return st.builds(lambda f, a: (f"({f[0]}({a[0]}))", f[1](a[1])), unary, children) | st.builds(
-        lambda f, a, b: (f"({a[0]} {f[0]} {b[0]})", f[1](a[1], b[1]) * 1.0), binary, children, children
+        lambda f, a, b: (f"({a[0]} {f[0]} {b[0]})", f[1](a[1], b[1]) * 1.0),
+        binary,
+        children,
+        children,
     )
 
 

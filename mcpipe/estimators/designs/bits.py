@@ -10,7 +10,7 @@ from mcpipe.arrays import Array
 BITS = 32
 _LOW_BITS = 19
 _CELLS = 2 ** (BITS - _LOW_BITS)
-_TAIL_CELLS = _CELLS // 100
+_TAIL_CELLS = _CELLS // 80
 
 
 def to_uniforms(bits: Array) -> Array:
@@ -22,8 +22,8 @@ def to_uniforms(bits: Array) -> Array:
 def to_scores(bits: Array) -> Array:
     """Φ⁻¹ from a table of parabolas, at a third of the cost of ndtri.
 
-    It errs by less than one step of the 32 bits does. The outer 1% on each side, where a parabola
-    would not, is computed exactly.
+    It errs by less than one step of the 32 bits does. The outer 1.25% on each side, where a
+    parabola would not, is computed exactly.
     """
     cell, within = (bits >> _LOW_BITS).astype(np.intp), (bits & (2**_LOW_BITS - 1)).astype(float)
     square, linear, constant = _parabolas()

@@ -9,8 +9,8 @@ from numpy.random import Generator
 
 from mcpipe.arrays import Array
 from mcpipe.estimators.designs.base import piece_size
-from mcpipe.estimators.designs.randomised import RandomisedSet
 from mcpipe.estimators.designs.bits import BITS, to_scores, to_uniforms
+from mcpipe.estimators.designs.randomised import RandomisedSet
 from mcpipe.estimators.points import Cube, Scores, Uniforms
 from mcpipe.estimators.streams import Streams
 
@@ -46,8 +46,8 @@ class Sobol(RandomisedSet):
             bits ^= net
             if piece:
                 bits ^= offsets[..., piece, None]
-            bits = bits.reshape(self.dim, -1)
-            yield Scores(to_scores(bits)) if self.scores else Uniforms(to_uniforms(bits))
+            flat = bits.reshape(self.dim, -1)
+            yield Scores(to_scores(flat)) if self.scores else Uniforms(to_uniforms(flat))
 
     def _scrambled(self, streams: Streams, sets: int, m: int) -> tuple[Array, Array]:
         """Each set's direction numbers, (dim, sets, m), and shift, in one array operation."""

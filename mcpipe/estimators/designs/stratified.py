@@ -78,9 +78,17 @@ class Stratified:
         for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
             # NumPy is slow along a short last axis, so few draws per stratum go a row at a time.
             if count < 256:
-                boxes, low, width = u[axis].reshape(streams.rows, -1), low.repeat(count), width.repeat(count)
+                boxes, low, width = (
+                    u[axis].reshape(streams.rows, -1),
+                    low.repeat(count),
+                    width.repeat(count),
+                )
             else:
-                boxes, low, width = u[axis].reshape(-1, self.step, count), low[:, None], width[:, None]
+                boxes, low, width = (
+                    u[axis].reshape(-1, self.step, count),
+                    low[:, None],
+                    width[:, None],
+                )
             boxes *= width
             boxes += low
         return Uniforms(u)

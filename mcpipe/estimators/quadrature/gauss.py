@@ -4,7 +4,9 @@ The integrand is divided by ω and taken as 0 outside its domain. So every famil
 same integral, and does well when the integrand is ω times something smooth.
 """
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,7 +17,7 @@ from mcpipe.integrands.distributions.continuous import Exponential, Gamma, Norma
 from mcpipe.integrands.domains import Variable
 
 #: Per family: SciPy's roots, log ω, and the most nodes for which the weights can be computed.
-FAMILIES = {
+FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
     "legendre": (special.roots_legendre, np.zeros_like, 1000),
     "chebyshev1": (special.roots_chebyt, lambda t: -0.5 * np.log1p(-t * t), 1000),
     "chebyshev2": (special.roots_chebyu, lambda t: 0.5 * np.log1p(-t * t), 1000),

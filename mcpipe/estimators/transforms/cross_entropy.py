@@ -15,10 +15,10 @@ from mcpipe.integrands.distributions.continuous import Normal
 #: Positive where the event holds.
 Margin = Callable[[Scores], Array]
 
-_ELITE = 0.1
+_ELITE = 0.2
 _MOST_SCORES = 2**22
-# Narrower than this, the weights of a tail event get heavy tails; below 0.71, infinite variance.
-_NARROWEST = 0.9
+#: While climbing, this share of the old proposal is kept, so that no region is dropped early.
+_MEMORY = 0.3
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def fit_cross_entropy(
 ) -> Target | None:
     """The target under a proposal fitted on at most `points` points; None if they saw nothing.
 
-    With a margin, each round fits the best tenth of its points, until that tenth is in the event.
+    With a margin, each round fits the best fifth of its points, until that fifth is in the event.
     Without one, each round fits the points in proportion to |g|.
     """
     dim = target.dim
@@ -74,18 +74,23 @@ def fit_cross_entropy(
         spend(size_of_round)
         points -= size_of_round
         if size.any():
-            proposal = _fitted(target, scores.z, log_weight + np.log(size.astype(float)))
+            memory = _MEMORY if margin and fits_in_event < 3 and points >= size_of_round else 0.0
+            proposal = _fitted(proposal, scores.z, log_weight + np.log(size.astype(float)), memory)
         if margin and fits_in_event == 2:
             # The last fit is the one that is kept, so it gets more points.
             size_of_round = max(size_of_round, min(4 * size_of_round, most, points))
     return proposal if fits_in_event else None
 
 
-def _fitted(target: Target, z: Array, log_weight: Array) -> Shifted:
+def _fitted(old: Shifted, z: Array, log_weight: Array, memory: float) -> Shifted:
     weight = np.exp(log_weight - log_weight.max())
     # A few dominant weights would put the proposal on top of those few points.
     weight = np.minimum(weight, weight.sum() / np.sqrt(np.count_nonzero(weight)))
     weight /= weight.sum()
     mean = (z @ weight)[:, None]
-    sd = np.sqrt(np.square(z - mean) @ weight)[:, None]
-    return Shifted(target, mean, np.maximum(sd, _NARROWEST))
+    variance = (np.square(z - mean) @ weight)[:, None] + memory * np.square(mean - old.mean)
+    sd = np.sqrt((1 - memory) * variance + memory * old.sd**2)
+    # Narrower than the standard normal, the weights are unbounded. A little wider than the fit,
+    # most of all while climbing, the proposal keeps both sides of a two-sided event.
+    sd = np.maximum(sd, 1) * (1 + (1.0 if memory else 0.2) / np.sqrt(len(z)))
+    return Shifted(old.inner, (1 - memory) * mean + memory * old.mean, sd)

@@ -13,7 +13,6 @@ from mcpipe.estimators.target import Sample, Target, Transform
 from mcpipe.integrands.distributions.continuous import Normal
 
 
-
 @dataclass(frozen=True)
 class Rotated(Transform):
     """Reflect the scores in the plane whose unit normal is `axis`. Their law is unchanged.

@@ -262,10 +262,11 @@ class StudentT(Distribution):
         return special.stdtr(self.df, -x)
 
     def ppf(self, u: Array) -> Array:
-        return special.stdtrit(self.df, u)
+        # stdtrit is wrong below about 1e-150.
+        return np.where(u < 1e-100, np.nan, special.stdtrit(self.df, u))
 
     def isf(self, q: Array) -> Array:
-        return -special.stdtrit(self.df, q)
+        return -self.ppf(q)
 
     def draw(self, rng: Generator, shape: Shape) -> Array:
         return rng.standard_t(self.df, shape)

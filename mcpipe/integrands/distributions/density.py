@@ -10,7 +10,7 @@ from mcpipe.arrays import Array
 from mcpipe.integrands.distributions.base import Distribution, require
 from mcpipe.integrands.formula import Formula
 
-_NODES, _WEIGHTS = special.roots_sh_legendre(5)
+_NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(5)) + [[1], [0]]) / 2
 _ACCURACY = 1e-12
 _MAX_PANELS = 500_000
 
@@ -67,7 +67,10 @@ class Density(Distribution):
                 refined = np.union1d(edges, (edges[:-1] + widths / 2)[bent])
                 if len(refined) == len(edges):
                     break
-                require(len(refined) < _MAX_PANELS, "the density is too rough to invert.")
+                require(
+                    len(refined) < _MAX_PANELS,
+                    "the density is too rough, or has no finite integral.",
+                )
                 edges = refined
             tilt = np.nan_to_num(np.diff(ends) / (ends[:-1] + ends[1:])).clip(-1, 1)
         total = float(mass.sum())

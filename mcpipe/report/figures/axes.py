@@ -61,9 +61,9 @@ def categories(label: str, names: Sequence[str], downwards: bool = False) -> Sca
     return Scale(label, ends[0], ends[1], range(len(names)), names)
 
 
-def compact(value: float) -> str:
+def compact(value: float, as_power: bool = False) -> str:
     """As 0.02, 500 or 2×10⁻⁷."""
-    if value == 0 or 1e-3 <= abs(value) < 1e5:
+    if value == 0 or (1e-3 <= abs(value) < 1e5 and not as_power):
         return (
             f"{value:,.10g}".replace("-", "−")
             if abs(value) >= 1e4
@@ -72,6 +72,12 @@ def compact(value: float) -> str:
     mantissa, exponent = f"{value:.8e}".split("e")
     mantissa = mantissa.rstrip("0").rstrip(".").replace("-", "−")
     return f"{'' if mantissa == '1' else mantissa + '×'}10{str(int(exponent)).translate(RAISED)}"
+
+
+def _alike(ticks: list[float]) -> list[str]:
+    """All as powers of ten, if one of them has to be."""
+    as_power = any("10⁻" in compact(tick) or abs(tick) >= 1e5 for tick in ticks)
+    return [compact(tick, as_power) for tick in ticks]
 
 
 def _linear_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
@@ -85,7 +91,7 @@ def _linear_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     places = max((-int(tick.normalize().as_tuple().exponent) for tick in exact), default=0)
     ticks = [float(tick) + 0.0 for tick in exact]
     if not 1e-3 <= max(abs(low), abs(high)) < 1e5 and high - low > 1e-6 * abs(high):
-        return ticks, [compact(tick) for tick in ticks]
+        return ticks, _alike(ticks)
     return ticks, [f"{tick:.{max(places, 0)}f}".replace("-", "−") for tick in ticks]
 
 
@@ -100,4 +106,4 @@ def _log_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
         ]
     steps = (1, 3) if high - low > 1.5 else (1, 2, 5) if high - low > 0.8 else (1, 1.5, 2, 3, 5, 7)
     ticks = [float(f"{s}e{k}") for k in decades for s in steps if low <= math.log10(s) + k <= high]
-    return ticks, [compact(tick) for tick in ticks]
+    return ticks, _alike(ticks)

@@ -6,10 +6,13 @@ over, which would make the report slower than the sampling.
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
+from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -55,8 +58,24 @@ class Sheet:
 
 def saved(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, **_METADATA[kind])
+    with _lean_fonts():
+        figure.savefig(buffer, format=kind, **_METADATA[kind])
     return buffer.getvalue()
+
+
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Embed fonts without their layout tables.
+
+    A PDF's glyphs are already placed, and subsetting those tables takes half of a report's time.
+    """
+    dropped = getattr(subset.Options, "_drop_tables_default", [])
+    before = dropped[:]
+    dropped += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        dropped[:] = before
 
 
 def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None) -> Figure:
@@ -69,7 +88,7 @@ def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None
     inner = max(cell - left - right, 0.25 * cell)
     letters = int((inner + right) / (0.58 * style.font / 72))
     titles = [style.text(panel.title, letters) if panel.title else "" for panel in panels]
-    above = _PAD + line * max(text.count("\n") + 1.3 if text else 0.3 for text in titles)
+    above = _PAD + line * max(map(_lines_of_title, titles))
     x_labels = [style.text(panel.x.label, letters) for panel in panels]
     below = _bottom_margin(sheet, style) + line * max(text.count("\n") for text in x_labels)
     usual = style.panel_height * (sheet.height or (1 if columns == 1 else 0.62))
@@ -125,6 +144,11 @@ def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None
     return figure
 
 
+def _lines_of_title(text: str) -> float:
+    is_tall = any(sign in text for sign in (r"\int", r"\sum", r"\prod", r"\frac"))
+    return text.count("\n") + 1.3 + 0.8 * is_tall if text else 0.3
+
+
 def _left_margin(panel: Panel, style: Style) -> float:
     ticks = max((style.inches(name, LABEL_WIDTH) for name in panel.y.names), default=0.0)
     label_lines = 0 if not panel.y.label else 1 if len(panel.y.label) < 27 else 2
@@ -149,7 +173,7 @@ def _legend_shape(sheet: Sheet, style: Style) -> tuple[int, float]:
     for columns in range(min(len(widths), 7), 0, -1):
         size, extra = divmod(len(widths), columns)
         starts = [i * size + min(i, extra) for i in range(columns + 1)]
-        parts = [slice(a, b) for a, b in zip(starts, starts[1:], strict=False)]
+        parts = [slice(a, b) for a, b in pairwise(starts)]
         if sum(max(widths[part]) for part in parts) < style.width - 0.1:
             break
     return columns, 1.1 * style.line * max(sum(lines[part]) for part in parts) + 0.7 * style.line
@@ -163,9 +187,7 @@ def _frame(axes: Axes, panel: Panel, style: Style, slanted: bool, width: float) 
         axes.set_yscale("log")
     axes.minorticks_off()
     widest = max((style.inches(name, LABEL_WIDTH) for name in x.names), default=0.0)
-    gaps = [
-        abs(x.share(b) - x.share(a)) * width for a, b in zip(x.ticks, x.ticks[1:], strict=False)
-    ]
+    gaps = [abs(x.share(b) - x.share(a)) * width for a, b in pairwise(x.ticks)]
     stride = 1 if slanted else math.ceil((widest + 0.06) / min(gaps, default=width))
     axes.set_xticks(
         x.ticks[::stride],

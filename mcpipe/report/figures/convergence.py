@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) 
         for rows in by_problem(data.measured)
     ]
     for page in pages([rows for rows in problems if rows]):
-        panels, legend = [], {}
+        panels, legend = [], dict[str, dict[str, Any]]()
         for rows in page:
             every, theory = _series(rows, x, measure(rows), with_rates), x == "evaluations"
             axis = scale(
@@ -64,12 +65,18 @@ def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) 
 
 
 def variance(data: Data) -> Iterator[Sheet]:
-    caption = f"Variance against evaluations, with {data.percent} intervals. Solid lines are exact, by quadrature."
+    caption = (
+        f"Variance against evaluations, with {data.percent} intervals. Solid lines are exact, by "
+        "quadrature."
+    )
     return _sheets(data, "evaluations", "variance", caption)
 
 
 def error(data: Data) -> Iterator[Sheet]:
-    caption = "Error against evaluations. Solid lines are theory, and the numbers on the right are fitted rates."
+    caption = (
+        "Error against evaluations. Solid lines are theory, and the numbers on the right are "
+        "fitted rates."
+    )
     return _sheets(data, "evaluations", "rmse", caption, with_rates=True)
 
 
@@ -84,7 +91,10 @@ def error_time(data: Data) -> Iterator[Sheet]:
 
 
 def tradeoff(data: Data) -> Iterator[Sheet]:
-    caption = "Variance against time. Efficiency is constant along each grey diagonal, and rises towards the lower left."
+    caption = (
+        "Variance against time. Efficiency is constant along each grey diagonal, and rises "
+        "towards the lower left."
+    )
     for sheet in _sheets(data, "seconds", "variance", caption):
         contours = {"equal efficiency": {"color": GREY, "linewidth": 0.4}}
         yield replace(

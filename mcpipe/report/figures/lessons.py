@@ -15,7 +15,7 @@ from mcpipe.report.figures.style import ALARM, GREY, Style
 from mcpipe.report.races import is_flagged, main_races, size_of
 
 _INTERVALS = 50
-_TRUTH = {"true value": {"color": GREY, "linestyle": "--"}}
+_TRUTH: dict[str, Any] = {"true value": {"color": GREY, "linestyle": "--"}}
 
 
 def _races(data: Data) -> list[list[Row]]:
@@ -75,7 +75,10 @@ def intervals(data: Data) -> Iterator[Sheet]:
     rows = [row for race in _races(data) for row in race if row["std_error"] is not None]
     legend: dict[str, Any] = _TRUTH | {"interval that misses it": {"color": ALARM, "marker": "x"}}
     for page in pages(rows, 8):
-        caption = f"The {data.percent} intervals of the first replicates, at {size_of(page[0])}. Each panel has its own scale."
+        caption = (
+            f"The {data.percent} intervals of the first replicates, at {size_of(page[0])}. Each "
+            "panel has its own scale."
+        )
         yield Sheet(
             [panel(row) for row in page],
             caption,
@@ -147,7 +150,10 @@ def control(data: Data) -> Iterator[Sheet]:
             if np.ptp(curve["x"]) > 0 and np.ptp(curve["y"]) > 0:
                 found.setdefault((row["integrand_label"], name), (row, name, curve))
     for page in pages(list(found.values())):
-        caption = "The integrand against a control, at 300 draws. The regression line's slope estimates −c*, and R² the share of the variance that the control removes."
+        caption = (
+            "The integrand against a control, at 300 draws. The regression line's slope "
+            "estimates −c*, and R² the share of the variance that the control removes."
+        )
         yield Sheet(
             [panel(*item) for item in page], caption, {"regression line": {"color": "black"}}
         )
@@ -167,7 +173,7 @@ def _proposal_sheet(data: Data, row: Row, found: dict[str, dict[str, dict[str, A
         room=(0.02, 0.02),
     )
     ideal = np.abs(first["y"] / (row["exact"] or row["mean"] or 1))
-    wide = {"color": "#BBBBBB", "linewidth": 4}
+    wide: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 4}
 
     def panel(series: str, label: str, log: bool) -> Panel:
         heights = {name: np.abs(curves[series]["y"]) for name, curves in found.items()}
@@ -191,7 +197,10 @@ def _proposal_sheet(data: Data, row: Row, found: dict[str, dict[str, dict[str, A
 
         return Panel("" if log else row["integrand_label"], x, y, draw)
 
-    caption = "The proposals' densities, and the ratio of the integrand to each. The flatter the ratio, the lower the variance."
+    caption = (
+        "The proposals' densities, and the ratio of the integrand to each. The flatter the "
+        "ratio, the lower the variance."
+    )
     legend = {name: data.looks[name] for name in found} | {"integrand, scaled to a density": wide}
     return Sheet(
         [panel("density", "density", False), panel("ratio", "integrand / density", True)],

@@ -133,7 +133,9 @@ def efficiency(data: Data) -> Iterator[Sheet]:
 
         return _panel(data, race, x, paint, [remark(row) for row in race])
 
-    caption = f"Efficiency, 1 / (variance × time), ranked, with {data.percent} intervals. A hollow marker is a flagged cell, which has no rank."
+    caption = f"Efficiency, 1 / (variance × time), ranked, with {data.percent} intervals."
+    if any(is_flagged(row) for race in chosen for row in race):
+        caption += " Flagged cells have no rank, and hollow markers."
     return _sheets([panel(race) for race in chosen], caption)
 
 
@@ -144,7 +146,7 @@ def coverage(data: Data) -> Iterator[Sheet]:
         band = (level - reach, min(level + reach, 1.0))
         x = scale(
             f"coverage of the {data.percent} interval",
-            [*band, *(row["coverage"] for row in race)],
+            [*band, *(row["coverage"] for other in chosen for row in other)],
             room=(0.2, 0.2 * (band[1] < 0.99)),
         )
 
@@ -168,7 +170,10 @@ def coverage(data: Data) -> Iterator[Sheet]:
         for race in _chosen(data)
         if any(row["coverage"] is not None and row["replicates"] > 1 for row in race)
     ]
-    caption = "How often the intervals hold the true value. Chance keeps 95% of sound estimators inside the grey band."
+    caption = (
+        "How often the intervals hold the true value. Chance keeps 95% of sound estimators "
+        "inside the grey band."
+    )
     return _sheets([panel(race) for race in chosen], caption)
 
 
@@ -205,5 +210,8 @@ def spread(data: Data) -> Iterator[Sheet]:
         for race in _chosen(data, every_size=False)
         if any(row["status"] == "ok" and row["replicates"] > 1 for row in race)
     ]
-    caption = "The estimates of the replicates: their median, middle half and middle 95%. The dashed line is the true value, where it is known."
+    caption = (
+        "The estimates of the replicates: their median, middle half and middle 95%. The dashed "
+        "line is the true value, where it is known."
+    )
     return _sheets([panel(race) for race in chosen], caption)

@@ -101,7 +101,9 @@ def _draw(
     if np.isfinite(theory).any():
         is_shared = measure in ("mean", "coverage")
         heights = [value if math.isnan(value) else on_axis(value, y) for value in theory]
-        lone = {"marker": "_", "markersize": 3 * style.marker} if len(set(series.x)) == 1 else {}
+        lone: dict[str, Any] = (
+            {"marker": "_", "markersize": 3 * style.marker} if len(set(series.x)) == 1 else {}
+        )
         axes.plot(series.x, heights, color=GREY if is_shared else colour, **lone)
     else:
         axes.plot(series.x, values, color=colour, linestyle=":")

@@ -77,7 +77,7 @@ def sweep(data: Data) -> Iterator[Sheet]:
         title: own for title, own in groups.items() if any(_value(r, key) is not None for r in own)
     }
     for page in pages(list(groups.items())):
-        panels, legend = [], {}
+        panels, legend = [], dict[str, dict[str, Any]]()
         for title, own in page:
             x, place = _axis(
                 data.exhibit.xlabel or key, [v for r in own if (v := _value(r, key)) is not None]
@@ -141,7 +141,11 @@ def heatmap(data: Data) -> Iterator[Sheet]:
     labels = list(dict.fromkeys(row["label"] for race in chosen for row in race))
     is_ratio = measure in ("relative_efficiency", "variance_ratio")
     what = data.axis_label(measure)
-    caption = f"{what.capitalize()} at the largest size. {'Blue is better than the baseline, and red worse. ' * is_ratio}The best-ranked is in bold, and flagged cells are hatched."
+    caption = (
+        f"{what.capitalize()} at the largest size. "
+        f"{'Blue is better than the baseline, and red worse. ' * is_ratio}The best-ranked is in "
+        "bold, and flagged cells are hatched."
+    )
     for races in pages(chosen, 30):
         for columns in pages(labels, 10):
             cells = {

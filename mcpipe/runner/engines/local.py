@@ -36,12 +36,13 @@ def in_workers(workers: int, tasks: Iterator[Task]) -> Results:
             workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
         )
 
+    pool, run = start(), uuid.uuid4().hex
+
     def restart() -> None:
         nonlocal pool
         pool.shutdown(kill_workers=True)
         pool = start()
 
-    pool, run = start(), uuid.uuid4().hex
     try:
         yield from pooled(
             lambda payload: pool.submit(work, run, payload),

@@ -3,7 +3,7 @@
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from typing import Any
@@ -16,7 +16,7 @@ from mcpipe.integrands.modules import is_users
 from mcpipe.runner.workbench import Failure, Job, Workbench
 
 Task = list[Job]
-Results = Iterator[tuple[Task, list[Any]]]
+Results = Generator[tuple[Task, list[Any]], None, None]
 DIED = "its worker process died each time. The function may crash Python, or run out of memory."
 
 _benches: dict[str, Workbench] = {}
@@ -74,7 +74,7 @@ def pooled(
     deaths: tuple[type[BaseException], ...],
     restart: Callable[[], None] = lambda: None,
 ) -> Results:
-    """Keep the pool fed. After a death, try the jobs that were lost one by one, to find the cause."""
+    """Keep the pool fed. After a death, try the lost jobs one by one, to find the cause."""
     running: dict[Future[list[Any]], Task] = {}
     lost: list[Job] = []
     culprits: set[str] = set()

@@ -1,0 +1,85 @@
+import pytest
+from support import cell, rows
+
+from mcpipe.analysis.warnings import ADVICE
+
+MEAN = {"f": "x", "over": "exponential(1)"}
+DAMPED = {"f": "exp(-x) / (1 + x^2)", "over": [0, 1]}
+
+
+def importance(proposal, **more):
+    return {"method": "importance", "proposal": proposal, **more}
+
+
+def control(f, mean):
+    return {"method": "control_variates", "controls": [{"f": f, "mean": mean}]}
+
+
+@pytest.mark.parametrize("replicates", [1, 200])
+@pytest.mark.parametrize(
+    ("integrand", "estimator", "code"),
+    [
+        ({"f": "x^-0.75", "over": [0, 1]}, "plain", "heavy_tail"),
+        ({"f": "x^-0.5", "over": [0, 1]}, "sobol", "heavy_tail"),
+        ({"f": "abs(x - 0.3)^-0.75", "over": [0, 1]}, "plain", "heavy_tail"),
+        ({"f": "norm(x)^-3", "over": [-1, 1], "dim": 4}, "plain", "heavy_tail"),
+        ({"simulate": lambda rng, size: rng.pareto(1.4, size)}, "plain", "heavy_tail"),
+        (MEAN, importance("exponential(3)"), "heavy_tail"),
+        ("gauss_1_3", importance("uniform(1, 2)"), "support"),
+        ("gauss_1_3", importance("density(abs(x - 2) > 0.1, 1, 3)"), "support"),
+        ("normal_tail", importance("uniform(4.5, 5)"), "support"),
+        ("normal_tail", importance("4.5 + exponential(1)", self_normalize=True), "support"),
+        ("binomial_tail", importance("binomial(27, 0.9)"), "support"),
+        ("normal_tail", "plain", "no_hits"),
+        ({"f": "z < 4.5", "over": {"z": "normal(0, 1)"}}, "plain", "no_hits"),
+        ({"f": "min(x) > 0.99", "over": [0, 1], "dim": 5}, "plain", "no_hits"),
+        (DAMPED, control("exp(-x/2) / (1 + x^2)", "exp(-1/2) * pi / 4"), "control_mean"),
+        (DAMPED | {"exact": 0.55}, "plain", "bias"),
+    ],
+    ids=lambda value: str(value)[:40].partition(" at ")[0],
+)
+def test_an_untrustworthy_cell_is_flagged_and_unranked(integrand, estimator, code, replicates):
+    row = cell(integrand, estimator, n=10_000, replicates=replicates)
+    assert code in row["warnings"]
+    assert row["rank"] is None
+
+
+@pytest.mark.parametrize(
+    ("integrand", "estimator"),
+    [
+        (MEAN, importance("exponential(0.5)")),
+        ({"f": "x^-0.2", "over": [0, 1]}, "plain"),
+        ({"f": "exp(sum(x) / 2)", "over": "normal(0, 1)", "dim": 4}, "plain"),
+        ({"f": "sum(x^4)", "over": "normal(0, 1)", "dim": 4}, "plain"),
+        ({"f": "exp(-x^2)", "over": ["-inf", "inf"]}, importance("uniform(-10, 10)")),
+        ({"f": "sum(x)", "over": [0, 1], "dim": 5}, "antithetic"),
+        ("gaussian_peak", "plain"),
+        ("normal_tail", importance("4.5 + exponential(1)")),
+        (DAMPED, control("exp(-x/2) / (1 + x^2)", None)),
+    ],
+    ids=str,
+)
+def test_a_sound_cell_stays_quiet(integrand, estimator):
+    row = cell(integrand, estimator, n=10_000, replicates=300)
+    assert (set(row["warnings"]) - {"noisy_timing"}, row["rank"]) == (set(), 1)
+
+
+def test_no_hits_does_not_win_and_is_no_baseline():
+    plain, *others = rows(integrand="normal_tail", estimator=["plain", "importance"], replicates=10)
+    assert (plain["efficiency"], plain["rank"]) == (None, None)
+    assert [(row["rank"] is None, row["relative_efficiency"]) for row in others] == [
+        (False, None)
+    ] * 3
+
+
+def test_poor_coverage():
+    row = cell({"f": "exp(x)", "over": "normal(0, 1)"}, n=8, replicates=2000)
+    assert "coverage" in row["warnings"]
+
+
+def test_the_codes_are_those_promised():
+    codes = (
+        "no_hits heavy_tail support control_mean bias coverage not_converged noisy_timing "
+        "mixed_machines"
+    )
+    assert list(ADVICE) == codes.split()

@@ -1,0 +1,137 @@
+import json
+import shutil
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from support import run, write
+
+import mcpipe
+from mcpipe.cli import main
+from mcpipe.runner.blocks import Sampler
+
+BASE = {"integrand": "gauss_1_3", "estimator": ["plain", "antithetic"], "n": 500, "replicates": 100}
+RELEASED = Path(__file__).parent / "format1"
+
+
+@pytest.fixture
+def sampled(monkeypatch):
+    """A function that tells how many replicates were sampled since it was last asked."""
+    counts, block = [], Sampler.block
+    monkeypatch.setattr(
+        Sampler, "block", lambda self, span: counts.append(len(span)) or block(self, span)
+    )
+    return lambda: sum(counts.pop() for _ in list(counts))
+
+
+def test_only_what_is_new_is_computed(sampled):
+    first = run(BASE).replicates
+    assert sampled() == 200
+    assert run(BASE).replicates.equals(first)
+    run(
+        BASE,
+        estimator=["mirror", "Plain"],
+        estimators={"mirror": {"method": "antithetic"}},
+        level=0.9,
+        clock="wall",
+    )
+    assert len(run(BASE, replicates=30).replicates) == 60
+    assert sampled() == 0
+    more = run(BASE, replicates=200, n=[500, 600]).replicates
+    assert sampled() == 600
+    assert more.query("n == 500 and replicate < 100").reset_index(drop=True).equals(first)
+
+
+def test_rerun_times_again_and_keeps_the_rest(sampled):
+    first = run(BASE).replicates
+    run(BASE, rerun=True, replicates=40)
+    assert sampled() == 280
+    again = run(BASE).replicates
+    assert again.estimate.equals(first.estimate)
+    assert ((again.seconds != first.seconds) == (again.replicate < 40)).all()
+
+
+@pytest.mark.parametrize(
+    ("imports", "helper"),
+    [
+        ("from helper import g", "helper.py"),
+        ("from tools.outer import g", "tools/inner.py"),
+        ("import importlib; g = importlib.import_module('helper').g", "helper.py"),
+    ],
+)
+def test_an_edit_to_an_imported_module_is_noticed(imports, helper, sampled):
+    write("model.py", f"def f(x):\n    {imports}\n    return g(x)")
+    write("tools/outer.py", "from .inner import g")
+    config = {"f": {"call": "model.f"}, "over": [0, 1], "estimator": "antithetic", "replicates": 2}
+    for shift, new in ((0, 2), (1, 2), (1, 0), (0, 0)):
+        write(helper, f"def g(x):\n    return x + {shift}")
+        summary = run(config).summary
+        assert (summary["mean"][0], summary.exact[0]) == pytest.approx((0.5 + shift,) * 2)
+        assert sampled() == new
+    assert not list(Path().rglob("__pycache__"))
+
+
+def test_an_edit_to_a_formula_or_a_data_file_is_noticed():
+    write(
+        "model.py",
+        "import numpy\nSCALE = numpy.loadtxt('scale.txt')\ndef f(x):\n    return SCALE + 0 * x",
+    )
+    called = {"f": {"call": "model.f"}, "over": [0, 1], "depends": "scale.txt"}
+    for scale in (2, 3):
+        write("scale.txt", str(scale))
+        both = {"called": called, "typed": {"f": scale, "over": [0, 1]}}
+        assert (
+            run({"integrands": both, "estimator": "plain"}).summary["mean"].tolist() == [scale] * 2
+        )
+
+
+def test_a_function_object_is_never_served_from_the_store():
+    scale = [1]
+    config = {"f": lambda x: scale[0] + 0 * x, "over": [0, 1], "estimator": "plain"}
+    assert run(config).summary["mean"][0] == 1
+    scale[0] = 2
+    assert run(config).summary["mean"][0] == 2
+    assert not list(Path("results/store").rglob("*.parquet"))
+
+
+def test_pandas_and_duckdb_open_the_store():
+    run(BASE, estimator=["plain", "control_variates"])
+    assert pd.read_parquet("results/store").groupby("estimator").size().tolist() == [100, 100]
+    query = "select count(*), count(coefficients) from 'results/store/*/*.parquet'"
+    assert duckdb.sql(query).fetchall() == [(200, 100)]
+
+
+def test_a_newer_format_is_refused_by_name_and_left_alone():
+    run(BASE)
+    part = next(Path("results/store").rglob("*.parquet"))
+    table = pq.read_table(part)
+    assert json.loads(table.schema.metadata[b"mcpipe"])["versions"]["numpy"]
+    pq.write_table(table.replace_schema_metadata({"mcpipe": '{"format": 2}'}), part)
+    with pytest.raises(mcpipe.InputError, match=f"{part.name} has format version 2"):
+        run(BASE)
+    assert part.exists()
+
+
+def test_a_released_store_is_served_and_its_numbers_still_come_out(sampled):
+    """If the last check fails on purpose, raise SAMPLING_VERSION and keep this fixture."""
+    shutil.copytree(RELEASED, "results")
+    released = mcpipe.load("results/kept")
+    assert (len(released.summary), len(released.replicates)) == (6, 24)
+    assert run("results/kept/config.yaml").replicates.equals(released.replicates)
+    assert sampled() == 0
+    fresh = run("results/kept/config.yaml", output="fresh").replicates
+    assert fresh.estimate.tolist() == pytest.approx(released.replicates.estimate.tolist(), rel=1e-9)
+
+
+def test_list_and_prune(capsys, sampled):
+    run(BASE)
+    run(BASE, estimator="plain")
+    assert main(["store", "prune"]) == main(["store", "list"]) == 0
+    assert capsys.readouterr().out.count("antithetic on gauss_1_3") == 2
+    assert main(["store", "prune", "--yes"]) == 0
+    assert set(pd.read_parquet("results/store").estimator) == {"plain"}
+    sampled()
+    run(BASE)
+    assert sampled() == 100

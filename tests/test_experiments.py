@@ -1,0 +1,33 @@
+import logging
+
+import pytest
+from support import agrees, cell, run
+
+from mcpipe.config import catalogue
+
+
+@pytest.mark.parametrize("name", catalogue.files("experiments"))
+def test_a_shipped_experiment_runs_and_draws_what_it_asks_for(name, caplog):
+    with caplog.at_level(logging.WARNING, "mcpipe"):
+        study = run(name, replicates=3, stage="all", **{"report.formats": "png"})
+    assert caplog.messages == []
+    assert "failed" not in set(study.summary.status)
+    assert (study.summary.status == "ok").mean() > 0.85
+    assert list(study.folder.glob("figures/*.png"))
+
+
+@pytest.mark.parametrize("name", catalogue.files("integrands"))
+def test_the_catalogue_has_the_true_values(name):
+    """Asian call: 6.15604, from 2^26 rotated Sobol points. Trimmed mean: see test_course."""
+    row = cell(name, "auto", n=2**15, replicates=30)
+    exact = {"asian_call": 6.15604, "trimmed_mean": 0.05115}.get(name, row["exact"])
+    assert agrees(
+        row | {"mean_mcse": row["mean_mcse"] + 1e-5 * (row["exact"] is None) + 1e-13 * abs(exact)},
+        "mean",
+        exact,
+    )
+
+
+@pytest.mark.parametrize("name", ["european_call", "asian_call", "damped"])
+def test_the_catalogue_has_the_true_means_of_its_controls(name):
+    assert "control_mean" not in cell(name, "control_variates", n=10**5, replicates=10)["warnings"]
