@@ -15,7 +15,9 @@ def is_meant_to_warn(row):
 
 if __name__ == "__main__":
     cells = pd.concat(summary(name, workers=None).assign(experiment=name) for name in EXPERIMENTS)
-    sound = cells[(cells.status == "ok") & ~cells.deterministic & ~cells.apply(is_meant_to_warn, axis=1)]
+    sound = cells[
+        (cells.status == "ok") & ~cells.deterministic & ~cells.apply(is_meant_to_warn, axis=1)
+    ]
     alarms = sound[sound.warnings.map(len) > 0]
     shown = ["experiment", "integrand_label", "label", "n", "coverage", "tail_index", "warnings"]
     print(alarms[shown].to_string(index=False) if len(alarms) else "No warnings.")

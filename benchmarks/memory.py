@@ -18,8 +18,16 @@ def megabytes(*arguments):
 
 
 if __name__ == "__main__":
-    check("MB for plain, n = 10^9", megabytes("integrand=gauss_1_3", "estimator=plain", "n=1e9"), high=500)
+    check(
+        "MB for plain, n = 10^9",
+        megabytes("integrand=gauss_1_3", "estimator=plain", "n=1e9"),
+        high=500,
+    )
     for name in ("sobol", "latin_hypercube"):
         cube = ("integrand=genz_gaussian", "integrands.genz_gaussian.params.d=10", "n=2^24")
-        check(f"MB for {name}, n = 2^24 in 10 dimensions", megabytes(*cube, f"estimator={name}"), high=500)
+        check(
+            f"MB for {name}, n = 2^24 in 10 dimensions",
+            megabytes(*cube, f"estimator={name}"),
+            high=500,
+        )
     finish()

@@ -30,11 +30,21 @@ def workers():
 
 def growth():
     def cells(count):
-        powers = f"params.k={list(range(count))}"
-        return fresh("f=x^k", "over=[0,1]", powers, "estimator=plain", "n=1e3", "replicates=20", "workers=1")
+        shifts = f"params.k={list(range(count))}"
+        return fresh(
+            "f=exp(-x^2)+k",
+            "over=[0,1]",
+            shifts,
+            "estimator=plain",
+            "n=1e3",
+            "replicates=20",
+            "workers=1",
+        )
 
     def replicates(count):
-        return fresh("integrand=gauss_1_3", "estimator=plain", "n=100", f"replicates={count}", "workers=1")
+        return fresh(
+            "integrand=gauss_1_3", "estimator=plain", "n=100", f"replicates={count}", "workers=1"
+        )
 
     check("time of 2,000 cells over 200", cells(2000) / cells(200), high=11)
     check("time of 10^6 replicates over 10^5", replicates(10**6) / replicates(10**5), high=11)
@@ -45,9 +55,15 @@ def stored_and_report(folder):
     wall(*RUN, "integrand=sine", f"seed={list(range(200))}", "n=100", "replicates=2", cwd=folder)
 
     def over(arguments, libraries):
-        return median(wall(*arguments, cwd=folder) / wall("-c", libraries, cwd=folder) for _ in range(7))
+        return median(
+            wall(*arguments, cwd=folder) / wall("-c", libraries, cwd=folder) for _ in range(7)
+        )
 
-    check("a stored run over importing its libraries, Matplotlib apart", over((*RUN, SWEEP), LIBRARIES), high=1.5)
+    check(
+        "a stored run over importing its libraries, Matplotlib apart",
+        over((*RUN, SWEEP), LIBRARIES),
+        high=1.5,
+    )
     report = median(wall("-m", "mcpipe", SWEEP, "stage=report", cwd=folder) for _ in range(3))
     check("stage=report over stage=run on one core", report / sampling, high=1)
     assert Path(folder, "results/stratified_sweep/report.html").exists()

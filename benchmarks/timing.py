@@ -19,8 +19,15 @@ if __name__ == "__main__":
             what = f"slowest over fastest of three seeds, n = {n:,}, {workers} worker(s)"
             check(what, seconds.max() / seconds.min(), high=1.1)
         loads = {"f": work, "over": [0, 1], "params": {"repeats": [1, 4]}, "exact": "1 - cos(1)"}
-        once, four_times = summary(loads, estimator="plain", n=10**4, workers=workers).seconds
+        once, four_times = summary(
+            loads, estimator="plain", n=10**4, replicates=1000, workers=workers
+        ).seconds
         check(f"four times the work, {workers} worker(s)", four_times / once, 3.4, 4.6)
         budget = summary({"integrand": "gauss_1_3"}, budget=0.01, replicates=50, workers=workers)
-        check(f"least share used of a 10 ms budget, {workers} worker(s)", budget.seconds.min() / 0.01, 0.9, 1)
+        check(
+            f"least share used of a 10 ms budget, {workers} worker(s)",
+            budget.seconds.min() / 0.01,
+            0.9,
+            1,
+        )
     finish()

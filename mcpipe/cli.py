@@ -1,11 +1,12 @@
 """The command line. Imports wait until they are needed, so Ctrl-C is clean from the start."""
 
+import atexit
 import gc
 import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from mcpipe.errors import InputError, RunError
@@ -22,8 +23,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("mcpipe").addHandler(handler)
     # Schedulers end a job with SIGTERM. Finished work is then saved, as at Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports and figures make many objects and little garbage. Collecting as often as Python
+    # does by default, and once more at exit, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
-        return DONE if _perform()(sys.argv[1:] if arguments is None else arguments) else FAILED
+        from mcpipe.commands import perform
+
+        return DONE if perform(sys.argv[1:] if arguments is None else arguments) else FAILED
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -37,13 +44,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, previous)
         logging.getLogger("mcpipe").removeHandler(handler)
-
-
-def _perform() -> Callable[[Sequence[str]], bool]:
-    # Imports make no garbage, yet collecting during them, and again at exit, takes 0.2 s.
-    gc.disable()
-    from mcpipe.commands import perform
-
-    gc.freeze()
-    gc.enable()
-    return perform

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def plan(experiment: Experiment, store: Cells, bench: Workbench) -> Plan:
             place = f"{cell.method.name} on {cell.problem.name}"
             problems += [(cause, f"{place}: {cause}") for cause in error.args]
         else:
-            blocks.append(schedule.blocks(cell, forecast, missing))
+            blocks.append(schedule.blocks(cell, forecast, missing, len(cells)))
             notes += [Job(cell, _NOTE_SECONDS, note=name) for name in wanted]
     if problems:
         raise InputError(*dict(reversed(problems)).values())
@@ -120,6 +121,7 @@ class _Writer:
         self.waiting: dict[str, list[tuple[Job, Columns]]] = {}
         self.blocks_left = Counter(job.cell.key for job in plan.jobs if job.note is None)
         self.saved = time.monotonic()
+        self.run = datetime.now(UTC).isoformat()
 
     @property
     def is_due(self) -> bool:
@@ -135,6 +137,7 @@ class _Writer:
             # The first call of a function may have been paid for here, while planning.
             setup = self.plan.bench.sampler(cell).setup_seconds
             outcome["setup_seconds"] = np.maximum(outcome["setup_seconds"], setup)
+            outcome["run"] = np.full(len(job.replicates), self.run, dtype=object)
             self.waiting.setdefault(cell.key, []).append((job, outcome))
             self.blocks_left[cell.key] -= 1
 

@@ -9,6 +9,8 @@ from mcpipe.analysis.measures import Row
 from mcpipe.analysis.warnings import DISQUALIFYING
 
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
+#: How much a machine's speed is taken to differ from one run to another.
+_DRIFT = 0.1
 
 
 def races(rows: Iterable[Row]) -> list[list[Row]]:
@@ -76,6 +78,12 @@ def _relative_variance(row: Row) -> float:
     )
 
 
+def _relative_variances(row: Row, base: Row) -> list[float]:
+    """Of the two products in a ratio. Drift cancels only between cells of one run."""
+    is_apart = row["clock"] != "cost" and row["runs"] != base["runs"]
+    return [_relative_variance(each) + is_apart * _DRIFT**2 for each in (base, row)]
+
+
 def relative_efficiency(row: Row, base: Row) -> tuple[float, float, float]:
     """The ratio and its interval.
 
@@ -83,7 +91,7 @@ def relative_efficiency(row: Row, base: Row) -> tuple[float, float, float]:
     ratio an F variable. That is exact for normal estimates and a steady clock.
     """
     ratio = float(np.exp(_log_loss(base) - _log_loss(row)))
-    dofs = [2 / max(_relative_variance(r), 1e-8) for r in (base, row)]
+    dofs = [2 / max(variance, 1e-8) for variance in _relative_variances(row, base)]
     tail = (1 - row["level"]) / 2
     return ratio, ratio / special.fdtri(*dofs, 1 - tail), ratio / special.fdtri(*dofs, tail)
 
@@ -94,7 +102,7 @@ def _ratios(row: Row, base: Row) -> Row:
         error = variance_error = 0.0
     else:
         ratio, low, high = relative_efficiency(row, base)
-        error = (_relative_variance(row) + _relative_variance(base)) ** 0.5
+        error = sum(_relative_variances(row, base)) ** 0.5
         evaluations = np.divide(base["evaluations"], row["evaluations"])
         variance_ratio = float(np.divide(base["sd"], row["sd"]) ** 2 * evaluations)
         variance_error = float(np.hypot(_variance_error(row), _variance_error(base)))

@@ -140,8 +140,8 @@ def spending(row: Row, columns: Columns) -> Row:
     found = _pair("evaluations", evaluations, evaluations_error) | _pair("seconds", seconds, error)
     if budget := row["budget"]:
         found |= _pair("draw_rate", evaluations / budget, evaluations_error / budget)
-    machines = "; ".join(sorted(columns["machine"]))
-    return found | {"setup_seconds": float(columns["setup_seconds"].max()), "machine": machines}
+    found |= {"machine": "; ".join(sorted(columns["machine"])), "runs": set(columns["run"])}
+    return found | {"setup_seconds": float(columns["setup_seconds"].max())}
 
 
 def _between_blocks(seconds: Array, block: Array) -> float:

@@ -10,7 +10,7 @@ from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.measures import Columns, Row
 from mcpipe.analysis.warnings import Evidence, warnings
 
-_PER_SUCCESS = ("coefficients", "control_offsets", "control_errors", "machine")
+_PER_SUCCESS = ("coefficients", "control_offsets", "control_errors", "machine", "run")
 _COPIED = ("theory_", "waste", "tail_index", "controls", "draw_rate_limit", "budget_variance_limit")
 
 

@@ -124,7 +124,7 @@ def document(
     ]
     floats = [rf"\input{{tables/{name}.tex}}" for name in tables]
     for path, caption in figures:
-        size = r"width=\linewidth,height=0.85\textheight,keepaspectratio"
+        size = r"width=0.85\linewidth,height=0.85\textheight,keepaspectratio"
         picture = (
             rf"\input{{{path}}}"
             if path.endswith(".pgf")

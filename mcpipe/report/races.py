@@ -61,22 +61,35 @@ def size_of(row: Row) -> str:
 
 def race_titles(rows: list[Row]) -> Callable[[Row], str]:
     """Names a row's race, with the seed and the clock only if these vary."""
-    varying = [key for key in ("seed", "clock") if len({row[key] for row in rows}) > 1]
-    return lambda row: ", ".join(
-        [row["integrand_label"], size_of(row), *(f"{k} {row[k]}" for k in varying)]
-    )
+    alike = grouped(rows, lambda row: f"{row['integrand_label']}, {size_of(row)}")
+    varying = {
+        title: [k for k in ("seed", "clock") if len({row[k] for row in same}) > 1]
+        for title, same in alike.items()
+    }
+
+    def title(row: Row) -> str:
+        start = f"{row['integrand_label']}, {size_of(row)}"
+        return ", ".join([start, *(f"{key} {row[key]}" for key in varying[start])])
+
+    return title
+
+
+def _least_error(race: list[Row]) -> Row | None:
+    """The winner where deterministic rules, and not two random estimators, are the contest."""
+    rules = [row for row in race if row["deterministic"] and row["rmse"] is not None]
+    leaders = [row for row in race if row["rank"]]
+    if not rules or len(leaders) > 1:
+        return None
+    return min([*rules, *leaders], key=lambda row: row["rmse"])
 
 
 def finding(race: list[Row]) -> str:
     """Who wins, by what factor, and how sure that is."""
     leaders = [row for row in ranked(race) if row["rank"]]
     where = f"{race[0]['integrand_label']} at {size_of(race[0])}"
+    if closest := _least_error(race):
+        return f"On {where}, {closest['label']} has the least error: {closest['rmse']:.2g}."
     if not leaders:
-        if rules := [row for row in race if row["deterministic"] and row["rmse"] is not None]:
-            best = min(rules, key=lambda row: row["rmse"])
-            return (
-                f"On {where}, {best['label']} has the least error of the rules: {best['rmse']:.2g}."
-            )
         return f"On {where}, no estimator has a variance that can be trusted, so none is ranked."
     best, ratio = leaders[0], leaders[0]["relative_efficiency"]
     if len(leaders) == 1 and ratio in (None, 1):
@@ -99,11 +112,16 @@ def finding(race: list[Row]) -> str:
 def findings(rows: list[Row]) -> list[str]:
     """The headline first. With several problems it is a tally, and each one's finding follows."""
     mains = main_races(rows)
-    winners = Counter(row["label"] for race in mains for row in race if row["rank"] == 1)
+    contests = [race for race in mains if any(row["rank"] == 2 for row in race)]
+    winners = Counter(row["label"] for race in contests for row in race if row["rank"] == 1)
+    merit = "is the most efficient"
+    if not winners:
+        winners = Counter(row["label"] for row in map(_least_error, mains) if row)
+        merit = "has the least error"
     if len(mains) == 1 or not winners:
         return [finding(race) for race in mains]
     (label, wins), *others = winners.most_common(3)
-    tally = f"{label} is the most efficient on {wins} of the {len(mains)} integrals"
+    tally = f"{label} {merit} on {wins} of the {len(mains)} integrals"
     tally += "".join(f", {other} on {count}" for other, count in others)
     if ties := sum(any(row["tied"] for row in race) for race in mains):
         tally += f". On {ties} of them the leaders cannot be told apart"

@@ -90,25 +90,35 @@ def remarks(row: Row) -> list[str]:
     return [*message, *(f"{code}: {ADVICE[code]}" for code in row["warnings"])]
 
 
+def gist(row: Row, remark: str) -> str:
+    """Cells that fail on one integrand, each at a point of its own, share one note."""
+    if row["status"] != "failed":
+        return remark
+    return row["integrand_label"] + re.sub(r"-?\d[\d.e+-]*", "", remark)
+
+
 def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
     columns = [c for w in wanted for c in ([w, INTERVAL] if w == "relative_efficiency" else [w])]
     columns = [column for column in columns if any(entry(row, column) for row in rows)]
     names = COLUMNS | {INTERVAL: f"{100 * rows[0]['level']:g}% interval"}
-    names |= {"seconds": "cost"} if rows[0]["clock"] == "cost" else {}
+    if "cost" in (clocks := {row["clock"] for row in rows}):
+        names["seconds"] = "cost" if len(clocks) == 1 else "time (s) or cost"
     names |= {"bias": "error"} if all(row["deterministic"] for row in rows) else {}
     letters: dict[str, str] = {}
+    notes: dict[str, str] = {}
+
+    def mark(row: Row, remark: str) -> str:
+        cycle, place = divmod(len(letters), 26)
+        letter = letters.setdefault(gist(row, remark), chr(ord("a") + place) + str(cycle or ""))
+        notes.setdefault(letter, remark)
+        return letter
 
     def line(row: Row) -> Line:
-        for remark in remarks(row):
-            cycle, place = divmod(len(letters), 26)
-            letters.setdefault(remark, chr(ord("a") + place) + str(cycle or ""))
-        return Line(
-            row, [entry(row, c) for c in columns], ",".join(letters[r] for r in remarks(row))
-        )
+        marks = ",".join(mark(row, remark) for remark in remarks(row))
+        return Line(row, [entry(row, column) for column in columns], marks)
 
     title = race_titles(rows)
     sections = [(title(race[0]), [line(row) for row in ranked(race)]) for race in races(rows)]
-    notes = {letter: remark for remark, letter in letters.items()}
     return Table(name, caption, columns, [names[column] for column in columns], sections, notes)
 
 

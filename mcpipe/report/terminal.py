@@ -11,7 +11,7 @@ from mcpipe.experiment import Experiment
 from mcpipe.report.markup import printable, to_text
 from mcpipe.report.numbers import Number, duration, measured
 from mcpipe.report.races import findings, grouped, main_races, race_titles, ranked, size_of
-from mcpipe.report.tables import INTERVAL, Line, entry, remarks
+from mcpipe.report.tables import INTERVAL, Line, entry, gist, remarks
 from mcpipe.store.results import Results
 from mcpipe.store.upkeep import Entry
 
@@ -77,10 +77,10 @@ def notes(rows: list[Row], skipped: bool = True) -> list[str]:
         for remark in remarks(row)
     ]
     found = []
-    for remark, same in grouped(pairs, lambda row: row["remark"]).items():
+    for same in grouped(pairs, lambda row: gist(row, row["remark"])).values():
         names = list(dict.fromkeys(f"{r['label']} on {r['integrand_label']}" for r in same))
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        text = "\n".join(map(printable, remark.splitlines()))
+        text = "\n".join(map(printable, same[0]["remark"].splitlines()))
         found.append(f"{to_text('; '.join(names[:3]))}{more}\n{text}")
     return found
 
@@ -88,7 +88,7 @@ def notes(rows: list[Row], skipped: bool = True) -> list[str]:
 def as_text(results: Results) -> str:
     rows = results.summary.to_pylist()
     shown, title = races(rows) if len(rows) <= _MOST_ROWS else main_races(rows), race_titles(rows)
-    unit = "cost" if rows[0]["clock"] == "cost" else "time"
+    unit = "cost" if all(row["clock"] == "cost" for row in rows) else "time"
     table: list[Sequence[str] | str] = [
         ["", "estimator", "estimate", "variance", unit, "rel. efficiency"]
     ]

@@ -35,7 +35,7 @@ MEASURES = {
     "seconds": Measure("time (s)", "time per replicate (s)"),
     "setup_seconds": Measure("set-up (s)", "set-up time (s)"),
     "efficiency": Measure("efficiency", "efficiency, 1 / (variance × time)"),
-    "relative_efficiency": Measure("rel. efficiency", "relative efficiency"),
+    "relative_efficiency": Measure("rel. eff.", "relative efficiency"),
     "variance_ratio": Measure("var. ratio", "variance ratio at equal evaluations"),
     "variance_reduction": Measure("reduction", "variance reduction", scaled=False),
     "draw_rate": Measure("N(c) / c", "draws per unit of budget, N(c) / c", scaled=False),

@@ -31,12 +31,13 @@ class Sampler:
     clocks: Clocks
     setup_seconds: float
 
-    def block(self, replicates: range) -> Columns:
+    def block(self, replicates: range, least_seconds: float) -> Columns:
+        """If it takes less than `least_seconds`, its time comes from a longer run."""
         outcomes, times = self._timed(replicates)
         columns = _tabulate(outcomes, len(replicates))
         if "cpu_seconds" not in columns:
             evaluations = np.maximum(columns["evaluations"], 1)
-            cpu, wall = self._rates(len(replicates), float(evaluations.sum()), times)
+            cpu, wall = self._rates(len(replicates), float(evaluations.sum()), times, least_seconds)
             columns |= {"cpu_seconds": cpu * evaluations, "wall_seconds": wall * evaluations}
         constants = {"block": replicates.start, "setup_seconds": self.setup_seconds}
         return columns | {
@@ -79,9 +80,9 @@ class Sampler:
         outcomes = list(self.outcomes(replicates))
         return outcomes, self.clocks.since(start)
 
-    def _rates(self, count: int, evaluations: float, times: Times) -> Times:
-        """Seconds per evaluation. If the block was too short to time, from a longer one."""
-        shortest, batch = self.clocks.shortest, self.forecast.batch
+    def _rates(self, count: int, evaluations: float, times: Times, least: float) -> Times:
+        """Seconds per evaluation."""
+        shortest, batch = max(least, self.clocks.shortest), self.forecast.batch
         with suppress(SamplingError):
             while max(times) < shortest and count < 2**24:
                 count = int(count * min(1.3 * shortest / max(*times, 1e-9), 64)) + 1

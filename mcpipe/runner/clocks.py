@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 _TICKS = 10
-_SHORTEST = 1e-3
 
 
 class Times(NamedTuple):
@@ -40,8 +39,8 @@ class Clocks:
 
     @property
     def shortest(self) -> float:
-        """The least work worth timing."""
-        return max(_SHORTEST, _TICKS * self.tick)
+        """The least work that the clock can time."""
+        return _TICKS * self.tick
 
 
 @cache

@@ -16,7 +16,7 @@ _TASK_SECONDS = 0.15
 _WINDOW = 32
 
 
-def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range]) -> list[Job]:
+def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], cells: int) -> list[Job]:
     """Whole batches where there are enough, so the arrays' shapes never depend on the clock."""
     batch, size = forecast.batch, max(1, cell.replicates // _LEAST_BLOCKS)
     if size >= batch:
@@ -28,7 +28,11 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range]) -> list[Job
         for gap in missing
         for start in range(gap.start - gap.start % size, gap.stop, size)
     )
-    return [Job(cell, max(len(span) * forecast.seconds, 2e-3), span) for span in spans]
+    # A small grid can afford to time its tiny cells for longer. One replicate is no race.
+    least = min(max(0.2 / cells, 1e-3), 0.02) if cell.replicates > 1 else 1e-3
+    return [
+        Job(cell, max(len(s) * forecast.seconds, 2 * least), s, least_seconds=least) for s in spans
+    ]
 
 
 def interleaved(cells: Iterable[list[Job]]) -> Iterator[Job]:

@@ -23,12 +23,16 @@ from mcpipe.runner.preparation import check_functions, warm_up
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A block of `replicates`, or else a note: "facts", "reference" or the name of a curve."""
+    """A block of `replicates`, or else a note: "facts", "reference" or the name of a curve.
+
+    `seconds` is the forecast of its time. A block is timed over `least_seconds` of work or more.
+    """
 
     cell: Cell
     seconds: float
     replicates: range = range(0)
     note: str | None = None
+    least_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ class Workbench:
             return asdict(reference) if reference else {}
         sampler = self.sampler(job.cell)
         if job.note is None:
-            return sampler.block(job.replicates)
+            return sampler.block(job.replicates, job.least_seconds)
         if job.note == "facts":
             return self.examiner.facts(sampler)
         streams = Streams(job.cell.stream_key + job.note.encode())

@@ -33,7 +33,7 @@ REPLICATES = pa.schema(
         *_columns(_REAL, "estimate std_error dof"),
         ("evaluations", _WHOLE),
         *_columns(_REAL, "seconds cpu_seconds wall_seconds cost setup_seconds"),
-        *_columns(_TEXT, "machine error"),
+        *_columns(_TEXT, "machine run error"),
         ("block", _WHOLE),
         *_columns(_FLAG, "converged blind_pilot"),
         ("choice", _TEXT),
@@ -96,7 +96,7 @@ def to_columns(table: pa.Table) -> dict[str, Array]:
         if column.type == _REALS:
             present = column.drop_null().combine_chunks()
             columns[name] = present.flatten().to_numpy(False).reshape(len(present), -1)
-        elif name == "machine":
+        elif name in ("machine", "run"):
             columns[name] = column.unique().to_numpy(False)
         else:
             columns[name] = (column.cast(_REAL) if column.type == _FLAG else column).to_numpy()

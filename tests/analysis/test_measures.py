@@ -10,13 +10,13 @@ from mcpipe.analysis.warnings import Evidence
 BLOCKS = 5
 
 
-def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", exact=2.0):
+def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", run="first"):
     count = len(estimates)
     row = dict.fromkeys(
         ("integrand", "integrand_label", "params", "budget", "tolerance", "exact_error")
     )
     row |= {"cell": name, "estimator": name, "label": name, "n": 100, "seed": 1, "clock": "cpu"}
-    row |= {"status": "ok", "exact": exact, "level": 0.95, "deterministic": False}
+    row |= {"status": "ok", "exact": 2.0, "level": 0.95, "deterministic": False}
     columns = {
         "replicate": np.arange(count),
         "estimate": np.asarray(estimates, dtype=float),
@@ -27,6 +27,7 @@ def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", exact=
         "seconds": np.broadcast_to(seconds, BLOCKS)[block],
         "setup_seconds": np.zeros(count),
         "machine": np.array([machine]),
+        "run": np.array([run]),
     }
     return Evidence(row, columns, {"constant": False, "tail_index": 0.0})
 
@@ -128,3 +129,10 @@ def test_times_from_other_machines_are_not_compared_silently():
     )
     assert [row["warnings"] for row in found] == [[], [], ["mixed_machines"], ["mixed_machines"]]
     assert [row.get("rank") is None for row in found] == [False, False, False, True]
+
+
+def test_cells_timed_in_different_runs_get_a_wider_interval():
+    noise = 2 + np.random.default_rng(5).normal(size=10_000)
+    runs = {"plain": "first", "together": "first", "later": "second"}
+    _, together, later = summarise([evidence(k, noise, run=v) for k, v in runs.items()], "plain")
+    assert together["relative_efficiency_high"] < 1.1 < 1.3 < later["relative_efficiency_high"]

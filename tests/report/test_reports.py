@@ -108,12 +108,13 @@ def test_the_page_in_a_browser(awkward, width):
       const column = headings.findIndex((heading) => heading.textContent === "variance");
       headings[column].click();
       headings[column].click();
-      const variances = rows().map((row) => row.cells[column].dataset.value).filter(Boolean).map(Number);
+      const variances = rows().map((row) => row.cells[column].dataset.value)
+        .filter(Boolean).map(Number);
       const filter = document.getElementById("filter");
       filter.value = "<B>X";
       filter.dispatchEvent(new Event("input"));
       document.title = JSON.stringify({
-        variances, names: rows().map((row) => row.cells[2].textContent),
+        variances, names: rows().map((row) => row.cells[3].textContent),
         pictures: [...document.images].map((image) => image.naturalWidth),
         overflow: document.documentElement.scrollWidth - innerWidth,
         heading: document.querySelector("h1").textContent,

@@ -21,7 +21,9 @@ def sampled(monkeypatch):
     """A function that tells how many replicates were sampled since it was last asked."""
     counts, block = [], Sampler.block
     monkeypatch.setattr(
-        Sampler, "block", lambda self, span: counts.append(len(span)) or block(self, span)
+        Sampler,
+        "block",
+        lambda self, span, least: counts.append(len(span)) or block(self, span, least),
     )
     return lambda: sum(counts.pop() for _ in list(counts))
 

@@ -8,9 +8,10 @@ from scipy import special
 
 from mcpipe.arrays import Array
 from mcpipe.integrands.distributions.base import Distribution, require
+from mcpipe.integrands.distributions.lookup import Lookup
 from mcpipe.integrands.formula import Formula
 
-_NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(5)) + [[1], [0]]) / 2
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _ACCURACY = 1e-12
 _MAX_PANELS = 500_000
 
@@ -61,8 +62,8 @@ class Density(Distribution):
             for _ in range(60):
                 widths = np.diff(edges)
                 ends = np.nan_to_num(self._height(edges), posinf=0)
-                inner = self._height(edges[:-1, None] + widths[:, None] * _NODES)
-                mass = np.nan_to_num(inner, posinf=0).clip(0) @ _WEIGHTS * widths
+                inner = self._height(edges[:-1, None] + widths[:, None] * (_ROOTS + 1) / 2)
+                mass = np.nan_to_num(inner, posinf=0).clip(0) @ _WEIGHTS * widths / 2
                 bent = np.abs((ends[:-1] + ends[1:]) / 2 * widths - mass) > _ACCURACY * mass.sum()
                 refined = np.union1d(edges, (edges[:-1] + widths / 2)[bent])
                 if len(refined) == len(edges):
@@ -80,6 +81,10 @@ class Density(Distribution):
         mass = mass / total
         below, above = (np.append(0.0, np.cumsum(m)) for m in (mass, mass[::-1]))
         return _Table(edges, tilt, mass, below, above[::-1], total)
+
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(self._table.below[1:-1])
 
     def logpdf(self, x: Array) -> Array:
         height = self._height(x)
@@ -111,7 +116,7 @@ class Density(Distribution):
     def ppf(self, u: Array) -> Array:
         table = self._table
         u = np.minimum(u, table.below[-1])
-        panel = np.searchsorted(table.below[1:-1], u)
+        panel = self._lookup(u)
         return self._place(panel, (u - table.below[panel]) / table.mass[panel])
 
     def isf(self, q: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy import special
 
 from mcpipe.arrays import Array
 from mcpipe.integrands.distributions.base import Distribution, require
+from mcpipe.integrands.distributions.lookup import Lookup
 
 MAX_VALUES = 2_000_000
 _LOG_SMALLEST = -740.0
@@ -37,8 +38,21 @@ class Discrete(Distribution):
     def _above(self) -> Array:
         return np.append(0.0, np.cumsum(np.exp(self.log_probabilities[::-1])))
 
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(self._below[1:-1])
+
+    @cached_property
+    def _spacing(self) -> float | None:
+        gaps = np.diff(self.values)
+        return float(gaps[0]) if len(gaps) and np.ptp(gaps) < 1e-9 * gaps[0] else None
+
     def logpdf(self, x: Array) -> Array:
-        nearest = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)
+        if self._spacing:
+            place = ((x - self.values[0]) / self._spacing + 0.5).clip(0, len(self.values) - 1)
+            nearest = place.astype(np.intp)
+        else:
+            nearest = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)
         on_value = np.abs(self.values[nearest] - x) <= 1e-12 * (1 + np.abs(x))
         return np.where(on_value, self.log_probabilities[nearest], -np.inf)
 
@@ -49,7 +63,7 @@ class Discrete(Distribution):
         return self._above[::-1][np.searchsorted(self.values, x, side="right")]
 
     def ppf(self, u: Array) -> Array:
-        return self.values[np.searchsorted(self._below[1:-1], u)]
+        return self.values[self._lookup(u)]
 
     def isf(self, q: Array) -> Array:
         return self.values[::-1][np.searchsorted(self._above[1:-1], q, side="right")]

@@ -82,7 +82,7 @@ def _alike(ticks: list[float]) -> list[str]:
 
 def _linear_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     unit = 10.0 ** math.floor(math.log10(high - low))
-    steps = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
+    steps = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
     exact = [
         Decimal(f"{step:.2f}") * Decimal(f"{unit:g}")
         for step in steps

@@ -84,7 +84,7 @@ def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None
     rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
     cell = style.width / columns
     left = max(_left_margin(panel, style) for panel in panels)
-    right = _PAD + max(style.inches(p.margin) + 0.5 * line if p.margin else line for p in panels)
+    right = _PAD + max(style.inches(p.margin) + 0.9 * line if p.margin else line for p in panels)
     inner = max(cell - left - right, 0.25 * cell)
     letters = int((inner + right) / (0.58 * style.font / 72))
     titles = [style.text(panel.title, letters) if panel.title else "" for panel in panels]

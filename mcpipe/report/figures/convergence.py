@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.measures import ROUNDING, Row
+from mcpipe.arrays import Array
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
@@ -21,6 +22,8 @@ def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
     every = []
     for label, own in grouped(rows, lambda row: row["label"]).items():
         own = sorted(own, key=lambda row: (row["evaluations"], row[x]))
+        # An error at the level of rounding would stretch the axis over empty decades.
+        own = [r | {y: 0.0} if y == "rmse" and r[y] < ROUNDING * abs(r["mean"]) else r for r in own]
         every.append(
             Series(label, own, [row[x] for row in own], _rate(own, x, y) if with_rates else "")
         )
@@ -28,16 +31,21 @@ def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
 
 
 def _rate(rows: list[Row], x: str, y: str) -> str:
-    """The slope of a straight line through the points that are sound and above rounding."""
+    """The slope through the points that are sound and above rounding, if they lie on a line."""
     usable = [
         r
         for r in rows
-        if not is_flagged(r) and r[y] > 1e-14 * abs(r["mean"]) + (r["exact_error"] or 0)
+        if not is_flagged(r) and r[y] > 1e-12 * abs(r["mean"]) + (r["exact_error"] or 0)
     ]
     logs = np.log([[row[x], row[y]] for row in usable]).reshape(-1, 2)
-    if len(usable) < 2 or np.ptp(logs[:, 0]) < 1:
+    if len(usable) < 2 or np.ptp(logs[:, 0]) < 1 or not _is_straight(logs):
         return ""
     return f"{np.polyfit(logs[:, 0], logs[:, 1], 1)[0]:.2f}".replace("-", "−")
+
+
+def _is_straight(logs: Array) -> bool:
+    slope, intercept = np.polyfit(logs[:, 0], logs[:, 1], 1)
+    return bool(np.std(logs[:, 1] - intercept - slope * logs[:, 0]) < 0.6)
 
 
 def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) -> Iterator[Sheet]:

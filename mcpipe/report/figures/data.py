@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow.compute as pc
 from matplotlib.axes import Axes
 from scipy import special
 
@@ -56,10 +56,17 @@ class Data:
         return MEASURES[measure].axis
 
     def replicates(self, row: Row) -> dict[str, Array]:
-        table = self.results.replicates.select(["cell", "estimate", "std_error", "dof"])
-        own = table.filter(pc.equal(table["cell"], row["cell"])).slice(0, row["replicates"])
-        own = own.filter(pc.is_valid(own["estimate"]))
-        return {name: own[name].to_numpy() for name in own.column_names[1:]}
+        """Those that did not fail."""
+        own = self.results.replicates.slice(self._starts[row["cell"]], row["replicates"])
+        columns = {k: np.array(own[k].to_pylist(), float) for k in ("estimate", "std_error", "dof")}
+        return {name: values[~np.isnan(columns["estimate"])] for name, values in columns.items()}
+
+    @cached_property
+    def _starts(self) -> dict[str, int]:
+        """The replicates lie in the order of the summary. A cell listed twice takes its longest."""
+        cells, counts = (self.results.summary[name].to_pylist() for name in ("cell", "replicates"))
+        placed = sorted(zip(counts, cells, accumulate([0, *counts]), strict=False))
+        return {cell: start for _, cell, start in placed}
 
     def curves(self, row: Row, kind: str) -> dict[str, dict[str, Array]]:
         return {

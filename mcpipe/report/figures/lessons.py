@@ -123,7 +123,7 @@ def control(data: Data) -> Iterator[Sheet]:
     def panel(row: Row, name: str, curve: dict[str, Array]) -> Panel:
         x, y = curve["x"], curve["y"]
         slope, intercept = np.polyfit(x, y, 1)
-        fit = f"slope {slope:.4g}, R² {np.corrcoef(x, y)[0, 1] ** 2:.4f}".replace("-", "−")
+        fit = f"slope {slope:.3g}, R² {np.corrcoef(x, y)[0, 1] ** 2:.3f}".replace("-", "−")
 
         def draw(axes: Axes, style: Style) -> None:
             axes.plot(
@@ -138,8 +138,8 @@ def control(data: Data) -> Iterator[Sheet]:
             axes.plot(ends, intercept + slope * ends, color="black")
 
         return Panel(
-            f"{row['integrand_label']}: {fit}",
-            scale(f"control: {name}", x),
+            row["integrand_label"],
+            scale(f"control: {name} ({fit})", x),
             scale("integrand", y),
             draw,
         )

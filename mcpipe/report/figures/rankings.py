@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mcpipe.analysis.measures import Row
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, dots, interval, on_axis
-from mcpipe.report.figures.style import ALARM, GREY, PALE, Style
+from mcpipe.report.figures.style import ALARM, GREY, PALE, Style, wrapped
 from mcpipe.report.races import is_flagged, main_races, race_titles, ranked
 
 _ROWS_PER_PAGE = 42
@@ -51,7 +52,7 @@ def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[
         for place, (row, remark) in enumerate(zip(race, remarks, strict=True)):
             colour = ALARM if is_flagged(row) or row["status"] == "failed" else GREY
             axes.text(
-                1.015,
+                1.022,
                 place,
                 style.text(remark),
                 color=colour,
@@ -59,12 +60,8 @@ def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[
                 transform=axes.get_yaxis_transform(),
             )
 
-    lines = max(
-        min(math.ceil(len(row["label"]) / LABEL_WIDTH * 1.1), 3)
-        if len(row["label"]) > LABEL_WIDTH
-        else 1
-        for row in race
-    )
+    heights = [len(wrapped(row["label"], LABEL_WIDTH)) for row in race]
+    lines = max((a + b) / 2 for a, b in pairwise(heights * (2 if len(race) == 1 else 1)))
     y = categories("", [row["label"] for row in race], downwards=True)
     rows = (len(race) + 0.2) * (lines + 0.25)
     return Panel(race_titles(data.rows)(race[0]), x, y, draw, rows, max(remarks, key=len), grid="x")

@@ -46,6 +46,10 @@ THEORIES: dict[str, Callable[[Row], float | None]] = {
 }
 
 
+#: Every estimator aims at the same value of these, so their points are moved a little apart.
+_SHARED = ("mean", "coverage", "draw_rate")
+
+
 def _theory(series: Series, measure: str) -> list[float]:
     found = (THEORIES.get(measure, lambda row: None)(row) for row in series.rows)
     return [math.nan if value is None else value for value in found]
@@ -78,8 +82,12 @@ def series_panel(
         )
 
     def draw(axes: Axes, style: Style) -> None:
-        for series, line in zip(every, lines, strict=True):
-            _draw(axes, style, data.looks[series.label], series, measure, line, y)
+        for i, (series, line) in enumerate(zip(every, lines, strict=True)):
+            aside = (
+                min(0.012, 0.06 / len(every)) * (i - (len(every) - 1) / 2) * (measure in _SHARED)
+            )
+            places = [x.at(x.share(place) + aside) for place in series.x or ()]
+            _draw(axes, style, data.looks[series.label], series, places, measure, line, y)
         _margin(axes, style, data, [s for s in every if s.remark], measure, y)
 
     return Panel(title, x, y, draw, margin=max((series.remark for series in every), key=len))
@@ -90,6 +98,7 @@ def _draw(
     style: Style,
     look: dict[str, Any],
     series: Series,
+    places: list[float],
     measure: str,
     theory: list[float],
     y: Scale,
@@ -99,19 +108,18 @@ def _draw(
         axes.axhline(values[0], color=colour, linestyle="--")
         return
     if np.isfinite(theory).any():
-        is_shared = measure in ("mean", "coverage")
         heights = [value if math.isnan(value) else on_axis(value, y) for value in theory]
         lone: dict[str, Any] = (
             {"marker": "_", "markersize": 3 * style.marker} if len(set(series.x)) == 1 else {}
         )
-        axes.plot(series.x, heights, color=GREY if is_shared else colour, **lone)
-    else:
-        axes.plot(series.x, values, color=colour, linestyle=":")
+        axes.plot(series.x, heights, color=GREY if measure in _SHARED else colour, **lone)
+    if not theory or np.isnan(theory).any():
+        axes.plot(places, values, color=colour, linestyle=":")
     bars = np.array(
         [[on_axis(end, y) for end in interval(row, measure)] + [np.nan] for row in series.rows]
     )
-    axes.plot(np.repeat(series.x, 3), bars.ravel(), color=colour)
-    dots(axes, style, look, series.rows, series.x, values)
+    axes.plot(np.repeat(places, 3), bars.ravel(), color=colour)
+    dots(axes, style, look, series.rows, places, values)
 
 
 def _margin(

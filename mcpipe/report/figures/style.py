@@ -12,9 +12,9 @@ from matplotlib.textpath import text_to_path
 
 from mcpipe.report.markup import pieces, rendered, to_latex
 
-#: Okabe and Ito's palette without its yellow. Markers tell the series apart in greyscale.
-_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "*")
+#: Okabe and Ito's palette, with wine for its yellow. Markers tell series apart in greyscale.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
+_MARKERS = ("s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "*")
 GREY, PALE, ALARM = "#666666", "#E4E4E4", "#D55E00"
 _FONT = "DejaVu Sans"
 
@@ -69,7 +69,7 @@ class Style:
             )
             return "".join(shown).replace("$", r"\$")
 
-        lines = _wrapped(label, width) if width else [label]
+        lines = wrapped(label, width) if width else [label]
         if self.for_latex:
             return "\n".join(map(to_latex, lines))
         return "\n".join(rendered(line, plain, lambda m: f"${m.tex}$") for line in lines)
@@ -86,7 +86,7 @@ class Style:
 STYLES = {"paper": Style(6.3, 8.5, 2.9), "slides": Style(10.0, 14.0, 3.9)}
 
 
-def _wrapped(label: str, width: int) -> list[str]:
+def wrapped(label: str, width: int) -> list[str]:
     """On three lines at most. Mathematics is not broken, and counts by its printed length."""
     formulas = [piece for piece in pieces(label) if not isinstance(piece, str)]
     masked = rendered(label, str, lambda m: "\x01" * min(len(m.text), width - 1) + "\x02")
@@ -118,14 +118,8 @@ def fallback_fonts(labels: Iterable[str]) -> tuple[str, ...]:
     """Installed fonts for the characters that the main font lacks, such as Chinese."""
     missing = {char for label in labels for char in label if not _has(_FONT, char)}
     found = []
-    usable = (
-        f
-        for f in font_manager.fontManager.ttflist
-        if f.style == "normal" and f.fname.endswith((".ttf", ".ttc"))
-    )
-    for family in sorted(
-        {font.name for font in usable if not re.search("Last Resort|Emoji", font.name)}
-    ):
+    usable = (f for f in font_manager.fontManager.ttflist if (f.style, f.weight) == ("normal", 400))
+    for family in sorted({f.name for f in usable if not re.search("Last Resort|Emoji", f.name)}):
         if covered := {char for char in missing if _has(family, char)}:
             found.append(family)
             missing -= covered
@@ -133,11 +127,12 @@ def fallback_fonts(labels: Iterable[str]) -> tuple[str, ...]:
 
 
 class Looks:
-    """The same colour and marker for an estimator in every figure of a report."""
+    """The same colour and marker for an estimator in every figure. The first is black."""
 
     def __init__(self, labels: Iterable[str]) -> None:
         self.places = {label: i for i, label in enumerate(dict.fromkeys(labels))}
 
     def __getitem__(self, label: str) -> dict[str, Any]:
-        place = self.places.setdefault(label, len(self.places))
+        if (place := self.places.setdefault(label, len(self.places)) - 1) < 0:
+            return {"color": "black", "marker": "o"}
         return {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}

@@ -92,11 +92,8 @@ def sweep(data: Data) -> Iterator[Sheet]:
             panels.append(series_panel(data, title, x, measure, every))
             legend |= series_legend(data, every, measure)
         what = data.exhibit.ylabel or data.axis_label(measure)
-        yield Sheet(
-            panels,
-            f"{what[:1].upper()}{what[1:]} against {key}, with {data.percent} intervals.",
-            legend,
-        )
+        what = what if what.startswith("n ") else what[:1].upper() + what[1:]
+        yield Sheet(panels, f"{what} against {key}, with {data.percent} intervals.", legend)
 
 
 def _axis(label: str, values: list[Any]) -> tuple[Scale, dict[str, float]]:
@@ -169,7 +166,7 @@ def heatmap(data: Data) -> Iterator[Sheet]:
                     )
                 ],
                 caption,
-                slanted=True,
+                slanted=len(columns) * (2 + max(map(len, columns))) > 50,
             )
 
 

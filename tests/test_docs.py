@@ -1,0 +1,72 @@
+"""Every example in the manual runs, in order, in a folder of its page's own."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import pytest
+from support import ROOT, write
+
+from mcpipe.cli import main
+from mcpipe.config import integrands, schema, settings
+from mcpipe.config.launch import Launcher
+from mcpipe.integrands.operations import FUNCTIONS
+from mcpipe.report.vocabulary import FIGURES
+from mcpipe.store.schemas import REPLICATES, SUMMARY
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run_line(line, tmp_path):
+    program, *arguments = shlex.split(line, comments=True)
+    if "submitit_slurm" in line:
+        # With no Slurm here, the launcher must accept its settings and the job must plan.
+        Launcher(None, [word for word in arguments if word.startswith("hydra")], tmp_path)
+        arguments = [*arguments, "stage=plan", "n=256"]
+    if program == "mcpipe":
+        assert main(arguments) == 0, line
+    elif shutil.which("pdflatex"):
+        subprocess.run(line, shell=True, check=True, stdin=subprocess.DEVNULL)
+    else:
+        pytest.skip("pdflatex is not installed")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_examples(page, tmp_path):
+    for language, text in blocks(page):
+        if file := re.match(r"[#%] (\S+\.(yaml|py|tex))\n", text):
+            write(file[1], text)
+        elif language == "python":
+            subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", text], check=True)
+        elif language == "sql":
+            assert duckdb.sql(text).fetchall()
+        elif language == "sh":
+            for line in text.splitlines():
+                run_line(line, tmp_path)
+        else:
+            assert language == "text" or text.startswith("make run"), text
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([\w./-]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_every_key_function_and_column_is_documented():
+    words = set(re.findall(r"\w+", " ".join(page.read_text("utf-8") for page in PAGES)))
+    keys = {key for method in settings.METHODS.values() for key in method}
+    columns = {
+        re.sub("_(mcse|low|high)$", "", name) for name in (*SUMMARY.names, *REPLICATES.names)
+    }
+    named = {*schema.SCHEMA, *integrands.SCHEMA, *settings.METHODS, *keys, *FUNCTIONS, *FIGURES}
+    assert (named | columns) - words == set()
