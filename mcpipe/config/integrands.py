@@ -75,11 +75,13 @@ def read_offers(
         return
     codes: dict[str, Any] = {}
     for combination in product(*axes):
-        before = len(place.problems)
-        params = _params(dict(zip(typed, combination, strict=True)), entry, place / "params")
-        if len(params) == len(typed):
-            offer = _offer(name, entry, place, Reader(params, folders, data, codes))
-        if len(place.problems) > before or offer is None:
+        before, chosen = len(place.problems), dict(zip(typed, combination, strict=True))
+        params = _params(chosen, entry, place / "params")
+        if len(params) < len(typed):
+            return
+        shown = {key: _as_shown(chosen[key], value) for key, value in params.items()}
+        offer = _offer(name, entry, place, Reader(params, folders, data, codes), shown)
+        if offer is None or len(place.problems) > before:
             return
         yield offer
 
@@ -118,7 +120,19 @@ def _param(value: Any, scope: Scope, is_python: bool) -> Any:
     )
 
 
-def _offer(name: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Offer | None:
+def _as_shown(typed: Any, value: Any) -> Any:
+    """A param that follows from others is shown by its formula, so that it is no axis."""
+    try:
+        if isinstance(typed, str):
+            Scope().value(typed)
+    except InputError:
+        return typed
+    return value
+
+
+def _offer(
+    name: str, entry: Mapping[str, Any], place: Place, reader: Reader, shown: Mapping[str, Any]
+) -> Offer | None:
     constants = Scope(reader.params)
     if "simulate" in entry:
         code = (place / "simulate").read(reader.code, entry["simulate"])
@@ -144,7 +158,7 @@ def _offer(name: str, entry: Mapping[str, Any], place: Place, reader: Reader) ->
     label, exact = entry.get("label", name), None
     if "exact" in entry:
         exact = (place / "exact").read(reader.number, entry["exact"])
-    problem = Problem(name, label, label, reader.params, statement(entry), integrand, exact)
+    problem = Problem(name, label, label, shown, statement(entry), integrand, exact)
     event = _event(entry, place, reader) if integrand.f else None
     return Offer(
         problem, reader, controls, proposals, forms.get("conditional"), forms.get("region"), event

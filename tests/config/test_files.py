@@ -156,3 +156,14 @@ def test_text_stays_text():
     }
     write("it.yaml", "integrand: sine\nestimators:\n  plain: {label: '${\\alpha}$ ${n}$'}")
     assert experiment("+experiment=it.yaml").cells[0].method.label == r"${\alpha}$ ${n}$"
+
+
+def test_a_param_that_follows_from_another_is_no_axis():
+    found = experiment(
+        "integrand=genz_gaussian", "integrands.genz_gaussian.params.d=[2,3]", "estimator=plain"
+    )
+    assert [cell.problem.label for cell in found.cells] == [
+        "Genz Gaussian (d=2)",
+        "Genz Gaussian (d=3)",
+    ]
+    assert found.cells[0].problem.params == {"d": 2, "a": "7.03 / d", "w": 0.3}

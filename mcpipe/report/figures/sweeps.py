@@ -138,8 +138,10 @@ def heatmap(data: Data) -> Iterator[Sheet]:
     labels = list(dict.fromkeys(row["label"] for race in chosen for row in race))
     is_ratio = measure in ("relative_efficiency", "variance_ratio")
     what = data.axis_label(measure)
+    if is_ratio and (baselines := {row["baseline"] for race in chosen for row in race} - {None}):
+        what += f", against {min(baselines)}"
     caption = (
-        f"{what.capitalize()} at the largest size. "
+        f"{what[0].upper()}{what[1:]} at the largest size. "
         f"{'Blue is better than the baseline, and red worse. ' * is_ratio}The best-ranked is in "
         "bold, and flagged cells are hatched."
     )
