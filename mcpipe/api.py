@@ -3,7 +3,7 @@
 import secrets
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,7 @@ from mcpipe import pipeline, sampling
 from mcpipe.analysis.measures import quantile
 from mcpipe.analysis.warnings import ADVICE
 from mcpipe.config import integrands, layers
-from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.config.experiments import Composer, joined, read_experiment, remarks
 from mcpipe.config.overrides import Override
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
@@ -79,10 +79,10 @@ class Study:
         return self._results.replicates.to_pandas()
 
     def __repr__(self) -> str:
-        return terminal.as_text(self._results)
+        return terminal.as_text(self._results) if len(self._results.summary) else "No results."
 
     def _repr_html_(self) -> str:
-        return notebook_table(self._results)
+        return notebook_table(self._results) if len(self._results.summary) else repr(self)
 
 
 def integrate(
@@ -104,6 +104,9 @@ def integrate(
     Raises InputError for bad input and RunError if sampling fails. Issues an EstimateWarning for
     each reason not to trust the result.
     """
+    if not (isinstance(method, str) or callable(method)) or {"lower", "upper"} & set(keys):
+        raise InputError("give the limits together, as in integrate(f, over=(0, 1)).")
+    method = keys.pop("estimator", method)
     keys = {key: value for key, value in layers.plain_data(keys).items() if value is not None}
     stopping = {key: keys.pop(key) for key in _STOPPING if key in keys}
     integrand = {"f": f, "over": over} | {
@@ -114,6 +117,10 @@ def integrate(
     # What is offered to a single estimator is meant to be used by it.
     if "controls" in integrand and not callable(method):
         keys["controls"] = list(integrand["controls"])
+    if isinstance(method, str) and method != "auto":
+        if len(offered := integrand.get("proposals", ())) and "proposal" not in keys:
+            keys["proposal"] = list(offered)
+        keys |= {"conditional": True} if "conditional" in integrand else {}
     if isinstance(params := integrand.get("params"), dict):
         integrand["params"] = {k: [v] if isinstance(v, list) else v for k, v in params.items()}
     name = method if isinstance(method, str) else "own"
@@ -161,7 +168,8 @@ def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -
 
     `experiment` is a name, the path of a file, or a dict with a file's keys. Where a file names a
     function, a dict may hold the function itself; such cells are computed afresh every time.
-    `overrides` replace keys, as on the command line.
+    `overrides` replace keys, as on the command line. `stage="plan"` prints the forecast, and gives
+    empty tables.
 
     Raises InputError for bad input, before anything is sampled. A failed cell is a row of the
     summary. Failed and flagged cells also issue an EstimateWarning.
@@ -172,7 +180,8 @@ def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -
     else:
         checked = _experiment([Override(("experiment",), str(experiment)), *given], None)
     if checked.stage == "plan":
-        raise InputError("stage: plan prints a forecast, and is for the command line.")
+        pipeline.forecast(checked)
+        return Study(gather(replace(checked, cells=()), Cells(None), {}), checked.folder)
     results = pipeline.execute(checked)
     for note in terminal.notes(results.summary.to_pylist(), skipped=False):
         warnings.warn(note, EstimateWarning, stacklevel=2)
@@ -185,5 +194,11 @@ def load(folder: str | PathLike[str]) -> Study:
 
 
 def _experiment(overrides: list[Override], data: Mapping[str, Any] | None) -> Experiment:
-    drafts = Composer("the arguments").drafts(overrides, data)
-    return joined([read_experiment(draft) for draft in drafts])
+    try:
+        jobs = [read_experiment(d) for d in Composer("the arguments").drafts(overrides, data)]
+    except InputError as error:
+        # The frames that found it are of no use to the caller.
+        raise InputError(*error.args) from None
+    for remark in remarks(jobs, overrides):
+        warnings.warn(remark, EstimateWarning, stacklevel=3)
+    return joined(jobs)

@@ -11,24 +11,25 @@ import yaml
 
 from mcpipe import pipeline
 from mcpipe.config import catalogue
-from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.config.experiments import Composer, joined, read_experiment, remarks
 from mcpipe.config.overrides import SOURCE, is_hydras, sweep
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
+from mcpipe.gathering import as_yaml
 from mcpipe.multirun import Sweep
 from mcpipe.report import terminal
-from mcpipe.runner.engines.choice import worker_count
 from mcpipe.store import upkeep
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
-_FLAGS = ("-m", "--multirun", "-h", "--help", "--version", "--yes")
+_FLAGS = ("-m", "--multirun", "-h", "--help", "--version", "--cfg", "--yes")
 _USAGE = """\
 mcpipe ranks Monte Carlo estimators by efficiency, 1 / (variance × time).
 
   mcpipe +experiment=NAME [key=value ...]    run, store and report an experiment
   mcpipe f='exp(-x^2)' over='[1,3]'          race the default estimators, no file
   mcpipe -m +experiment=NAME seed=1,2,3      sweep any key; one joint report
+  mcpipe +experiment=NAME --cfg job          print the resolved config
   mcpipe store list | store prune [--yes]    see, or clear out, stored cells
 
 Keys
@@ -60,6 +61,8 @@ def perform(arguments: Sequence[str]) -> bool:
         print(_help())
     elif words[0] == "store":
         _upkeep(words[1:], "--yes" in flags)
+    elif "--cfg" in flags:
+        return _single([word for word in words if word != "job"], show_config=True)
     elif {"-m", "--multirun"} & set(flags) or "hydra.mode=MULTIRUN" in words:
         return _sweep(words)
     else:
@@ -78,26 +81,35 @@ def _help() -> str:
     return "\n".join(lines)
 
 
-def _single(words: list[str]) -> bool:
+def _single(words: list[str], show_config: bool = False) -> bool:
     for word in filter(is_hydras, words):
         if "launcher" in word:
             raise InputError(f"{SOURCE}: {word} launches the jobs of a sweep. Add -m.")
         log.warning("%s has no effect without -m. Results go to <output>/<name>/.", word)
     (overrides,) = sweep([word for word in words if not is_hydras(word)], multirun=False)
-    experiment = joined([read_experiment(draft) for draft in Composer(SOURCE).drafts(overrides)])
-    if experiment.stage == "plan":
-        return _show_plan(experiment)
-    return _show(experiment, pipeline.execute(experiment))
+    jobs = [read_experiment(draft) for draft in Composer(SOURCE).drafts(overrides)]
+    experiment = joined(jobs)
+    for remark in remarks(jobs, overrides):
+        log.warning(remark)
+    if show_config:
+        print(as_yaml(experiment.config), end="")
+    elif experiment.stage == "plan":
+        pipeline.forecast(experiment)
+    else:
+        return _show(experiment, pipeline.execute(experiment))
+    return True
 
 
 def _sweep(words: list[str]) -> bool:
-    jobs = Sweep.of(sweep([word for word in words if not is_hydras(word)], multirun=True))
-    experiments = jobs.experiments()
+    overrides = sweep([word for word in words if not is_hydras(word)], multirun=True)
+    jobs = Sweep.of(overrides)
+    for remark in remarks([job.experiment for job in jobs.jobs], overrides[0]):
+        log.warning(remark)
+    for experiment in jobs.experiments():
+        if experiment.stage == "plan":
+            pipeline.forecast(experiment)
     jobs.launch([word for word in words if is_hydras(word)])
-    outcomes = [_show_plan(e) for e in experiments if e.stage == "plan"]
-    outcomes += [
-        _show(*done) for done in jobs.finish([e for e in experiments if e.stage != "plan"])
-    ]
+    outcomes = [_show(*done) for done in jobs.finish()]
     if jobs.failures:
         print("Failed:", *jobs.failures, sep="\n  ", file=sys.stderr)
     return all(outcomes) and not jobs.failures
@@ -108,7 +120,7 @@ def _show(experiment: Experiment, results: Results) -> bool:
     if experiment.stage != "report":
         return "failed" not in results.summary["status"].to_pylist()
     stored = yaml.load(results.config, yaml.BaseLoader)
-    for key, value in yaml.load(yaml.dump(dict(experiment.config)), yaml.BaseLoader).items():
+    for key, value in yaml.load(as_yaml(experiment.config), yaml.BaseLoader).items():
         if key not in ("report", "description", "name", "output") and stored.get(key) not in (
             value,
             [value],
@@ -116,17 +128,6 @@ def _show(experiment: Experiment, results: Results) -> bool:
             log.warning(
                 "%s is not as in the stored tables, and stage=report only redraws those.", key
             )
-    return True
-
-
-def _show_plan(experiment: Experiment) -> bool:
-    plan = pipeline.plan(experiment)
-    seconds: dict[str, float] = {}
-    for job in plan.jobs:
-        seconds[job.cell.key] = seconds.get(job.cell.key, 0.0) + job.seconds
-    terminal.show_plan(
-        experiment, plan.stored, seconds, plan.mishaps, worker_count(experiment.compute, plan.jobs)
-    )
     return True
 
 

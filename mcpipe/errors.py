@@ -3,6 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_ABBREVIATIONS = {
+    "reps": "replicates",
+    "lhs": "latin",
+    "qmc": "sobol",
+    "n": "normal",
+    "rexp": "exp",
+}
+
 
 class InputError(ValueError):
     """Something in an experiment is wrong, and nothing was run. Holds one message per mistake."""
@@ -33,7 +41,10 @@ class ReplicateError(SamplingError):
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the nearest of `choices`, or lists them when none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    if near := get_close_matches(word[:100].casefold(), by_folded, n=1):
+    word = word[:100].casefold()
+    stem = _ABBREVIATIONS.get(word, word)
+    longer = [choice for choice in by_folded if len(stem) > 2 and choice.startswith(stem)]
+    if near := longer or get_close_matches(word, by_folded, n=1):
         return f'Did you mean "{by_folded[near[0]]}"?'
     if not by_folded:
         return "There are none here."

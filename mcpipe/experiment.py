@@ -49,6 +49,8 @@ class Problem:
     formula: str
     integrand: Integrand
     exact: float | None
+    #: The params that no formula of its definition uses.
+    unmentioned: tuple[str, ...] = ()
 
     @cached_property
     def key(self) -> str:

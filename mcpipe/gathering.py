@@ -1,6 +1,6 @@
 """The summary stage: an experiment's tables, gathered from the store."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -21,41 +21,45 @@ def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
     curves: dict[tuple[str, ...], dict[str, Any]] = {}
     kinds = {figure.kind for figure in experiment.report.figures} & set(CURVES)
 
-    def evidence() -> Iterator[Evidence]:
-        for cell in experiment.cells:
-            row, own = _described(experiment, cell, store), store.of(cell)
-            parts = own.read(cell.key) if cell.method.recipe else []
-            mishap = ("skipped", cell.method.skipped) if cell.method.skipped else None
-            if not mishap and gaps([span for span, _ in parts], cell.replicates):
-                mishap = ("failed", "its job did not finish. Run it again to resume.")
-            if mishap := mishaps.get(cell.key, mishap):
-                yield Evidence(row | {"status": mishap[0], "message": mishap[1]}, {}, {})
-                continue
-            table = pa.concat_tables(table for _, table in parts).slice(0, cell.replicates)
-            tables.append(schemas.relabelled(table, row, cell.clock))
-            for kind in sorted(kinds):
-                for series, lists in (own.note(cell.key, kind) or {}).items():
-                    curves[cell.key, kind, series] = {
-                        "cell": cell.key,
-                        "kind": kind,
-                        "series": series,
-                        **lists,
-                    }
-            facts = (own.note(cell.key, "facts") or {}) | {
-                "constant": cell.problem.integrand.is_constant
-            }
-            yield Evidence(row, schemas.to_columns(tables[-1]), facts)
+    def evidence(cell: Cell) -> Evidence:
+        row, own = _described(experiment, cell, store), store.of(cell)
+        parts = own.read(cell.key)
+        if mishap := mishaps.get(cell.key) or _lack(cell, parts):
+            return Evidence(row | {"status": mishap[0], "message": mishap[1]}, {}, {})
+        table = pa.concat_tables(table for _, table in parts).slice(0, cell.replicates)
+        tables.append(schemas.relabelled(table, row, cell.clock))
+        for kind in sorted(kinds):
+            for series, lists in (own.note(cell.key, kind) or {}).items():
+                which = {"cell": cell.key, "kind": kind, "series": series}
+                curves[cell.key, kind, series] = which | lists
+        facts = own.note(cell.key, "facts") or {}
+        facts = facts | {"constant": cell.problem.integrand.is_constant}
+        if names := getattr(cell.method.recipe, "control_names", ()):
+            # The stored ones may have been renamed since.
+            facts["controls"] = [*names, *(facts.get("controls") or ())[len(names) :]]
+        return Evidence(row, schemas.to_columns(tables[-1]), facts)
 
-    rows = summarise(evidence(), experiment.baseline)
+    rows = summarise(map(evidence, experiment.cells), experiment.baseline)
     return Results(
         summary=pa.Table.from_pylist(rows, schemas.SUMMARY),
         replicates=pa.concat_tables(tables or [schemas.REPLICATES.empty_table()]),
         curves=pa.Table.from_pylist(list(curves.values()), schemas.CURVES),
-        config=yaml.dump(
-            dict(experiment.config), Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=100
-        ),
+        config=as_yaml(experiment.config),
         provenance={},
     )
+
+
+def _lack(cell: Cell, parts: list[tuple[range, pa.Table]]) -> tuple[str, str] | None:
+    """The status and message of a cell that the store cannot supply."""
+    if cell.method.skipped:
+        return "skipped", cell.method.skipped
+    if gaps([span for span, _ in parts], cell.replicates):
+        return "failed", "its job did not finish. Run it again to resume."
+    if cell.clock == "cost" and any(
+        t["cost"].null_count > t["estimate"].null_count for _, t in parts
+    ):
+        return "skipped", "clock: cost needs a simulator that reports a cost."
+    return None
 
 
 def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, Any]:
@@ -77,6 +81,10 @@ def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, An
         "integrand_title": problem.title,
         "estimator_title": cell.method.title,
     }
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    return yaml.dump(dict(config), Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=100)
 
 
 class _Dumper(yaml.SafeDumper):

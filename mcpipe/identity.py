@@ -63,5 +63,5 @@ def codes_in(value: Any) -> Iterator[UserCode]:
 
 
 def is_storable(value: Any) -> bool:
-    """False if it holds a function object, whose changes cannot be seen."""
-    return all(code.bundle is not None for code in codes_in(value))
+    """False if it holds a function whose changes cannot all be seen."""
+    return all(code.is_identified for code in codes_in(value))

@@ -13,11 +13,11 @@ from mcpipe.config.overrides import SOURCE, Override
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.sampling import Mishaps
-from mcpipe.store.cells import Cells, Store
+from mcpipe.store.cells import Cells, Memory, Store
 from mcpipe.store.results import Results
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """`name` is the overrides that set it apart from the other jobs."""
 
@@ -33,12 +33,13 @@ class _Task:
     drafts: Sequence[Draft]
     one_core: bool
 
-    def __call__(self, number: int) -> Mishaps:
+    def __call__(self, number: int) -> tuple[Mishaps, Memory]:
         job = read_experiment(self.drafts[number])
         job = replace(job, cells=tuple(labelled(list(job.cells))))
         if self.one_core and job.compute.workers is None:
             job = replace(job, compute=replace(job.compute, workers=1))
-        return pipeline.run(pipeline.plan(job))
+        plan = pipeline.plan(job)
+        return pipeline.run(plan), plan.store.memory
 
 
 @dataclass
@@ -48,13 +49,15 @@ class Sweep:
     jobs: list[Job] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     mishaps: Mishaps = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
 
     @classmethod
     def of(cls, overrides: list[list[Override]]) -> "Sweep":
         """Raises InputError if no job can run."""
         sweep, composer, causes = cls(), Composer(SOURCE), list[str]()
+        swept = [i for i, first in enumerate(overrides[0]) if first != overrides[-1][i]]
         for own in overrides:
-            name = " ".join(o.typed for o in own if any(o not in job for job in overrides))
+            name = " ".join(own[i].typed for i in swept)
             try:
                 sweep.jobs += [
                     Job(name, draft, read_experiment(draft)) for draft in composer.drafts(own)
@@ -90,16 +93,20 @@ class Sweep:
         for job, outcome in zip(jobs, outcomes, strict=True):
             if isinstance(outcome, BaseException):
                 self.failures.append(f"job {job.name}: {outcome}")
+                if isinstance(outcome, InputError):
+                    # It ran nothing, so it must not replace an earlier report.
+                    self.jobs.remove(job)
             else:
-                self.mishaps |= outcome
+                self.mishaps |= outcome[0]
+                self.memory.absorb(outcome[1])
 
-    def finish(self, experiments: list[Experiment]) -> Iterator[tuple[Experiment, Results]]:
-        for experiment in experiments:
+    def finish(self) -> Iterator[tuple[Experiment, Results]]:
+        for experiment in (e for e in self.experiments() if e.stage != "plan"):
             try:
                 if experiment.stage == "report":
                     yield experiment, pipeline.report(experiment)
                 else:
-                    store = Cells(Store(experiment.output))
+                    store = Cells(Store(experiment.output), self.memory)
                     yield experiment, pipeline.finish(experiment, store, self.mishaps)
             except (InputError, RunError) as error:
                 self.failures.append(f"the report of {experiment.name}: {error}")

@@ -1,11 +1,15 @@
 """The pipeline: plan, run, summarise, report."""
 
+from collections import defaultdict
+
 from mcpipe import sampling
 from mcpipe.experiment import Experiment
 from mcpipe.gathering import gather
 from mcpipe.report.plain import as_csv
 from mcpipe.report.progress import progress_bar
 from mcpipe.report.publishing import report_files
+from mcpipe.report.terminal import show_plan
+from mcpipe.runner.engines.choice import worker_count
 from mcpipe.runner.workbench import Workbench
 from mcpipe.sampling import Mishaps, Plan
 from mcpipe.store.cells import Cells, Store
@@ -18,6 +22,15 @@ def plan(experiment: Experiment) -> Plan:
     if experiment.stage != "plan":
         store.require_writable(experiment.folder)
     return result
+
+
+def forecast(experiment: Experiment) -> None:
+    work = plan(experiment)
+    seconds = defaultdict[str, float](float)
+    for job in work.jobs:
+        seconds[job.cell.key] += job.seconds
+    workers = worker_count(experiment.compute, work.jobs)
+    show_plan(experiment, work.stored, seconds, work.mishaps, workers)
 
 
 def run(plan: Plan) -> Mishaps:

@@ -13,10 +13,11 @@ import pyarrow as pa
 
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.curves import CURVES
-from mcpipe.experiment import Cell, Experiment
+from mcpipe.experiment import Cell, Experiment, as_json
 from mcpipe.runner import schedule
 from mcpipe.runner.blocks import Columns
 from mcpipe.runner.engines.choice import dispatch
+from mcpipe.runner.preparation import check_params
 from mcpipe.runner.workbench import Failure, Job, Workbench, steady
 from mcpipe.store.cells import Cells, gaps
 from mcpipe.store.schemas import relabelled, replicates_table
@@ -44,6 +45,7 @@ def plan(experiment: Experiment, store: Cells, bench: Workbench) -> Plan:
     """Everything that can be wrong with the input is found here, before any replicate runs."""
     result, problems, blocks, notes = Plan(experiment, store, bench), [], [], []
     cells = sorted((c for c in experiment.cells if c.method.recipe), key=lambda c: c.replicates)
+    settings = " ".join({as_json(list(cell.method.settings.values())) for cell in cells})
     for cell in {cell.key: cell for cell in cells}.values():
         spans = [] if experiment.rerun else [span for span, _ in store.of(cell).read(cell.key)]
         missing = gaps(spans, cell.replicates)
@@ -58,6 +60,7 @@ def plan(experiment: Experiment, store: Cells, bench: Workbench) -> Plan:
         try:
             with steady():
                 forecast = bench.sampler(cell).forecast
+                check_params(cell.problem, settings)
                 bench.examiner.check_stand_ins(cell.problem, cell.method)
         except (Inapplicable, SamplingError) as error:
             status = "skipped" if isinstance(error, Inapplicable) else "failed"

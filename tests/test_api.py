@@ -61,6 +61,8 @@ def test_warnings_reach_python():
         ({"method": "conditional"}, mcpipe.InputError, "no conditional form"),
         ({"method": "sobel"}, mcpipe.InputError, 'Did you mean "sobol"'),
         ({"strat": 4}, mcpipe.InputError, 'Did you mean "strata"'),
+        ({"lower": 0}, mcpipe.InputError, "limits together"),
+        ({"over": [(0, 1), (0, 2)]}, mcpipe.InputError, "name each variable"),
         ({"n": [10, 20]}, mcpipe.InputError, "Use mcpipe.run"),
         ({"n": 10, "budget": 1}, mcpipe.InputError, "both set"),
     ],
@@ -73,3 +75,14 @@ def test_mistakes(arguments, error, cause):
 def test_the_public_names_have_docstrings():
     for name in mcpipe.__all__:
         assert not inspect.getdoc(getattr(mcpipe, name)).startswith(name)
+
+
+def test_a_plan_samples_nothing(capsys):
+    study = mcpipe.run("stratified_sweep", stage="plan")
+    assert "15 cells, 0 stored" in capsys.readouterr().out
+    assert (len(study.summary), repr(study), list(Path().iterdir())) == (0, "No results.", [])
+
+
+def test_what_is_offered_to_one_estimate_is_used():
+    offered = {"proposals": {"far": stats.norm(5, 1)}}
+    assert mcpipe.integrate("x > 5", stats.norm(), seed=1, **offered).details["ess"] < 1000

@@ -18,7 +18,7 @@ BARE = "report.figures=[]"
 def test_the_main_job():
     done = command("+experiment=stratified_sweep", "n=[1e3,1e4]")
     assert done.stderr == ""
-    assert "strata is the most efficient" in " ".join(done.stdout.split())
+    assert "times as efficient as plain" in " ".join(done.stdout.split())
     assert max(map(len, done.stdout.splitlines())) <= 80
     assert [path.name for path in Path().iterdir()] == ["results"]
     study = mcpipe.load("results/stratified_sweep")
@@ -118,9 +118,35 @@ def test_a_sweep_over_experiments_lists_every_failure_and_goes_on():
     )
     for name in ("typo seed=1", "typo seed=2", "crash seed=1", "crash seed=2"):
         assert f"job experiment={name}" in done.stderr
+    assert not Path("results/crash/summary.csv").exists()
     assert mcpipe.load("results/good").summary.seed.tolist() == [1, 2]
 
 
 def test_a_sweep_over_formulas_does_not_rank_them_against_each_other():
     assert main(["-m", "f=x,x^2", "over=[0,1]", "estimator=plain", "stage=run", *QUICK]) == 0
     assert mcpipe.load("results/adhoc").summary["rank"].tolist() == [1, 1]
+
+
+def test_an_override_without_effect_is_remarked_on(capsys):
+    assert (
+        main(["integrand=sine", "estimator=plain", "estimators.sobol.scrambles=9", "--cfg", "job"])
+        == 0
+    )
+    shown = capsys.readouterr()
+    assert "estimators.sobol is overridden, but is not in the list" in shown.err
+    assert "f: sin(pi * x)" in shown.out
+
+
+def test_a_file_named_like_a_standard_module_does_no_harm():
+    write("queue.py", "raise SystemExit('this is not the standard module')")
+    assert "most efficient" in " ".join(
+        command("integrand=sine", "stage=run", "workers=2", *QUICK).stdout.split()
+    )
+
+
+def test_the_cost_clock_skips_a_cell_without_costs_also_when_it_is_stored():
+    for clock, status in (("cost", "skipped"), ("cpu", "ok"), ("cost", "skipped")):
+        assert (
+            run({"integrand": "sine", "estimator": "plain"}, clock=clock).summary.status[0]
+            == status
+        )

@@ -10,7 +10,8 @@ from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.measures import Columns, Row
 from mcpipe.analysis.warnings import Evidence, warnings
 
-_PER_SUCCESS = ("coefficients", "control_offsets", "control_errors", "machine", "run")
+#: Columns that hold their distinct values, not one for each replicate.
+_SETS = ("machine", "run")
 _COPIED = ("theory_", "waste", "tail_index", "controls", "draw_rate_limit", "budget_variance_limit")
 
 
@@ -35,7 +36,10 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     if not succeeded.any():
         return row | {"status": "failed"}
     if errors:
-        columns = {k: v if k in _PER_SUCCESS else v[succeeded] for k, v in columns.items()}
+        columns = {
+            k: v[succeeded] if len(v) == len(succeeded) and k not in _SETS else v
+            for k, v in columns.items()
+        }
     row |= measures.accuracy(row, columns, facts.get("kurtosis"))
     row |= measures.spending(row, columns)
     row |= measures.techniques(row, columns, facts)

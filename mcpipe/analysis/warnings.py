@@ -62,7 +62,9 @@ def _no_hits(evidence: Evidence) -> bool:
         return True
     # For a rare event, n / kurtosis is the expected number of hits.
     kurtosis, count = facts.get("kurtosis") or 0, len(columns["estimate"])
-    if kurtosis > 200 and row["evaluations"] < kurtosis * max(0.5, 3 / count):
+    hits = row["evaluations"] / kurtosis if kurtosis > 200 else np.inf
+    is_settled = count >= 100 and row["sd_mcse"] < 0.1 * row["sd"]
+    if hits * count < (30 if hits < 0.5 else 3) and not is_settled:
         return True
     return _is_blank(evidence)
 
@@ -76,7 +78,7 @@ def _is_blank(evidence: Evidence) -> bool:
         allowed = 1e-9 * abs(row["exact"]) + (row["exact_error"] or 0) + 1e-15 * (not row["exact"])
         wrong = np.abs(estimates - row["exact"]) > allowed
     else:
-        wrong = (estimates == 0) | (not facts.get("can_be_exact"))
+        wrong = not facts.get("can_be_exact")
     return bool(np.mean(flat & wrong) >= _TOO_MANY)
 
 
@@ -106,7 +108,9 @@ def _control_mean(evidence: Evidence) -> bool:
     error = np.sqrt(np.nanmean(np.square(columns["control_errors"]), axis=0))
     allowed = 1.2 * _critical(np.nansum(columns["dof"])) / len(columns["control_offsets"]) ** 0.5
     # Stopping by a budget or a tolerance shifts every mean a little, a correct control's too.
-    return bool((offset > error * max(allowed, 0.25 * (row["n"] is None))).any())
+    allowed = max(allowed, 0.25 * (row["n"] is None))
+    # A control that never varied, such as a rare event, says nothing about its mean.
+    return bool(((offset > error * allowed) & (error > 0)).any())
 
 
 def _bias(evidence: Evidence) -> bool:
@@ -116,7 +120,7 @@ def _bias(evidence: Evidence) -> bool:
     count = len(columns["estimate"])
     dof = count - 1.0
     if count < 30 and "dof" in columns:
-        sd, dof = max(sd, row["std_error"]), max(dof, min(30, np.nansum(columns["dof"])))
+        sd, dof = max(sd, row.get("std_error", 0)), max(dof, min(30, np.nansum(columns["dof"])))
     # Under a tenth of the sd, a bias adds less than 1% to the mean squared error.
     allowed = sd * max(_critical(dof or 30) / count**0.5, 0.1)
     return abs(row["bias"]) > allowed + (row["exact_error"] or 0) + 1e-12 * abs(row["mean"])

@@ -55,7 +55,7 @@ def load_entry(kind: str, path: Path) -> Document:
     for wrapper in (kind, path.stem):
         if list(document.data) == [wrapper] and isinstance(document.data[wrapper], dict):
             origins = {key[1:]: origin for key, origin in document.origins.items() if key}
-            document = Document(document.data[wrapper], origins)
+            document = Document(document.data[wrapper], origins, document.flaws)
     return document
 
 

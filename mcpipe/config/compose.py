@@ -1,8 +1,8 @@
 """Composing a job's config with Hydra: the defaults, the experiment and what it inherits."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -134,7 +134,7 @@ def from_mapping(data: Mapping[str, Any]) -> Draft:
         _lay(draft, load_file(path))
     draft.data.pop("hydra", None)
     own = _map_text(layers.plain_data(data), lambda text, path: _shielded(text, ("label",)))
-    _lay(draft, Document(own, {(): "", **{(key,): "" for key in own}}))
+    _lay(draft, Document(own, dict.fromkeys(_paths(own), "")))
     return draft
 
 
@@ -142,7 +142,7 @@ def overridden(base: Draft, overrides: Sequence[Override], source: str) -> Draft
     """`base` with the overrides on top, and its interpolations resolved."""
     draft = Draft(base.data, dict(base.origins), list(base.problems), base.file)
     layer: dict[str, Any] = {}
-    for override in overrides:
+    for override in _aimed(overrides, base.data):
         layer = layers.merged(layer, override.as_layer())
         kept = {p: o for p, o in draft.origins.items() if p[: len(override.path)] != override.path}
         draft.origins = kept | {override.path: source}
@@ -155,10 +155,35 @@ def overridden(base: Draft, overrides: Sequence[Override], source: str) -> Draft
     return draft
 
 
+def _aimed(overrides: Sequence[Override], base: Mapping[str, Any]) -> Sequence[Override]:
+    """With a single integrand in the grid, `params.a=1` can only mean that integrand's."""
+    given = {**base, **{o.path[0]: o.value for o in overrides}}
+    names = given.get("integrand") or base.get("integrands")
+    names = [names] if isinstance(names, str) else names
+    if (
+        given.get("f")
+        or given.get("simulate")
+        or not isinstance(names, list | dict)
+        or len(names) != 1
+    ):
+        return overrides
+    place = ("integrands", str(*names))
+    return [
+        replace(o, path=(*place, *o.path)) if o.path[0] in layers.INLINE else o for o in overrides
+    ]
+
+
 def _lay(draft: Draft, document: Document) -> None:
     draft.origins |= document.origins
+    draft.problems += document.flaws
     layer = layers.with_axes(layers.sized(document.data, draft.place))
     draft.data = layers.merged(draft.data, layer)
+
+
+def _paths(value: Any, path: KeyPath = ()) -> Iterator[KeyPath]:
+    yield path
+    for key, item in value.items() if isinstance(value, dict) else ():
+        yield from _paths(item, (*path, key))
 
 
 def _shielded(text: str, path: KeyPath) -> str:

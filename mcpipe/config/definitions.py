@@ -33,6 +33,7 @@ class Definitions:
         """The name as it was defined, which may differ from the typed one in case."""
         if (found := matching(typed, [*self.own, *self._files])) is None:
             choices = suggestion(typed, [*self.own, *self._files])
+            choices = f"For a list, write [{typed}]." if "," in typed else choices
             raise InputError(f'there is no {self.kind[:-1]} "{typed}". {choices}')
         return matching(found, self.own) or found
 
@@ -61,6 +62,7 @@ class Definitions:
         for path in reversed(catalogue.paths_of(self.kind, name)):
             document = catalogue.load_entry(self.kind, path)
             entry = lay(document.data, entry)
+            self.root.problems.extend(document.flaws)
             for key, origin in document.origins.items():
                 self.root.origins.setdefault((self.kind, user, *key), origin)
         return entry

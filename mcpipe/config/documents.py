@@ -24,12 +24,17 @@ _DOUBLE_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"', re.DOTALL)
 _ESCAPE = re.compile(r'\\(?:[\\"/ \n]|x[0-9A-F]{2}|u[0-9A-F]{4}|U[0-9A-F]{8}|(.))', re.IGNORECASE)
 
 
+class Flaw(str):
+    """A mistake in the text itself. Whatever else is wrong on its line follows from it."""
+
+
 @dataclass
 class Document:
-    """`origins` says for each key where it was written."""
+    """`origins` says for each key where it was written. `flaws` did not stop it being read."""
 
     data: Any = None
     origins: dict[KeyPath, str] = field(default_factory=dict)
+    flaws: list[str] = field(default_factory=list)
 
 
 def load_file(path: Path) -> Document:
@@ -60,7 +65,7 @@ def load_text(text: str, source: str, numbered: bool = True) -> Document:
             builder.report(nodes[1].start_mark.line, 'a second document starts here. Remove "---".')
         if nodes:
             builder.document.data = builder.build(nodes[0], ())
-    if builder.problems:
+    if builder.problems and (builder.document.data is None or not numbered):
         raise InputError(*builder.problems)
     return builder.document
 
@@ -150,14 +155,14 @@ class _Builder:
     def __init__(self, source: str, numbered: bool) -> None:
         self.source, self.numbered = source, numbered
         self.document = Document(origins={(): source})
-        self.problems: list[str] = []
+        self.problems = self.document.flaws
         self.size = 0
 
     def origin(self, line: int) -> str:
         return f"{self.source}, line {line + 1}" if self.numbered else self.source
 
     def report(self, line: int, cause: str) -> None:
-        self.problems.append(f"{self.origin(line)}: {cause}")
+        self.problems.append(Flaw(f"{self.origin(line)}: {cause}"))
 
     def build(self, node: Node, path: KeyPath, depth: int = 0) -> Any:
         self.size += 2 + (len(node.value) if isinstance(node, ScalarNode) else 0)

@@ -26,8 +26,12 @@ def read_text(path: Path, shown: str) -> str:
         raise InputError(f"{shown}: the file is over the limit of 1 MB.")
     try:
         text = _decode(content)
-    except UnicodeError:
-        raise InputError(f"{shown}: this is not text in UTF-8, UTF-16 or Windows-1252.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{shown}, line {line}: this is not text in UTF-8, UTF-16 or Windows-1252. Save the "
+            "file as UTF-8."
+        ) from None
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ")
 
@@ -43,4 +47,8 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
+        # Western text has neither UTF-8's accents nor long runs of high bytes. With them, this is
+        # a damaged file or another code page, and a guess would garble its labels.
+        if re.search(rb"\xc3[\x80-\xbf]|\xe2[\x80-\x89][\x80-\xbf]|[\xa1-\xff]{4}", content):
+            raise
         return content.decode("cp1252")

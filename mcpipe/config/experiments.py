@@ -1,7 +1,7 @@
 """From the configs of one or more jobs to one Experiment."""
 
-import logging
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,9 @@ from mcpipe.config.schema import SCHEMA, folder_name, read_compute
 from mcpipe.config.variables import as_data
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Cell, Experiment, as_json
+from mcpipe.integrands.formula import Formula
 from mcpipe.integrands.modules import portable
 
-log = logging.getLogger("mcpipe")
 #: They say how to run this time, and are no part of what the experiment is.
 _PASSING = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")
 _FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
@@ -123,15 +123,42 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
             cells[key] = cell
     if len(cells) > MAX_CELLS:
         raise InputError(f"the jobs have {len(cells):,} cells, and the limit is {MAX_CELLS:,}.")
-    for setting in ("baseline", "level", "report"):
-        if any(getattr(job, setting) != getattr(first, setting) for job in jobs):
-            log.warning("The jobs differ in %s. Their joint report has the first job's.", setting)
     config = dict(first.config)
     if len(jobs) > 1:
         config = {k: v for k, v in config.items() if all(job.config.get(k) == v for job in jobs)}
         config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
     whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)
     return replace(whole, baseline=_baseline(whole)) if cells else whole
+
+
+def remarks(jobs: Sequence[Experiment], overrides: Sequence[Override]) -> Iterator[str]:
+    """On input that is valid, and yet will not have the effect that was probably meant."""
+    for setting in ("baseline", "level", "report"):
+        first = {job.folder: getattr(job, setting) for job in reversed(jobs)}
+        if any(getattr(job, setting) != first[job.folder] for job in jobs):
+            yield f"The jobs differ in {setting}. Their joint report has the first job's."
+    cells = [cell for job in jobs for cell in job.cells]
+    used = {
+        "integrands": {c.problem.name for c in cells},
+        "estimators": {c.method.name for c in cells},
+    }
+    for settings in (cell.method.settings for cell in cells):
+        used["estimators"] |= {
+            name
+            for key in ("of", "candidates")
+            if isinstance(settings.get(key), list)
+            for name in map(str, settings[key])
+        }
+    typed = " ".join({as_json(list(cell.method.settings.values())) for cell in cells})
+    formulas = (cell.problem for cell in cells if isinstance(cell.problem.integrand.f, Formula))
+    for name, param in dict.fromkeys((p.name, param) for p in formulas for param in p.unmentioned):
+        if not re.search(rf"\b{param}\b", typed):
+            yield f'Nothing uses the param "{param}" of the integrand {name}.'
+    for kind, name in dict.fromkeys(
+        o.path[:2] for o in overrides if o.path[2:] and o.path[0] in used
+    ):
+        if cells and values.matching(name, used[kind]) is None:
+            yield f"{kind}.{name} is overridden, but is not in the list under {kind[:-1]}."
 
 
 def _baseline(experiment: Experiment) -> str:

@@ -33,6 +33,14 @@ class Grid:
 def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid:
     """`config` has been through the schema. Mistakes are noted in `place`."""
     inline = {key: config[key] for key in layers.INLINE if key in config}
+    if (
+        inline
+        and "f" not in inline
+        and "simulate" not in inline
+        and ("integrand" in config or "integrands" in config)
+    ):
+        (place / (key := next(iter(inline)))).report(f"say whose this is: integrands.NAME.{key}.")
+        inline = {}
     own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
     problems = Definitions("integrands", own, place)
     definitions = Definitions("estimators", config.get("estimators", {}), place)
@@ -44,8 +52,7 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid
     method_names = _names(config.get("estimator", ()), definitions, place / "estimator")
     if inline and INLINE_NAME not in problem_names:
         (place / next(iter(inline))).report(
-            "this belongs to the one-line form, which is not being run. To change a listed "
-            f"integrand, write integrands.NAME.{next(iter(inline))}."
+            f'this makes an integrand "{INLINE_NAME}", which is not in the list under integrand.'
         )
 
     def where(name: str) -> Place:

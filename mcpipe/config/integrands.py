@@ -1,5 +1,6 @@
 """From an integrand's definition to its problems, one for each value of its params."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -158,11 +159,32 @@ def _offer(
     label, exact = entry.get("label", name), None
     if "exact" in entry:
         exact = (place / "exact").read(reader.number, entry["exact"])
-    problem = Problem(name, label, label, shown, statement(entry), integrand, exact)
+    problem = Problem(
+        name, label, label, shown, statement(entry), integrand, exact, _unmentioned(entry)
+    )
     event = _event(entry, place, reader) if integrand.f else None
     return Offer(
         problem, reader, controls, proposals, forms.get("conditional"), forms.get("region"), event
     )
+
+
+def _unmentioned(entry: Mapping[str, Any]) -> tuple[str, ...]:
+    """A control or a score that is a Python function may take any param, so then there are none."""
+    params = entry.get("params", {})
+    rest = {
+        k: v for k, v in entry.items() if k not in ("params", "label", "description", "simulate")
+    }
+    offers = repr([v for k, v in rest.items() if k != "f"])
+    if re.search(r"'call'|<function|<bound", offers):
+        return ()
+    words = set(
+        re.findall(
+            r"\w+",
+            f"{rest.get('f') if isinstance(rest.get('f'), str) else ''} {offers} "
+            f"{list(params.values())}",
+        )
+    )
+    return tuple(name for name in params if name not in words)
 
 
 def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Integrand | None:

@@ -1,5 +1,6 @@
 """How one layer of config lies on another: defaults, then the file, then the overrides."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
@@ -8,13 +9,14 @@ import numpy as np
 
 from mcpipe.config.places import Place
 
+log = logging.getLogger("mcpipe")
 SIZES = ("n", "budget", "tolerance")
 #: The keys of an integrand that may stand at the top level, for the one-line form.
 INLINE = ("f", "over", "dim", "params", "let", "exact", "controls", "proposals", "simulate")
 #: What an integrand is. Changing any of these makes what was known about it out of date.
 _DEFINING = {"f", "over", "dim", "let", "simulate"}
 _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", "threshold"}
-_DERIVED |= {"label", "description"}
+_WORDS = ("label", "description")
 
 
 def merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,8 +46,14 @@ def integrand_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, A
     """A true value and controls must not outlive a change to the function that they describe."""
     if "simulate" in top or {"f", "over"} <= set(top):
         return dict(top)
-    if _DEFINING & set(top):
-        base = {key: value for key, value in base.items() if key not in _DERIVED}
+    if changed := sorted(_DEFINING & set(top)):
+        if dropped := [key for key in base if key in _DERIVED and key not in (*top, *_WORDS)]:
+            log.warning(
+                "An integrand's %s was changed, so its %s no longer apply.",
+                changed[0],
+                ", ".join(dropped),
+            )
+        base = {key: value for key, value in base.items() if key not in (*_DERIVED, *_WORDS)}
     return merged(base, top)
 
 

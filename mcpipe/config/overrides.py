@@ -79,13 +79,13 @@ def _choices(argument: str, multirun: bool) -> list[Override]:
     if is_text(path) or (path in (("output",), ("name",), ("experiment",)) and not multirun):
         return [Override(path, _unquoted(typed), argument)]
     values = _expanded(path[-1], typed, where)
+    if any(re.fullmatch(r"0\d+", value) for value in values[1:]):
+        raise InputError(f"{where}: a number has no commas. Write 0.5 and 10000 (or 1e4).")
     if len(values) > 1 and not multirun:
         raise InputError(
             f"{where}: {typed:.60} is several values. Write [{typed:.60}] for a list, or add -m to "
-            "sweep them. A number has no commas: 0.5, 10000."
+            "sweep them. Decimals take a point."
         )
-    if any(re.fullmatch(r"0\d+", value) for value in values[1:]):
-        raise InputError(f"{where}: a number has no commas. Write 0.5 and 10000 (or 1e4).")
     return [Override(path, _value(value, where), f"{key}={value}") for value in values]
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mcpipe.config.documents import KeyPath
+from mcpipe.config.documents import Flaw, KeyPath
 from mcpipe.errors import InputError, suggestion
 
 Converter = Callable[[Any], Any]
@@ -21,14 +21,18 @@ class Place:
     def __truediv__(self, key: str | int) -> "Place":
         return replace(self, path=(*self.path, key))
 
-    def __str__(self) -> str:
+    @property
+    def origin(self) -> str:
         known = (self.path[:length] for length in range(len(self.path), -1, -1))
-        origin = next((self.origins[path] for path in known if path in self.origins), "")
+        return next((self.origins[path] for path in known if path in self.origins), "")
+
+    def __str__(self) -> str:
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)
-        return ": ".join(filter(None, (origin, keys.removeprefix("."))))
+        return ": ".join(filter(None, (self.origin, keys.removeprefix("."))))
 
     def report(self, cause: str) -> None:
-        if (problem := f"{self}: {cause}".removeprefix(": ")) not in self.problems:
+        problem, line = f"{self}: {cause}".removeprefix(": "), f"{self.origin}: "
+        if not any(p == problem or (type(p) is Flaw and p.startswith(line)) for p in self.problems):
             self.problems.append(problem)
         if len(self.problems) >= _MOST_PROBLEMS:
             raise _Located(*self.problems, "There may be more.")

@@ -57,6 +57,7 @@ def sampling(
     recipe = Sampling(
         integrand=integrand,
         stand_in=stand_in,
+        declared=offer.problem.integrand if stand_in else None,
         proposal=proposal,
         self_normalize=settings.get("self_normalize", False),
         adapt=adapt,
@@ -140,6 +141,7 @@ def _controls(
         return {k: over_what_remains(c) for k, c in offer.controls.items() if takes_all and fits(c)}
     chosen = {}
     for i, typed in enumerate(settings["controls"]):
+        typed = {"f": typed} if callable(typed) else typed
         if not isinstance(typed, Mapping):
             if (name := values.matching(values.text(typed), offer.controls)) is None:
                 hint = suggestion(str(typed), offer.controls)

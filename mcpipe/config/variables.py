@@ -63,6 +63,8 @@ def _domain(typed: Any, scope: Scope, names: list[str]) -> Interval | Distributi
         typed = load_text(typed, "the interval", numbered=False).data
     if not isinstance(typed, list):
         return _distribution(typed, scope)
+    if any(isinstance(limit, list) for limit in typed):
+        raise InputError("name each variable, as in {x: [0, 1], y: [0, 2]}.")
     if len(typed) != 2:
         raise InputError(
             f"an interval is [a, b], but this has {len(typed)} entries. Decimals take a point."

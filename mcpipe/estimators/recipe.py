@@ -27,8 +27,9 @@ class Sampling:
     """A random estimator: transforms of `integrand`, a design, and how the reducer works."""
 
     integrand: Integrand
-    #: "conditional" or "region", when `integrand` stands in for the one that was declared.
+    #: "conditional" or "region", when `integrand` stands in for the `declared` one.
     stand_in: str | None = field(default=None, compare=False)
+    declared: Integrand | None = None
     proposal: Mapping[str, Distribution] = field(default_factory=dict)
     self_normalize: bool = False
     adapt: str | None = None

@@ -3,7 +3,6 @@
 Fitted coefficients and Neyman shares are taken at their ideal values, as for large n.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -19,7 +18,7 @@ from mcpipe.estimators.points import Scores
 from mcpipe.estimators.reducer import pseudo_inverse
 from mcpipe.estimators.target import Simulated
 from mcpipe.estimators.transforms.hit_or_miss import Darts
-from mcpipe.integrands.cubature import Means, NotConverged, normal_means
+from mcpipe.integrands.cubature import NotConverged, checked_means, normal_means
 
 _MOST_STRATA = {1: 2000, 2: 64}
 _MOST_CONTROLS = 6
@@ -50,12 +49,10 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     def columns(z: Array, _: Array) -> Array:
         return np.array(target(Scores(z)).columns)
 
-    def means(function: Callable[[Array, Array], Array], floor: Array | float) -> Means:
-        return normal_means(function, target.dim, _boxes(strata, target.dim), floor, effort)
-
+    boxes = _boxes(strata, target.dim)
     try:
         noise = np.concatenate([[0.0], estimator.stack.noise, [0.0] * recipe.self_normalize])
-        first = means(columns, noise)
+        first = checked_means(columns, target.dim, boxes, noise, effort)
         mean, size = first.value / weights, first.size.sum(axis=1)
         if not 1e-140 < size[0] < 1e140 or first.error[0].sum() > _ACCURACY * size[0]:
             return None
@@ -69,7 +66,7 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
             return terms
 
         rounding = 1e-13 * size + noise
-        second = means(products, rounding[left] * rounding[right])
+        second = normal_means(products, target.dim, boxes, rounding[left] * rounding[right], effort)
     except (NotConverged, SamplingError):
         return None
     covariance, error = np.zeros((2, len(weights), len(mean), len(mean)))

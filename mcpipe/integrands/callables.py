@@ -52,7 +52,14 @@ class Call:
 
     @cached_property
     def _keywords(self) -> dict[str, Any]:
-        return self.code.keywords(len(self.arguments), self.params)
+        ours = [variable.name for variable in self.arguments]
+        theirs = list(getattr(self.code.signature, "parameters", ()))[: len(ours)]
+        if theirs != ours and sorted(theirs) == sorted(ours):
+            raise InputError(
+                f"{self.code.name} takes ({', '.join(theirs)}), but gets the variables by position "
+                f"as ({', '.join(ours)}). Put them in the same order."
+            )
+        return self.code.keywords(len(ours), self.params)
 
     def _inputs(self, points: Mapping[str, Array]) -> list[Array]:
         # Copies, since a function may write to its arguments.
@@ -150,3 +157,10 @@ class Simulator:
             except WrongReturn as error:
                 raise InputError(str(error)) from None
         return None
+
+    @cached_property
+    def is_reproducible(self) -> bool:
+        with suppress(SamplingError):
+            first, again = (self(np.random.default_rng(0), 8)["value"] for _ in range(2))
+            return bool(np.array_equal(first, again, equal_nan=True))
+        return True

@@ -13,6 +13,10 @@ from mcpipe.integrands.syntax import FormulaError, Node, bottom_up, parse
 
 MAX_DIMENSION = 100_000
 _MAX_CONSTANTS = 100 * MAX_DIMENSION
+_FROM_R = {"c": "Write a list as [1, 2]."} | dict.fromkeys(
+    ("dexp", "dgamma", "dbeta", "dunif", "dt", "dbinom", "dpois"),
+    "Write the density out, or put the distribution in over.",
+)
 T = TypeVar("T")
 
 
@@ -150,12 +154,13 @@ class Scope:
         name = SYNONYMS.get(node.text, node.text)
         if name not in FUNCTIONS:
             hint = suggestion(name, FUNCTIONS)
-            hint = "Write a product with *." if name in self._names else hint
+            hint = "Write a product with *." if name in self._names else _FROM_R.get(name, hint)
             raise FormulaError(node, f'"{name}" is not a function. {hint}')
         allowed = FUNCTIONS[name].arguments
         if len(arguments) not in allowed:
             count = str(allowed[0]) if len(allowed) == 1 else f"{allowed[0]} to {allowed[-1]}"
             hint = " Decimals take a point, not a comma." if len(arguments) > allowed[-1] else ""
+            hint += " For a base b, divide by log(b)." * (name == "log")
             raise FormulaError(
                 node, f"{name} takes {count} argument(s), not {len(arguments)}.{hint}"
             )
@@ -182,6 +187,12 @@ class Scope:
             return self._emit("index", [vector, *bounds], None)
         start, stop = (*bounds, self._constant(length))[:2]
         ends = slice(*(self._whole(node, i, -length, length, note) for i in (start, stop)))
+        if (ends.start, ends.stop) == (1, length) and len(bounds) == 2:
+            raise FormulaError(
+                node,
+                f"this leaves out the first entry, unlike in R.{note} If that is meant, write "
+                "[1:].",
+            )
         if not (size := len(range(length)[ends])):
             raise FormulaError(node, f"this slice is empty.{note}")
         return self._emit("slice", [vector, start, stop], size)

@@ -7,6 +7,7 @@ open one, as in QUADPACK, cannot see a jump near the end of a panel and reports 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,15 +53,46 @@ def normal_means(
     boxes: Array | None = None,
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
+    finer: int = 0,
 ) -> Means:
     """E[function(Z); Z in box] for each box, given as scores of shape (2, dim, boxes).
 
-    Errors below `floor`, per component, are rounding noise and are not pursued.
+    Errors below `floor`, per component, are rounding noise and are not pursued. `finer` adds
+    panels to the first mesh.
     """
     if boxes is None:
         boxes = np.array([-np.inf, np.inf]).repeat(dim).reshape(2, dim, 1)
     with np.errstate(all="ignore"):
-        return _Cubature(function, dim, boxes, np.reshape(floor, (-1, 1)), effort).means()
+        return _Cubature(function, dim, boxes, np.reshape(floor, (-1, 1)), effort).means(finer)
+
+
+def checked_means(
+    function: Components,
+    dim: int,
+    boxes: Array | None = None,
+    floor: Array | float = 0.0,
+    effort: int = DEFAULT_EFFORT,
+) -> Means:
+    """With a second opinion. In several dimensions a thin feature can fall between all nodes."""
+    means = normal_means(function, dim, boxes, floor, effort)
+    if dim == 1:
+        return means
+    total, size = means.value.sum(axis=1), means.size.sum(axis=1)
+    rng, count = np.random.default_rng(0), min(_CHUNK, effort // 32)
+    with np.errstate(all="ignore"):
+        draws = [
+            function(rng.standard_normal((dim, count)), np.zeros(count, int)) for _ in range(8)
+        ]
+        values = np.hstack(draws)
+        chance = 4 * values.std(axis=1) / (8 * count) ** 0.5 + 1e-9 * size + floor
+        # Draws that fall short may have missed a rare event. An excess is what the nodes missed.
+        is_seen = np.abs(values).mean(axis=1) >= size
+        if (is_seen & (np.abs(values.mean(axis=1) - total) > chance)).any():
+            raise NotConverged
+    if dim == 2:
+        other = normal_means(function, dim, boxes, floor, effort, finer=7)
+        return Means(means.value, means.error + np.abs(other.value - means.value), means.size)
+    return means
 
 
 class _Cubature:
@@ -72,8 +104,10 @@ class _Cubature:
         self.largest: list[Array | float] = [0.0] * dim
         self.cut_off: Array | float = 0.0
 
-    def means(self) -> Means:
-        self.meshes = [self.mesh(axis) for axis in range(self.dim)]
+    def means(self, finer: int) -> Means:
+        self.meshes = [self.mesh(axis, finer) for axis in range(self.dim)]
+        if self.dim > 1:
+            self.cut_off = self.cut_off + 10 * self.on_faces()
         count = self.boxes.shape[2]
         value, error, size = self.integrate(np.empty((0, count)), np.arange(count))
         share = np.nan_to_num(size / size.sum(axis=1, keepdims=True))
@@ -85,21 +119,36 @@ class _Cubature:
             raise NotConverged
         return self.function(z, box) * np.exp(-0.5 * np.square(z).sum(axis=0))
 
-    def mesh(self, axis: int) -> Array:
+    def box_of(self, z: Array) -> Array:
+        inside = (self.boxes[0, :, None] <= z[..., None]) & (z[..., None] < self.boxes[1, :, None])
+        return inside.all(axis=0).argmax(axis=1)
+
+    def on_faces(self) -> Array:
+        """The largest values on the faces of the range. A tail may leave it along a diagonal."""
+        steps = np.indices([25] * self.dim).reshape(self.dim, -1)
+        steps = steps[:, (steps % 24 == 0).any(axis=0)]
+        z = np.array(
+            [np.interp(s, (0, 24), m[[0, -1]]) for s, m in zip(steps, self.meshes, strict=True)]
+        )
+        return np.abs(np.nan_to_num(self.evaluate(z, self.box_of(z)))).max(axis=1, keepdims=True)
+
+    def scanned(self, z: Array, axis: int) -> Array:
+        """Absolute values. Far out, a function may raise where NumPy would give an infinity."""
+        for reach in (np.inf, 20, 12, 7.8):
+            near = np.abs(z[axis]) < reach
+            with suppress(SamplingError):
+                found = np.abs(self.evaluate(z[:, near], self.box_of(z[:, near])))
+                values = np.full((len(found), len(near)), np.nan)
+                values[:, near] = found
+                return values
+        raise NotConverged
+
+    def mesh(self, axis: int, finer: int) -> Array:
         """Edges over the range where the function matters, noting what its ends cut off."""
         others = (0.0,) if self.dim == 1 else (-1.1, 0.3, 1.7)
         z = np.repeat(others, len(_SCAN)) + 0.13 * np.arange(self.dim)[:, None]
         z[axis] = np.tile(_SCAN, len(others))
-        inside = (self.boxes[0, :, None] <= z[..., None]) & (z[..., None] < self.boxes[1, :, None])
-        box = inside.all(axis=0).argmax(axis=1)
-        try:
-            values = np.abs(self.evaluate(z, box))
-        except SamplingError:
-            # Python functions raise far out in the tails, where NumPy would give an infinity.
-            near = np.abs(z[axis]) < 7.8
-            found = np.abs(self.evaluate(z[:, near], box[near]))
-            values = np.full((len(found), len(box)), np.nan)
-            values[:, near] = found
+        values = self.scanned(z, axis)
         profile = values.reshape(len(values), len(others), -1).max(axis=1)
         broken = _SCAN[~np.isfinite(profile).all(axis=0)]
         if (np.abs(broken) < 2).any():
@@ -116,9 +165,11 @@ class _Cubature:
             min(scan[-1], max(8.0, reach[-1] + 0.5)),
         )
         panels, widest, _ = _MESH[self.dim]
-        even = special.ndtri(np.arange(1, panels) / panels)
+        even = special.ndtri(np.arange(1, panels + finer) / (panels + finer))
         spaced = np.arange(np.ceil(low / widest), high / widest) * widest
-        return np.unique(np.clip([low, high, *even, *spaced], low, high))
+        # On an infinite interval, this reaches a narrow peak some thousands away.
+        outer = np.arange(-4.5, 4.5, 0.02) if self.dim == 1 else ()
+        return np.unique(np.clip([low, high, *even, *spaced, *outer], low, high))
 
     def integrate(self, outer: Array, box: Array) -> Array:
         """Value, error and size over the remaining axes, for each column of outer scores."""

@@ -78,9 +78,9 @@ class Variable:
         low, high = self.sampler.support
         return np.where((x >= low) & (x <= high), 0.0, -np.inf)
 
-    def log_weight(self, x: Array, sampler: Distribution) -> Array:
-        """Per point, the log of that density over the density of `sampler`."""
-        terms = self.log_density(x) - sampler.logpdf(x)
+    def log_weight(self, x: Array, log_q: Array) -> Array:
+        """Per point, the log of that density over the one that x was drawn from."""
+        terms = self.log_density(x) - log_q
         return terms[0] if len(terms) == 1 else terms.sum(axis=0)
 
     def shaped(self, x: Array) -> Array:

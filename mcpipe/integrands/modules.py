@@ -12,6 +12,7 @@ import importlib.machinery
 import importlib.util
 import linecache
 import os
+import re
 import site
 import sys
 import sysconfig
@@ -24,6 +25,8 @@ from types import ModuleType
 from mcpipe.errors import InputError
 
 PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORTS = ("import_module", "__import__")
+_RUNS_FILES = ("exec", "run_path", "run_module", "spec_from_file_location", "SourceFileLoader")
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,22 @@ class Bundle:
         content = [(s.name, s.text.replace(b"\r\n", b"\n")) for s in self.sources]
         return hashlib.sha256(repr((content, [d for _, d in self.data])).encode()).hexdigest()
 
+    @property
+    def changes_path(self) -> bool:
+        return any(b"sys.path" in source.text for source in self.sources)
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """False if it may run code of the user's that no import statement names."""
+        return not any(_hides_imports(source) for source in self.sources)
+
     def load(self, name: str) -> ModuleType:
         if self.sources and _FINDER.active.get(name) != self.digest:
             _FINDER.activate(self)
         return importlib.import_module(name)
 
 
+@cache
 def is_users(path: str | None) -> bool:
     """Whether a file is the user's own Python, as opposed to an installed library's or ours."""
     if not path or not path.endswith(".py"):
@@ -112,9 +125,12 @@ def _read(name: str, search: list[str]) -> Source | None:
     if spec.origin is None:
         folder = next((Path(p, last) for p in search if Path(p, last).is_dir()), None)
         path = str(folder.resolve() / "__init__.py") if folder else None
-        return Source(name, b"", True, path) if path and is_users(path) else None
+        is_wanted = path and is_users(path) and name not in sys.stdlib_module_names
+        return Source(name, b"", True, path) if path and is_wanted else None
     if not is_users(spec.origin):
         return None
+    if name in sys.stdlib_module_names:
+        raise InputError(f"{spec.origin} has the name of one of Python's own modules. Rename it.")
     is_package = spec.submodule_search_locations is not None
     origin = Path(spec.origin).resolve()
     return Source(name, origin.read_bytes(), is_package, str(origin))
@@ -136,9 +152,22 @@ def _imports(source: Source) -> Iterator[str]:
                 base += [module] if module else []
                 yield from (".".join([*base, alias.name]) for alias in names)
             case ast.Call(func=function, args=[ast.Constant(value=str(name)), *_]):
-                is_import = ast.unparse(function).endswith(("import_module", "__import__"))
+                is_import = ast.unparse(function).endswith(_IMPORTS)
                 if is_import and all(part.isidentifier() for part in name.split(".")):
                     yield name
+
+
+def _hides_imports(source: Source) -> bool:
+    for node in ast.walk(ast.parse(source.text)):
+        match node:
+            case ast.FunctionDef() if "sys.path" in ast.unparse(node):
+                return True
+            case ast.Call(func=function, args=arguments):
+                name = ast.unparse(function).rpartition(".")[2]
+                is_named = arguments and re.fullmatch(r"'\w[\w.]*'", ast.unparse(arguments[0]))
+                if name in _RUNS_FILES or (name in _IMPORTS and not is_named):
+                    return True
+    return False
 
 
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -7,7 +7,7 @@ import numpy as np
 from mcpipe.arrays import Array
 from mcpipe.errors import SamplingError
 from mcpipe.integrands.callables import Simulator
-from mcpipe.integrands.cubature import DEFAULT_EFFORT, MAX_DIM, NotConverged, normal_means
+from mcpipe.integrands.cubature import DEFAULT_EFFORT, MAX_DIM, NotConverged, checked_means
 from mcpipe.integrands.integrand import Integrand
 
 _ACCEPTED_ERROR = 1e-5
@@ -33,7 +33,7 @@ def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Refer
             x = variable.sampler.from_normal(z[place])
             points[variable.name] = variable.shaped(x)
             if not variable.has_distribution:
-                log_weight += variable.log_weight(x, variable.sampler)
+                log_weight += variable.log_weight(x, variable.sampler.logpdf(x))
         return (f(points) * np.exp(log_weight) * integrand.volume)[None]
 
     if integrand.is_constant:
@@ -42,7 +42,7 @@ def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Refer
     if integrand.dim > MAX_DIM:
         return None
     try:
-        means = normal_means(weighted, integrand.dim, effort=effort)
+        means = checked_means(weighted, integrand.dim, effort=effort)
     except (NotConverged, SamplingError):
         return None
     value, error, size = means.value.item(), means.error.item(), means.size.item()

@@ -2,10 +2,12 @@
 
 import importlib.util
 import inspect
+import re
 import sys
 import traceback
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -36,13 +38,27 @@ class UserCode:
     @classmethod
     def named(cls, name: str, folders: Sequence[Path], data: Sequence[Path] = ()) -> "UserCode":
         module, _, attribute = name.replace(":", ".").rpartition(".")
-        if not all(part.isidentifier() for part in [*module.split("."), attribute]):
-            raise InputError(f'"{name}" must have the form module.function, as in model.payoff.')
+        is_file = module.endswith(".py") or attribute == "py"
+        if is_file or not all(part.isidentifier() for part in [*module.split("."), attribute]):
+            raise InputError(
+                f'"{name}" must have the form module.function, as in model.payoff, without .py.'
+            )
         if module == "__main__" and callable(f := getattr(sys.modules[module], attribute, None)):
             return cls.of(f)
-        bundle = Bundle(gather(module, folders), tuple((portable(p), file_digest(p)) for p in data))
+        digests = tuple((portable(path), file_digest(path)) for path in data)
+        bundle = Bundle(gather(module, folders), digests)
+        if bundle.changes_path:
+            # Some of its imports can be found only once it has run.
+            with suppress(Exception, SystemExit):
+                bundle.load(module)
+            bundle = Bundle(gather(module, folders), digests)
         library = "" if bundle.sources else _library_version(module, folders)
-        return cls(f"{attribute} {bundle.digest} {library}", f"{module}.{attribute}", bundle)
+        name = f"{module}.{attribute}"
+        return cls(f"{name} {bundle.digest} {library}", name, bundle)
+
+    @property
+    def is_identified(self) -> bool:
+        return self.bundle is not None and self.bundle.is_complete
 
     @cached_property
     def function(self) -> Callable[..., Any]:
@@ -64,12 +80,17 @@ class UserCode:
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "function"}
 
-    def keywords(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of `offered` that the function takes, having checked that the call fits."""
+    @property
+    def signature(self) -> inspect.Signature | None:
         function = self.function
         try:
-            signature = inspect.signature(function)
+            return inspect.signature(function)
         except (TypeError, ValueError):
+            return None
+
+    def keywords(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of `offered` that the function takes, having checked that the call fits."""
+        if (signature := self.signature) is None:
             return {}
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
         taken = {k: v for k, v in offered.items() if takes_any or k in signature.parameters}
@@ -104,7 +125,12 @@ def describe(error: BaseException) -> str:
         for frame in traceback.extract_tb(error.__traceback__)
         if not Path(frame.filename).is_relative_to(PACKAGE) and "importlib" not in frame.filename
     ]
-    return f"{type(error).__name__}: {error}\n{''.join(traceback.format_list(frames))}".rstrip()
+    hint = (
+        " (A power is ** in Python, not ^.)" if re.search(r"bitwise_xor|for \^", str(error)) else ""
+    )
+    return (
+        f"{type(error).__name__}: {error}{hint}\n{''.join(traceback.format_list(frames))}".rstrip()
+    )
 
 
 def _library_version(module: str, folders: Sequence[Path]) -> str:

@@ -1,15 +1,14 @@
 """One self-contained page, and the table that a notebook shows."""
 
 import base64
-import json
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from mcpipe.analysis.measures import Row
-from mcpipe.experiment import ReportOptions, brief
+from mcpipe.experiment import ReportOptions
 from mcpipe.report.markup import printable, to_html, to_text
-from mcpipe.report.races import by_problem, findings, race_titles
+from mcpipe.report.races import by_problem, definition, findings, race_titles, true_value
 from mcpipe.report.tables import INTERVAL, RANKING, Table, make_table
 from mcpipe.report.terminal import notes
 from mcpipe.store.results import Results
@@ -25,7 +24,7 @@ def _templates() -> Any:
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["label"] = lambda text: Markup(to_html(text))
-    environment.filters["text"] = to_text
+    environment.filters |= {"text": to_text, "definition": definition, "true_value": true_value}
     return environment
 
 
@@ -65,10 +64,7 @@ def page(results: Results, options: ReportOptions, figures: Sequence[tuple[bytes
         .render(
             options=options,
             findings=findings(rows),
-            problems=[
-                (row, ", ".join(f"{k} = {brief(v)}" for k, v in json.loads(row["params"]).items()))
-                for row in problems
-            ],
+            problems=problems,
             figures=[(base64.b64encode(png).decode(), caption) for png, caption in figures],
             notes=[note.split("\n", 1) for note in notes(rows)],
             config="\n".join(map(printable, results.config.splitlines())),

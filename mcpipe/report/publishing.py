@@ -2,9 +2,10 @@
 
 import logging
 
+from mcpipe.analysis.measures import Row
 from mcpipe.experiment import ReportOptions
 from mcpipe.report import html, latex, plain
-from mcpipe.report.races import by_problem, findings
+from mcpipe.report.races import by_problem, definition, findings, true_value
 from mcpipe.report.tables import tables
 from mcpipe.store.results import Results
 
@@ -25,8 +26,8 @@ def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
 
     sentences = findings(rows)
     paragraphs = [options.description] if options.description else []
-    if len(problems := by_problem(rows)) == 1:
-        paragraphs.append(f"The quantity estimated is {problems[0][0]['formula']}.")
+    if len(problems := by_problem(rows)) <= _MOST_SENTENCES:
+        paragraphs += [_statement(problem[0]) for problem in problems]
     paragraphs += sentences if len(sentences) <= _MOST_SENTENCES else sentences[:1]
     in_latex = next((kind for kind in ("pdf", "png", "pgf") if kind in options.formats), None)
     included = [(f"figures/{p.name}.{in_latex}", p.caption) for p in drawn if in_latex]
@@ -37,3 +38,8 @@ def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
     }
     figures = {f"figures/{p.name}.{kind}": p.files[kind] for p in drawn for kind in options.formats}
     return figures | {name: text.encode() for name, text in texts.items()}
+
+
+def _statement(row: Row) -> str:
+    truth = f" The true value is {true_value(row)}." if row["exact"] is not None else ""
+    return f"{row['integrand_label']}: {definition(row)}.{truth}"

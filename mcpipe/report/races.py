@@ -8,6 +8,7 @@ from typing import TypeVar
 from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.measures import Row
 from mcpipe.analysis.warnings import DISQUALIFYING
+from mcpipe.experiment import brief
 from mcpipe.report.numbers import duration, with_interval
 
 Key = TypeVar("Key", bound=Hashable)
@@ -45,6 +46,17 @@ def effort(row: Row) -> float:
 def main_races(rows: Iterable[Row]) -> list[list[Row]]:
     """For each problem, its race of the largest size and the first seed."""
     return [max(races(problem), key=lambda race: effort(race[0])) for problem in by_problem(rows)]
+
+
+def definition(row: Row) -> str:
+    params = (f"{name} = {brief(value)}" for name, value in json.loads(row["params"]).items())
+    return "; ".join([row["formula"], *params])
+
+
+def true_value(row: Row) -> str:
+    """To the digits that are sure."""
+    is_sharp = (row["exact_error"] or 0) <= 1e-10 * abs(row["exact"])
+    return f"{row['exact']:.{10 if is_sharp else 5}g}"
 
 
 def size_of(row: Row) -> str:
@@ -94,7 +106,7 @@ def finding(race: list[Row]) -> str:
     best, ratio = leaders[0], leaders[0]["relative_efficiency"]
     if len(leaders) == 1 and ratio in (None, 1):
         return f"On {where}, {best['label']} is the only ranked estimator."
-    sentence = f"On {where}, {best['label']} is the most efficient"
+    sentence = f"On {where}, {best['label']} {'seems' if best['tied'] else 'is'} the most efficient"
     if best["sd"] == 0:
         sentence += ": it has zero variance"
     elif ratio is not None and best["baseline"] != best["label"]:
@@ -121,7 +133,7 @@ def findings(rows: list[Row]) -> list[str]:
     if len(mains) == 1 or not winners:
         return [finding(race) for race in mains]
     (label, wins), *others = winners.most_common(3)
-    tally = f"{label} {merit} on {wins} of the {len(mains)} integrals"
+    tally = f"{label} {merit} on {wins} of the {len(mains)} problems"
     tally += "".join(f", {other} on {count}" for other, count in others)
     if ties := sum(any(row["tied"] for row in race) for race in mains):
         tally += f". On {ties} of them the leaders cannot be told apart"

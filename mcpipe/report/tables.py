@@ -100,7 +100,7 @@ def gist(row: Row, remark: str) -> str:
 def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
     columns = [c for w in wanted for c in ([w, INTERVAL] if w == "relative_efficiency" else [w])]
     columns = [column for column in columns if any(entry(row, column) for row in rows)]
-    names = COLUMNS | {INTERVAL: f"{100 * rows[0]['level']:g}% interval"}
+    names = COLUMNS | {INTERVAL: f"its {100 * rows[0]['level']:g}% CI"}
     if "cost" in (clocks := {row["clock"] for row in rows}):
         names["seconds"] = "cost" if len(clocks) == 1 else "time (s) or cost"
     names |= {"bias": "error"} if all(row["deterministic"] for row in rows) else {}
@@ -170,7 +170,8 @@ def tables(rows: list[Row], options: ReportOptions) -> Iterator[Table]:
 def _ranking(rows: list[Row]) -> list[str]:
     """Without a baseline to divide by, the efficiency itself is shown."""
     has_ratio = any(row["relative_efficiency"] is not None for row in rows)
-    return [c if has_ratio or c != "relative_efficiency" else "efficiency" for c in RANKING]
+    columns = [c if has_ratio or c != "relative_efficiency" else "efficiency" for c in RANKING]
+    return columns if all(row["n"] for row in rows) else ["evaluations", *columns]
 
 
 def _caption(rows: list[Row], are_rules: bool) -> str:

@@ -69,8 +69,9 @@ class Sampler:
         if isinstance(size, Fixed):
             return stopping.fixed(self.estimator, streams, size.n)
         if not isinstance(size, Budget):
-            constant = self.cell.problem.integrand.is_constant
-            return stopping.to_tolerance(self.estimator, streams, size, expected, constant)
+            return stopping.to_tolerance(
+                self.estimator, streams, size, expected, self.forecast.can_be_exact
+            )
         if size.clock == "cost":
             return stopping.within_cost(self.estimator, streams, size, expected)
         return stopping.within_time(self.estimator, streams, size, expected, self.clocks)
@@ -102,6 +103,10 @@ def _tabulate(outcomes: list[Outcome], count: int) -> Columns:
                 columns[name] = np.full(shape, None if values.dtype == object else np.nan)
             columns[name][start : start + rows] = values
         start += rows
+    errors = columns.get("error", np.full(count, None))
+    if (undefined := ~np.isfinite(columns["estimate"]) & ~errors.astype(bool)).any():
+        errors[undefined] = "the estimate is 0 / 0 or overflows. Perhaps every draw was wasted."
+        columns["estimate"][undefined], columns["error"] = np.nan, errors
     return columns
 
 

@@ -62,6 +62,7 @@ class Examiner:
         recipe, key = cell.method.recipe, cell.method.key
         assert recipe is not None
         facts: dict[str, Any] = {"notes": check_functions(recipe, cell.clock)}
+        facts["can_be_exact"] = sampler.forecast.can_be_exact
         if not isinstance(estimator, MonteCarlo | Auto):
             return facts
         if isinstance(estimator, Auto) or estimator.recipe.adapt or key not in self._diagnostics:
@@ -137,15 +138,6 @@ class Examiner:
         weights = np.concatenate([cast(Any, sample.weight) for sample in samples])
         return values - weights * np.nan_to_num(values.sum() / weights.sum())
 
-    def _can_be_exact(self, recipe: Sampling | Race, key: bytes) -> bool:
-        """Whether a standard error of 0 may be a technique's doing, and not a run of misses."""
-        if isinstance(recipe.integrand.f, Simulator):
-            return bool(getattr(recipe, "controls", ()))
-        with suppress(SamplingError):
-            values = Weighted(recipe.integrand)(Draws(Streams(key), 16)).value
-            return bool(getattr(recipe, "proposal", None)) or len(set(values)) == len(values)
-        return False
-
     def _diagnose(self, estimator: MonteCarlo | Auto, sampler: Sampler) -> dict[str, Any]:
         recipe, key = estimator.recipe, sampler.cell.method.stream_key.encode()
         try:
@@ -157,7 +149,13 @@ class Examiner:
             target = Corrected(target, recipe.coefficients)
         values = self._values(target, key, recipe)
         facts: dict[str, Any] = {"draws": len(values), "kurtosis": kurtosis(values)}
-        facts["can_be_exact"] = self._can_be_exact(recipe, key)
+        if (
+            isinstance(estimator, MonteCarlo)
+            and estimator.strata
+            and estimator.strata.shares is not None
+        ):
+            # Uneven strata put their draws where they are needed, which these draws do not show.
+            facts["kurtosis"] = None
         indices = [tail_index(values)]
         if not isinstance(recipe.integrand.f, Simulator):
             indices.append(pole_index(target))

@@ -1,15 +1,18 @@
 """Getting a cell ready in one process: checks, warm-up, and a forecast of its time."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcpipe.errors import Inapplicable, InputError, SamplingError
+from mcpipe.errors import Inapplicable, InputError, SamplingError, suggestion
 from mcpipe.estimators.estimator import Estimator
+from mcpipe.estimators.probes import can_be_exact
 from mcpipe.estimators.recipe import Plugin, Race, Recipe, Sampling
 from mcpipe.estimators.streams import Streams
-from mcpipe.experiment import Budget, Cell, Fixed, Size, Tolerance
+from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
+from mcpipe.identity import codes_in
 from mcpipe.integrands.callables import Call, Simulator
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.stopping import Finished, fixed
@@ -27,6 +30,7 @@ class Forecast:
     batch: int
     expected: int
     seconds: float
+    can_be_exact: bool
 
 
 def check_functions(recipe: Recipe, clock: str) -> list[str]:
@@ -43,6 +47,8 @@ def check_functions(recipe: Recipe, clock: str) -> list[str]:
                     f'the control "{control.f}" is not among what {f.code.name} returns: '
                     f"{', '.join(sorted(f.outputs))}."
                 )
+    if isinstance(f, Simulator) and not f.is_reproducible:
+        return [f"{f.code.name} has randomness that is not from its rng, so no seed can repeat it."]
     return [
         f"{call.code.name} takes one point at a time, which is slow. Written for NumPy arrays "
         "(np.exp for math.exp, np.where for if), it would run many times as fast."
@@ -51,9 +57,22 @@ def check_functions(recipe: Recipe, clock: str) -> list[str]:
     ]
 
 
+def check_params(problem: Problem, settings: str) -> None:
+    """A misspelt param would leave a function's default in place, unnoticed."""
+    codes = list(codes_in(problem.integrand))
+    for name in problem.unmentioned if codes else ():
+        signatures = [code.signature for code in codes]
+        taken = [p for s in signatures if s for p in s.parameters.values()]
+        is_taken = any(p.name == name or p.kind is p.VAR_KEYWORD for p in taken)
+        if not is_taken and not re.search(rf"\b{name}\b", settings):
+            hint = suggestion(name, [p.name for p in taken])
+            raise InputError(f'nothing uses the param "{name}". {hint}')
+
+
 def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     """Run the estimator at growing sizes until that takes long enough to scale up from."""
-    size = cell.size
+    size, recipe = cell.size, cell.method.recipe
+    assert recipe is not None
     largest = size.n if isinstance(size, Fixed) else getattr(size, "max_n", 2**40)
     if largest < estimator.smallest:
         raise Inapplicable(f"it needs at least {estimator.smallest:,} evaluations{_why(cell)}.")
@@ -61,7 +80,7 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     enough = _PROBE_SECONDS
     if isinstance(size, Budget) and size.clock != "cost":
         enough = min(size.budget / 4, 0.05)
-    first = 1024 if isinstance(cell.method.recipe, Plugin) else 32
+    first = 1024 if isinstance(recipe, Plugin) else 32
     n, rows = largest if cell.deterministic else min(largest, max(estimator.smallest, first)), 1
     _attempt(estimator, n, rows)
     while True:
@@ -75,7 +94,10 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     expected, evaluations = _evaluations(cell, finished, n, seconds)
     overhead = 0.0 if isinstance(size, Fixed) else _OVERHEAD_SECONDS
     return Forecast(
-        batch, max(expected, estimator.smallest), seconds * evaluations / (n * rows) + overhead
+        batch,
+        max(expected, estimator.smallest),
+        seconds * evaluations / (n * rows) + overhead,
+        can_be_exact(recipe),
     )
 
 

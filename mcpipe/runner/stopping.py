@@ -82,7 +82,7 @@ def _result(run: Run, done: int, size: Budget) -> Estimates:
 
 
 def to_tolerance(
-    estimator: Estimator, streams: Streams, size: Tolerance, nominal: int, constant: bool
+    estimator: Estimator, streams: Streams, size: Tolerance, nominal: int, can_be_exact: bool
 ) -> Finished:
     """Sample until the standard error is small enough, and rests on enough draws to be believed.
 
@@ -102,7 +102,10 @@ def to_tolerance(
         assert estimates is not None
         error, room = estimates.std_error.item(), size.max_n - ledger.evaluations
         goal = size.tolerance * (abs(estimates.estimate.item()) if size.relative else 1)
-        believed = constant or (error > 0 and spread.effective_draws >= _ENOUGH_DRAWS)
+        if error <= 1e-14 * abs(estimates.estimate.item()):
+            believed = can_be_exact
+        else:
+            believed = spread.effective_draws >= _ENOUGH_DRAWS
         converged = believed and (error <= goal or last)
         if converged or room < run.step:
             details = {"converged": np.array([converged])}

@@ -170,6 +170,13 @@ class Memory:
     def write(self, key: str, table: pa.Table, replace: bool = False) -> None:
         self._parts.setdefault(key, []).append((_span_of(table), table))
 
+    def absorb(self, other: "Memory") -> None:
+        """Take in another job's cells. Of one that both ran, keep the longer."""
+        self._notes |= other._notes
+        for key, parts in other._parts.items():
+            both = (parts, self._parts.get(key, []))
+            self._parts[key] = max(both, key=lambda own: sum(len(span) for span, _ in own))
+
     def compact(self, key: str) -> None:
         """There are no files to join."""
 
@@ -181,10 +188,10 @@ class Memory:
 
 
 class Cells:
-    """Where each cell is kept. That of a function object has no lasting identity."""
+    """Where each cell is kept. One whose code cannot be identified is kept for this run alone."""
 
-    def __init__(self, store: Store | None) -> None:
-        self.memory = Memory()
+    def __init__(self, store: Store | None, memory: Memory | None = None) -> None:
+        self.memory = memory or Memory()
         self.store = store or self.memory
 
     def of(self, cell: Cell) -> Store | Memory:

@@ -167,3 +167,7 @@ def test_a_param_that_follows_from_another_is_no_axis():
         "Genz Gaussian (d=3)",
     ]
     assert found.cells[0].problem.params == {"d": 2, "a": "7.03 / d", "w": 0.3}
+
+
+def test_an_override_of_params_reaches_the_only_integrand():
+    assert experiment("integrand=keister", "params.d=3").cells[0].problem.integrand.dim == 3

@@ -63,6 +63,12 @@ def refusal(capsys, *arguments):
         (SINE + "report: {figures: [efficency]}", "report.figures[0]", '"efficiency"'),
         (SINE + "seed: !!python/object/apply:os.getpid []", "line 2", "YAML tag"),
         (SINE + "defaults: [missing]", "it.yaml", "missing"),
+        ("f: {call: queue.f}\nover: [0, 1]", "line 1: f", "Rename"),
+        ("f: sum(x[1:3])\nover: [0, 1]\ndim: 3", "line 1: f", "unlike in R"),
+        (SINE + "reps: 5", "line 2: reps", 'Did you mean "replicates"'),
+        (SINE + "n: c(10, 20)", "line 2: n", "Write a list as"),
+        (SINE + "estimator: plain, sobol", "line 2: estimator", "write [plain, sobol]"),
+        ("simulate: model.py:run", "line 1: simulate", "without .py"),
         ("- a\n- b", "it.yaml", "must hold lines"),
         ("f: 2x\nover: [0, 1]", "line 1: f: column 2", "operator is missing"),
         ("f: t^2\nover: [0, 1]", "line 1: f: column 1", '"t" is not a variable'),
@@ -94,6 +100,7 @@ def refusal(capsys, *arguments):
 )
 def test_in_a_file(capsys, text, place, cause):
     write("experiments/it.yaml", text)
+    write("queue.py", "")
     message = refusal(capsys, "+experiment=it")
     assert "it.yaml" in message
     assert place in message
@@ -124,15 +131,23 @@ def test_an_offer_that_does_not_fit(capsys, text, cause):
     assert cause in refusal(capsys, "+experiment=it")
 
 
+@pytest.mark.parametrize("label", ["估计方法".encode("gbk"), "é".encode() + b"\xe9"])
+def test_an_encoding_that_would_be_garbled(capsys, label):
+    Path("it.yaml").write_bytes(b"integrand: sine\ndescription: " + label)
+    assert "line 2: this is not text in UTF-8" in refusal(capsys, "+experiment=it.yaml")
+
+
 def test_all_of_a_files_mistakes_come_together(capsys):
     write("conf/integrands/mine.yaml", "f: 2x\nover: [0, 1]")
     write(
         "experiments/it.yaml",
-        "integrand: mine\nn: 0\nseeds: 1\nestimators:\n  sobol: {scrambles: 1}",
+        "integrand: mine\nn: 0\nseeds: 1\nestimators:\n  sobol: {scrambles: 1}\nn: 0\nseed: "
+        "[1,000]",
     )
     message = refusal(capsys, "+experiment=it", "level=2")
     for place in (
-        "line 2: n",
+        'line 6: "n" is given twice',
+        'line 7: "1,000"',
         "line 3: seeds",
         "line 5: estimators.sobol.scrambles",
         "mine.yaml, line 1",
@@ -153,7 +168,7 @@ def test_all_of_a_files_mistakes_come_together(capsys):
         (["integrand=sine", "n=10", "budget=1"], "both set"),
         (["integrand=sine", "--n=10"], "no dashes"),
         (["integrand=sine", "baseline=vegas"], "not among the estimators"),
-        (["integrand=sine", "params.a=1"], "integrands.NAME.params"),
+        (["integrand=[sine,ruin]", "params.a=1"], "integrands.NAME.params"),
         (["integrand=sine", "output=file/inside"], "cannot write to file/inside"),
         (["name=nothing", "stage=report"], "Run the experiment first"),
         (["seed=1"], "nothing to integrate"),

@@ -168,3 +168,22 @@ def test_a_pairing_that_cannot_apply_is_skipped(integrand, estimator, reason):
     row = cell(integrand, estimator, n=100)
     assert row["status"] == "skipped"
     assert reason in row["message"]
+
+
+@pytest.mark.parametrize(
+    ("integrand", "proposal", "exact"),
+    [
+        ({"f": "(1 - x)^-0.9", "over": [0, 1]}, "beta(1, 0.1)", 10),
+        ({"f": "x", "over": "beta(2, 0.3)"}, "beta(1, 0.3)", 2 / 2.3),
+    ],
+)
+def test_draws_that_round_onto_a_proposals_pole(integrand, proposal, exact):
+    row = cell(integrand, {"method": "importance", "proposal": proposal}, replicates=20)
+    assert row["mean"] == pytest.approx(exact, abs=4.5 * row["mean_mcse"] + 1e-9)
+
+
+def test_a_self_normalised_0_over_0_is_a_failure_of_its_replicate():
+    estimator = {"method": "importance", "proposal": "normal(0, 2)", "self_normalize": True}
+    row = cell("sine", estimator, n=10, replicates=200)
+    assert 0 < row["failures"] < 60
+    assert (row["rank"], 0 < row["mean"] < 1) == (None, True)

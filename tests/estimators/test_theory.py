@@ -14,6 +14,7 @@ from support import cell
             {"method": "importance", "proposal": "exponential(2)"},
         ),
         ({"f": "sum(x)", "over": [0, 1], "dim": 3}, "plain"),
+        ({"f": "exp(0.55 * prod(x))", "over": "normal(0, 1)", "dim": 2}, "plain"),
         ("sine", "sobol"),
         ("sine", "vegas"),
     ],

@@ -89,3 +89,20 @@ def test_a_simulator_that_sometimes_raises_is_counted_and_unranked():
     assert "the queue overflowed" in row["message"]
     assert (row["status"], row["rank"]) == ("ok", None)
     assert agrees(row, "mean", 0.5)
+
+
+def test_a_param_that_nothing_uses_is_bad_input():
+    with pytest.raises(InputError, match=r'param "lamda"\. Did you mean "lam"'):
+        cell({"simulate": lambda rng, size, lam=1: rng.poisson(lam, size), "params": {"lamda": 2}})
+
+
+def test_arguments_named_in_another_order_are_bad_input():
+    with pytest.raises(InputError, match="same order"):
+        cell({"f": lambda y, x: x * y**2, "over": {"x": [0, 1], "y": [0, 2]}})
+
+
+def test_a_simulator_that_ignores_its_rng_gets_a_note():
+    other = np.random.default_rng(1)
+    assert (
+        "no seed can repeat" in cell({"simulate": lambda rng, size: other.random(size)})["message"]
+    )

@@ -78,6 +78,7 @@ def test_a_discrete_truncation_includes_its_limits():
         ("normal(0, 1) + normal(0, 1)", "shifted or scaled"),
         ("density(x, -1, 1)", "negative"),
         ("density(1 / x, 0, 1)", "finite integral"),
+        ("density(1 / abs(x - 0.3), 0, 1)", "finite integral"),
         ("density(1, 0, inf)", "finite integral"),
         ("multivariate_normal([0, 0], [[1, 2], [2, 1]])", "positive definite"),
     ],
@@ -86,3 +87,9 @@ def test_mistakes(text, cause):
     with pytest.raises(InputError) as caught:
         read(text)
     assert cause in str(caught.value)
+
+
+def test_a_density_keeps_a_distant_mode():
+    assert read("density(dnorm(x) + dnorm(x, 500, 1), -inf, inf)").sf(
+        np.array(250.0)
+    ) == pytest.approx(0.5)

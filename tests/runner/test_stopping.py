@@ -135,3 +135,16 @@ def test_max_n_bounds_it():
 
 def test_a_constant_stops_at_once():
     assert cell({"f": 2, "over": [0, 1]}, tolerance=1e-9, replicates=2)["evaluations"] == 200
+
+
+def test_an_exact_estimator_stops_at_once():
+    row = cell({"f": "x", "over": [0, 1]}, "antithetic", tolerance=1e-3, replicates=5)
+    assert (row["evaluations"], row["rank"]) == (200, 1)
+
+
+def test_a_budget_of_one_draw_has_no_error_bar():
+    def one_each(rng, size):
+        return {"value": rng.random(size), "cost": np.ones(size)}
+
+    row = cell({"simulate": one_each, "exact": 0.5}, clock="cost", budget=1.5, replicates=10)
+    assert (row["evaluations"], row["std_error"]) == (1, None)

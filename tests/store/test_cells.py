@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import duckdb
@@ -60,10 +61,16 @@ def test_rerun_times_again_and_keeps_the_rest(sampled):
     [
         ("from helper import g", "helper.py"),
         ("from tools.outer import g", "tools/inner.py"),
+        (
+            "import deep; g = deep.g\n    return g(x)\nimport sys; sys.path.append('lib')\n"
+            "def _(x):\n    pass",
+            "lib/deep.py",
+        ),
         ("import importlib; g = importlib.import_module('helper').g", "helper.py"),
     ],
 )
-def test_an_edit_to_an_imported_module_is_noticed(imports, helper, sampled):
+def test_an_edit_to_an_imported_module_is_noticed(imports, helper, sampled, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path[:])
     write("model.py", f"def f(x):\n    {imports}\n    return g(x)")
     write("tools/outer.py", "from .inner import g")
     config = {"f": {"call": "model.f"}, "over": [0, 1], "estimator": "antithetic", "replicates": 2}
@@ -96,6 +103,49 @@ def test_a_function_object_is_never_served_from_the_store():
     scale[0] = 2
     assert run(config).summary["mean"][0] == 2
     assert not list(Path("results/store").rglob("*.parquet"))
+
+
+def test_nor_is_a_module_that_runs_code_which_no_import_names():
+    write(
+        "model.py",
+        "def f(x):\n    exec(open('part.txt').read(), names := {'x': x})\n    return names['y']",
+    )
+    for value in (1, 2):
+        write("part.txt", f"y = {value} + 0 * x")
+        assert (
+            main(
+                [
+                    "-m",
+                    "f={call: model.f}",
+                    "over=[0,1]",
+                    "estimator=plain",
+                    "seed=1,2",
+                    "n=10",
+                    "stage=run",
+                ]
+            )
+            == 0
+        )
+        assert mcpipe.load("results/adhoc").summary["mean"].tolist() == [value] * 2
+
+
+def test_functions_of_one_name_in_one_package_differ():
+    write("pkg/__init__.py", "from . import a, b")
+    for name, value in (("a", 1), ("b", 2)):
+        write(f"pkg/{name}.py", f"def f(x):\n    return {value} + 0 * x")
+    both = {name: {"f": {"call": f"pkg.{name}.f"}, "over": [0, 1]} for name in "ab"}
+    assert run({"integrands": both, "estimator": "plain"}).summary["mean"].tolist() == [1, 2]
+
+
+def test_a_stored_conditional_form_is_checked_again_when_f_changes():
+    it = {
+        "f": "x * y",
+        "over": {"x": [0, 1], "y": [0, 1]},
+        "conditional": {"f": "x / 2", "over": ["x"]},
+    }
+    run({"integrands": {"it": it}, "estimator": "conditional"})
+    with pytest.raises(mcpipe.InputError, match="conditional form integrates to"):
+        run({"integrands": {"it": it | {"f": "x * y + 5"}}, "estimator": "conditional"})
 
 
 def test_pandas_and_duckdb_open_the_store():

@@ -49,7 +49,11 @@ class Weighted:
         for variable, place, sampler in self.samplers:
             x = points.values(sampler, place)
             if variable.name in self.proposal or not variable.has_distribution:
-                log_weight = variable.log_weight(x, sampler)
+                if (log_q := sampler.logpdf(x)).max() == np.inf:
+                    # Near a pole of the proposal, draws round onto the pole itself.
+                    x = np.clip(x, *np.nextafter(sampler.support, (np.inf, -np.inf)))
+                    log_q = sampler.logpdf(x)
+                log_weight = variable.log_weight(x, log_q)
                 if (outside := log_weight == -np.inf).any():
                     # f need not be defined out there, so it is asked about a harmless point.
                     centre = variable.sampler.ppf(np.full((variable.width, 1), 0.47))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from mcpipe.arrays import Array
 from mcpipe.integrands.distributions.base import Distribution, require
@@ -52,7 +51,7 @@ class Density(Distribution):
 
     @cached_property
     def _table(self) -> _Table:
-        scores = np.concatenate([np.arange(-37, 37, 0.1), special.ndtri(np.arange(1, 2048) / 2048)])
+        scores = np.concatenate([np.arange(-37, 37, 0.1), np.arange(-4.5, 4.5, 0.002)])
         with np.errstate(all="ignore"):
             body = self._height(self.guide.ppf(np.arange(0.5, 2048) / 2048))
             require(not (body < 0).any(), "the density is negative in places.")
@@ -76,8 +75,10 @@ class Density(Distribution):
             tilt = np.nan_to_num(np.diff(ends) / (ends[:-1] + ends[1:])).clip(-1, 1)
         total = float(mass.sum())
         require(total > 0, "the density is zero everywhere that it was tried.")
-        settled = len(mass) == len(edges) - 1 and max(mass[0], mass[-1]) < 1e-7 * total
-        require(settled, "the density does not have a finite integral.")
+        settled = (
+            len(mass) == len(edges) - 1 and max(mass[0], mass[-1], mass[bent].sum()) < 1e-7 * total
+        )
+        require(settled, "the density has no finite integral, or a pole too sharp to invert.")
         mass = mass / total
         below, above = (np.append(0.0, np.cumsum(m)) for m in (mass, mass[::-1]))
         return _Table(edges, tilt, mass, below, above[::-1], total)

@@ -76,7 +76,7 @@ def series_panel(
         label, [*ends, *(v for line in lines for v in line)], log, (0.2 if has_zero else 0.06, 0.06)
     )
     if has_zero:
-        kept = [(t, name) for t, name in zip(y.ticks, y.names, strict=True) if y.share(t) > 0.1]
+        kept = [(t, name) for t, name in zip(y.ticks, y.names, strict=True) if y.share(t) > 0.16]
         y = replace(
             y, ticks=[y.low, *(t for t, _ in kept)], names=["0", *(name for _, name in kept)]
         )

@@ -1,7 +1,10 @@
 """Which engine runs a list of jobs."""
 
+import logging
+import sys
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
+from pathlib import Path
 
 from mcpipe.errors import InputError
 from mcpipe.experiment import Compute
@@ -9,6 +12,7 @@ from mcpipe.runner.engines.local import cores, in_process, in_workers
 from mcpipe.runner.engines.shipping import Results, Task, Unpicklable, pack
 from mcpipe.runner.workbench import Job, Workbench
 
+log = logging.getLogger("mcpipe")
 #: Starting workers takes most of a second.
 _WORTH_A_WORKER = 1.0
 
@@ -29,7 +33,15 @@ def dispatch(compute: Compute, bench: Workbench, jobs: list[Job], tasks: Iterato
 
         cells = list({job.cell.method.key: job.cell for job in jobs}.values())
         return on_dask(compute.scheduler, compute.workers or cores(), cells, tasks)
-    if workers > 1 and (compute.workers or _can_be_sent(jobs)):
+    # A new Python process looks in the working folder first, even for its own modules.
+    hiding = [
+        p.name for p in Path().glob("*.py") if p.stem in sys.stdlib_module_names & set(sys.modules)
+    ]
+    if workers > 1 and hiding:
+        log.warning(
+            "%s hides one of Python's own modules, so workers cannot start. Rename it.", hiding[0]
+        )
+    elif workers > 1 and (compute.workers or _can_be_sent(jobs)):
         return in_workers(workers, tasks)
     return in_process(bench, tasks)
 
