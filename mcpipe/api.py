@@ -15,13 +15,15 @@ from mcpipe import pipeline, sampling
 from mcpipe.analysis.measures import quantile
 from mcpipe.analysis.warnings import ADVICE
 from mcpipe.config import integrands, layers
-from mcpipe.config.experiments import Composer, joined, read_experiment, remarks
+from mcpipe.config.experiments import Composer, joined, read_experiment
 from mcpipe.config.overrides import Override
+from mcpipe.config.remarks import remarks
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.gathering import gather
 from mcpipe.report import terminal
 from mcpipe.report.html import notebook_table
+from mcpipe.report.notes import notes
 from mcpipe.runner.workbench import Workbench
 from mcpipe.store.cells import Cells
 from mcpipe.store.results import Results
@@ -183,7 +185,7 @@ def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -
         pipeline.forecast(checked)
         return Study(gather(replace(checked, cells=()), Cells(None), {}), checked.folder)
     results = pipeline.execute(checked)
-    for note in terminal.notes(results.summary.to_pylist(), skipped=False):
+    for note in notes(results.summary.to_pylist(), skipped=False):
         warnings.warn(note, EstimateWarning, stacklevel=2)
     return Study(results, checked.folder)
 

@@ -11,8 +11,9 @@ import yaml
 
 from mcpipe import pipeline
 from mcpipe.config import catalogue
-from mcpipe.config.experiments import Composer, joined, read_experiment, remarks
+from mcpipe.config.experiments import Composer, joined, read_experiment
 from mcpipe.config.overrides import SOURCE, is_hydras, sweep
+from mcpipe.config.remarks import remarks
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
 from mcpipe.gathering import as_yaml

@@ -12,7 +12,7 @@ from mcpipe.estimators.curves import CURVES
 from mcpipe.experiment import Cell, Experiment
 from mcpipe.sampling import Mishaps
 from mcpipe.store import schemas
-from mcpipe.store.cells import Cells, gaps
+from mcpipe.store.cells import REFERENCES, Cells, gaps
 from mcpipe.store.results import Results
 
 
@@ -66,7 +66,7 @@ def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, An
     problem = cell.problem
     reference: dict[str, Any] = {"value": problem.exact}
     if problem.exact is None:
-        reference = store.of_problem(problem).note("_references", problem.key) or {}
+        reference = store.of_problem(problem).note(REFERENCES, problem.key) or {}
     return cell.identity() | {
         "status": "ok",
         "replicates": 0,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from mcpipe import pipeline
 from mcpipe.config.compose import Draft
@@ -12,6 +11,7 @@ from mcpipe.config.launch import Launcher
 from mcpipe.config.overrides import SOURCE, Override
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
+from mcpipe.grouping import grouped
 from mcpipe.sampling import Mishaps
 from mcpipe.store.cells import Cells, Memory, Store
 from mcpipe.store.results import Results
@@ -70,11 +70,8 @@ class Sweep:
         return sweep
 
     def experiments(self) -> list[Experiment]:
-        by_folder: dict[tuple[Path, bool], list[Experiment]] = {}
-        for experiment in (job.experiment for job in self.jobs):
-            by_folder.setdefault((experiment.folder, experiment.stage == "plan"), []).append(
-                experiment
-            )
+        every = (job.experiment for job in self.jobs)
+        by_folder = grouped(every, lambda each: (each.folder, each.stage == "plan"))
         return [joined(jobs) for jobs in by_folder.values()]
 
     def launch(self, hydra_overrides: Sequence[str]) -> None:

@@ -13,13 +13,12 @@ import pyarrow as pa
 
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.curves import CURVES
-from mcpipe.experiment import Cell, Experiment, as_json
+from mcpipe.experiment import Cell, Experiment
 from mcpipe.runner import schedule
 from mcpipe.runner.blocks import Columns
 from mcpipe.runner.engines.choice import dispatch
-from mcpipe.runner.preparation import check_params
-from mcpipe.runner.workbench import Failure, Job, Workbench, steady
-from mcpipe.store.cells import Cells, gaps
+from mcpipe.runner.workbench import Failure, Job, Workbench
+from mcpipe.store.cells import REFERENCES, Cells, gaps
 from mcpipe.store.schemas import relabelled, replicates_table
 
 _CHECKPOINT_SECONDS = 1.5
@@ -43,44 +42,49 @@ class Plan:
 
 def plan(experiment: Experiment, store: Cells, bench: Workbench) -> Plan:
     """Everything that can be wrong with the input is found here, before any replicate runs."""
-    result, problems, blocks, notes = Plan(experiment, store, bench), [], [], []
-    cells = sorted((c for c in experiment.cells if c.method.recipe), key=lambda c: c.replicates)
-    settings = " ".join({as_json(list(cell.method.settings.values())) for cell in cells})
-    for cell in {cell.key: cell for cell in cells}.values():
-        spans = [] if experiment.rerun else [span for span, _ in store.of(cell).read(cell.key)]
-        missing = gaps(spans, cell.replicates)
+    result, mistakes = Plan(experiment, store, bench), dict[str, str]()
+    blocks, notes = [], []
+    # A cell that is listed twice runs once, with the larger number of replicates.
+    by_length = sorted((c for c in experiment.cells if c.method.recipe), key=lambda c: c.replicates)
+    cells = list({cell.key: cell for cell in by_length}.values())
+    for cell in cells:
+        missing, wanted = _lacking(result, cell)
         result.stored[cell.key] = cell.replicates - sum(map(len, missing))
-        wanted = [
-            n
-            for n in _notes(experiment, cell)
-            if experiment.rerun or store.of(cell).note(cell.key, n) is None
-        ]
         if not (missing or wanted):
             continue
         try:
-            with steady():
-                forecast = bench.sampler(cell).forecast
-                check_params(cell.problem, settings)
-                bench.examiner.check_stand_ins(cell.problem, cell.method)
+            forecast = bench.checked(cell)
         except (Inapplicable, SamplingError) as error:
             status = "skipped" if isinstance(error, Inapplicable) else "failed"
             result.mishaps[cell.key] = (status, str(error))
         except InputError as error:
-            place = f"{cell.method.name} on {cell.problem.name}"
-            problems += [(cause, f"{place}: {cause}") for cause in error.args]
+            for cause in error.args:
+                mistakes.setdefault(cause, f"{cell.method.name} on {cell.problem.name}: {cause}")
         else:
             blocks.append(schedule.blocks(cell, forecast, missing, len(cells)))
             notes += [Job(cell, _NOTE_SECONDS, note=name) for name in wanted]
-    if problems:
-        raise InputError(*dict(reversed(problems)).values())
-    unknown = {
-        c.problem.key: c for c in cells if c.problem.exact is None and c.key not in result.mishaps
-    }
-    for key, cell in unknown.items():
-        if experiment.rerun or store.of_problem(cell.problem).note("_references", key) is None:
-            notes.append(Job(cell, _NOTE_SECONDS, note="reference"))
-    result.jobs = [*schedule.interleaved(blocks), *notes]
+    if mistakes:
+        raise InputError(*mistakes.values())
+    result.jobs = [*schedule.interleaved(blocks), *notes, *_references(result, by_length)]
     return result
+
+
+def _lacking(plan: Plan, cell: Cell) -> tuple[list[range], list[str]]:
+    """The replicates and the notes that the store does not have."""
+    own, notes = plan.store.of(cell), _notes(plan.experiment, cell)
+    if plan.experiment.rerun:
+        return [range(cell.replicates)], notes
+    missing = gaps([span for span, _ in own.read(cell.key)], cell.replicates)
+    return missing, [name for name in notes if own.note(cell.key, name) is None]
+
+
+def _references(plan: Plan, cells: list[Cell]) -> Iterator[Job]:
+    """One job for each problem whose true value is neither declared nor stored."""
+    running = (cell for cell in cells if cell.key not in plan.mishaps)
+    for key, cell in {c.problem.key: c for c in running if c.problem.exact is None}.items():
+        stored = plan.store.of_problem(cell.problem).note(REFERENCES, key)
+        if stored is None or plan.experiment.rerun:
+            yield Job(cell, _NOTE_SECONDS, note="reference")
 
 
 def _notes(experiment: Experiment, cell: Cell) -> list[str]:
@@ -133,7 +137,7 @@ class _Writer:
     def add(self, job: Job, outcome: Any) -> None:
         cell, store = job.cell, self.plan.store
         if job.note == "reference":
-            store.of_problem(cell.problem).write_note("_references", cell.problem.key, outcome)
+            store.of_problem(cell.problem).write_note(REFERENCES, cell.problem.key, outcome)
         elif job.note:
             store.of(cell).write_note(cell.key, job.note, outcome)
         else:

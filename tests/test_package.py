@@ -9,7 +9,8 @@ from support import ROOT
 
 #: Each may import from those before it.
 LAYERS = (
-    "errors arrays simulators integrands estimators identity experiment runner store analysis "
+    "errors arrays grouping simulators integrands estimators identity experiment runner "
+    "store analysis "
     "report config"
 )
 LAYERS += " sampling gathering pipeline multirun commands api cli __main__ __init__"

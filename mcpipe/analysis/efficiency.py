@@ -1,12 +1,14 @@
 """Efficiency, 1 / (variance × time): ratios to the baseline, their intervals, and the ranking."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 
 import numpy as np
 from scipy import special
 
 from mcpipe.analysis.measures import Row
 from mcpipe.analysis.warnings import DISQUALIFYING
+from mcpipe.grouping import grouped
 
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
 #: How much a machine's speed is taken to differ from one run to another.
@@ -15,10 +17,7 @@ _DRIFT = 0.1
 
 def races(rows: Iterable[Row]) -> list[list[Row]]:
     """The groups of cells that are ranked against each other."""
-    groups: dict[tuple[object, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in RACE), []).append(row)
-    return list(groups.values())
+    return list(grouped(rows, itemgetter(*RACE)).values())
 
 
 def compare(race: list[Row], baseline: str | None) -> None:

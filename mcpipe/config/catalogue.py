@@ -7,7 +7,7 @@ from typing import Any
 from mcpipe.config.documents import Document, load_file
 from mcpipe.config.values import matching
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.modules import PACKAGE
+from mcpipe.integrands.sources import PACKAGE
 
 #: A wheel has conf/ and experiments/ inside the package, and a checkout has them beside it.
 PACKAGED = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent

@@ -1,7 +1,6 @@
 """From the configs of one or more jobs to one Experiment."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,7 @@ from mcpipe.config.schema import SCHEMA, folder_name, read_compute
 from mcpipe.config.variables import as_data
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Cell, Experiment, as_json
-from mcpipe.integrands.formula import Formula
-from mcpipe.integrands.modules import portable
+from mcpipe.integrands.sources import portable
 
 #: They say how to run this time, and are no part of what the experiment is.
 _PASSING = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")
@@ -78,12 +76,7 @@ def read_experiment(draft: Draft) -> Experiment:
             output, name = Path(portable(file.parent.parent)), file.parent.name
         kept = {key: kept[key] for key in draft.overridden if key in kept}
     else:
-        own = (
-            [portable(file.parent)]
-            if file and file.parent != catalogue.PACKAGED / "experiments"
-            else []
-        )
-        folders = list(dict.fromkeys([*config.get("folders", ()), *own]))
+        folders = _folders(config.get("folders", []), file)
         searched = dict.fromkeys([Path.cwd(), *(Path(folder).resolve() for folder in folders)])
         grid = expand(config, place, list(searched))
         cells, kept = grid.cells, kept | grid.resolved | {"name": name, "folders": folders or None}
@@ -105,6 +98,13 @@ def read_experiment(draft: Draft) -> Experiment:
         rerun=config.get("rerun", False),
         compute=read_compute(config),
     )
+
+
+def _folders(given: list[str], file: Path | None) -> list[str]:
+    """Where to look for modules, after the working folder."""
+    if file is None or file.parent == catalogue.PACKAGED / "experiments":
+        return given
+    return list(dict.fromkeys([*given, portable(file.parent)]))
 
 
 def joined(jobs: Sequence[Experiment]) -> Experiment:
@@ -129,36 +129,6 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
         config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
     whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)
     return replace(whole, baseline=_baseline(whole)) if cells else whole
-
-
-def remarks(jobs: Sequence[Experiment], overrides: Sequence[Override]) -> Iterator[str]:
-    """On input that is valid, and yet will not have the effect that was probably meant."""
-    for setting in ("baseline", "level", "report"):
-        first = {job.folder: getattr(job, setting) for job in reversed(jobs)}
-        if any(getattr(job, setting) != first[job.folder] for job in jobs):
-            yield f"The jobs differ in {setting}. Their joint report has the first job's."
-    cells = [cell for job in jobs for cell in job.cells]
-    used = {
-        "integrands": {c.problem.name for c in cells},
-        "estimators": {c.method.name for c in cells},
-    }
-    for settings in (cell.method.settings for cell in cells):
-        used["estimators"] |= {
-            name
-            for key in ("of", "candidates")
-            if isinstance(settings.get(key), list)
-            for name in map(str, settings[key])
-        }
-    typed = " ".join({as_json(list(cell.method.settings.values())) for cell in cells})
-    formulas = (cell.problem for cell in cells if isinstance(cell.problem.integrand.f, Formula))
-    for name, param in dict.fromkeys((p.name, param) for p in formulas for param in p.unmentioned):
-        if not re.search(rf"\b{param}\b", typed):
-            yield f'Nothing uses the param "{param}" of the integrand {name}.'
-    for kind, name in dict.fromkeys(
-        o.path[:2] for o in overrides if o.path[2:] and o.path[0] in used
-    ):
-        if cells and values.matching(name, used[kind]) is None:
-            yield f"{kind}.{name} is overridden, but is not in the list under {kind[:-1]}."
 
 
 def _baseline(experiment: Experiment) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -32,71 +33,77 @@ class Grid:
 
 def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid:
     """`config` has been through the schema. Mistakes are noted in `place`."""
-    inline = {key: config[key] for key in layers.INLINE if key in config}
-    if (
-        inline
-        and "f" not in inline
-        and "simulate" not in inline
-        and ("integrand" in config or "integrands" in config)
-    ):
-        (place / (key := next(iter(inline)))).report(f"say whose this is: integrands.NAME.{key}.")
-        inline = {}
-    own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
-    problems = Definitions("integrands", own, place)
+    problems, problem_names, entries = _integrands(config, place)
     definitions = Definitions("estimators", config.get("estimators", {}), place)
     estimators = Estimators(definitions, Reader({}, folders, (), {}))
-    usual = [INLINE_NAME] if inline else list(own)
-    if not (config.get("integrand") or usual or place.problems):
-        place.report("there is nothing to integrate. Give +experiment=NAME, or f= and over=.")
-    problem_names = _names(config.get("integrand", usual), problems, place / "integrand")
     method_names = _names(config.get("estimator", ()), definitions, place / "estimator")
-    if inline and INLINE_NAME not in problem_names:
-        (place / next(iter(inline))).report(
-            f'this makes an integrand "{INLINE_NAME}", which is not in the list under integrand.'
-        )
-
-    def where(name: str) -> Place:
-        return place if inline and name == INLINE_NAME else problems.place(name)
-
-    entries, axes = {}, {}
-    for name in dict.fromkeys([*problem_names, *own]):
-        with where(name).checking():
-            definition = inline if where(name) is place else problems[name]
-            entries[name] = where(name).section(definition, integrands.SCHEMA, "an integrand")
-    for name in dict.fromkeys([*method_names, *definitions.own]):
-        with definitions.place(name).checking():
-            before, found_axes = len(place.problems), estimators.axes(name)
-            if len(place.problems) == before:
-                axes[name] = found_axes
-    sizes, seeds = list(dict.fromkeys(read_sizes(config, place))), config.get("seed", [1])
-    variants = sum(prod(map(len, axes[name].values())) for name in method_names if name in axes)
-    counts = {name: integrands.param_count(entry) for name, entry in entries.items()}
-    repeats = len(sizes) * len(seeds)
-    _limit(
-        sum(counts.get(name, 0) for name in problem_names) * max(variants, 1) * max(repeats, 1),
-        place,
-    )
+    axes = _sound_axes(estimators, method_names)
+    sizes, seeds = dict.fromkeys(read_sizes(config, place)), dict.fromkeys(config.get("seed", [1]))
+    repeats = max(len(sizes) * len(seeds), 1)
+    # Counted before anything is built, so that a huge grid is refused at once.
+    variants = sum(prod(map(len, own.values())) for own in axes.values()) or 1
+    listed = [entry for name, (entry, _) in entries.items() if name in problem_names]
+    _limit(sum(map(integrands.param_count, listed)) * variants * repeats, place)
 
     offers: list[Offer] = []
-    for name, entry in entries.items():
-        found = integrands.read_offers(name, entry, where(name), folders)
-        if name in problem_names:
-            offers += found
-        else:
-            next(found, None)
-    usable = [name for name in method_names if name in axes]
-    pairs = _pairs(offers, usable, estimators)
+    for name, (entry, where) in entries.items():
+        idle = integrands.unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
+        for offer in integrands.read_offers(name, entry, where, folders):
+            if name not in problem_names:
+                break
+            offers.append(replace(offer, problem=replace(offer.problem, unmentioned=idle)))
+    pairs = _pairs(offers, list(axes), estimators)
     _limit(sum(map(len, pairs.values())) * repeats, place)
     cells = [
         _cell(offer, method, size, seed, config)
         for offer in offers
-        for size in sizes
-        for seed in dict.fromkeys(seeds)
-        for method in pairs[id(offer)]
+        for size, seed, method in product(sizes, seeds, pairs[id(offer)])
     ]
     used = {name: problems.used[name] for name in problem_names if name in problems.used}
     chosen = {"integrand": problem_names, "estimator": method_names}
     return Grid(cells, chosen | {"integrands": used or None, "estimators": definitions.used})
+
+
+def _integrands(
+    config: Mapping[str, Any], place: Place
+) -> tuple[Definitions, list[str], dict[str, tuple[dict[str, Any], Place]]]:
+    """The names in the grid, and every definition with its place. Unlisted ones are checked too."""
+    inline = _inline(config, place)
+    own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
+    problems, usual = Definitions("integrands", own, place), [INLINE_NAME] if inline else list(own)
+    if not (config.get("integrand") or usual or place.problems):
+        place.report("there is nothing to integrate. Give +experiment=NAME, or f= and over=.")
+    names, entries = _names(config.get("integrand", usual), problems, place / "integrand"), {}
+    for name in dict.fromkeys([*names, *own]):
+        where = place if inline and name == INLINE_NAME else problems.place(name)
+        with where.checking():
+            definition = inline if where is place else problems[name]
+            entries[name] = where.section(definition, integrands.SCHEMA, "an integrand"), where
+    return problems, names, entries
+
+
+def _inline(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
+    """The integrand whose keys stand at the top level."""
+    if not (inline := {key: config[key] for key in layers.INLINE if key in config}):
+        return {}
+    key = next(iter(inline))
+    if not {"f", "simulate"} & set(inline) and {"integrand", "integrands"} & set(config):
+        (place / key).report(f"say whose this is: integrands.NAME.{key}.")
+        return {}
+    if INLINE_NAME not in config.get("integrand", [INLINE_NAME]):
+        (place / key).report(f'this makes the integrand "{INLINE_NAME}", which is not listed.')
+    return inline
+
+
+def _sound_axes(estimators: Estimators, names: list[str]) -> dict[str, dict[str, list[Any]]]:
+    """Of the listed estimators that have no mistake. Unlisted ones are checked too."""
+    axes = {}
+    for name in dict.fromkeys([*names, *estimators.definitions.own]):
+        with (place := estimators.definitions.place(name)).checking():
+            before, found = len(place.problems), estimators.axes(name)
+            if len(place.problems) == before and name in names:
+                axes[name] = found
+    return axes
 
 
 def _limit(count: int, place: Place) -> None:
@@ -126,10 +133,10 @@ def _pairs(
                     mistakes.setdefault(as_json(method.settings), mistake)
                 elif method.recipe:
                     fitting.add(as_json(method.settings))
-        for cause in (
-            c for key, error in mistakes.items() if key not in fitting for c in error.args
-        ):
-            where.report(cause)
+        for settings, error in mistakes.items():
+            if settings not in fitting:
+                with where.checking():
+                    raise error
     return methods
 
 

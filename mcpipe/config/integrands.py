@@ -33,6 +33,7 @@ SCHEMA: dict[str, Converter] = {
     "label": values.text,
     "description": values.text,
 }
+_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
 _NOT_FOR_SIMULATORS = ("f", "over", "let", "dim", "proposals", "conditional", "region", "score")
 
 
@@ -51,6 +52,19 @@ class Offer:
 
 def param_count(entry: Mapping[str, Any]) -> int:
     return prod(len(v) for v in entry.get("params", {}).values() if isinstance(v, list))
+
+
+def unmentioned(entry: Mapping[str, Any], elsewhere: str) -> tuple[str, ...]:
+    """The params that no formula uses, here or `elsewhere`.
+
+    A control or a score that is a Python function may take any of them, so then there are none.
+    """
+    params, f = entry.get("params", {}), entry.get("f")
+    rest = repr([value for key, value in entry.items() if key not in _NOT_FORMULAS]) + elsewhere
+    if re.search(r"\{'call'|<function|<bound", rest):
+        return ()
+    words = re.findall(r"\w+", f"{f if isinstance(f, str) else ''} {rest} {list(params.values())}")
+    return tuple(name for name in params if name not in words)
 
 
 def read_offers(
@@ -159,32 +173,11 @@ def _offer(
     label, exact = entry.get("label", name), None
     if "exact" in entry:
         exact = (place / "exact").read(reader.number, entry["exact"])
-    problem = Problem(
-        name, label, label, shown, statement(entry), integrand, exact, _unmentioned(entry)
-    )
+    problem = Problem(name, label, label, shown, statement(entry), integrand, exact)
     event = _event(entry, place, reader) if integrand.f else None
     return Offer(
         problem, reader, controls, proposals, forms.get("conditional"), forms.get("region"), event
     )
-
-
-def _unmentioned(entry: Mapping[str, Any]) -> tuple[str, ...]:
-    """A control or a score that is a Python function may take any param, so then there are none."""
-    params = entry.get("params", {})
-    rest = {
-        k: v for k, v in entry.items() if k not in ("params", "label", "description", "simulate")
-    }
-    offers = repr([v for k, v in rest.items() if k != "f"])
-    if re.search(r"'call'|<function|<bound", offers):
-        return ()
-    words = set(
-        re.findall(
-            r"\w+",
-            f"{rest.get('f') if isinstance(rest.get('f'), str) else ''} {offers} "
-            f"{list(params.values())}",
-        )
-    )
-    return tuple(name for name in params if name not in words)
 
 
 def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Integrand | None:

@@ -1,10 +1,11 @@
 """Labels that tell the cells of an experiment apart, by the settings and params that vary."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from mcpipe.experiment import Cell, Method, Problem, as_json, brief, qualified
+from mcpipe.grouping import grouped
 
 Named = TypeVar("Named", Method, Problem)
 
@@ -12,7 +13,7 @@ Named = TypeVar("Named", Method, Problem)
 def labelled(cells: list[Cell]) -> list[Cell]:
     problems = _distinct({cell.problem: cell.problem.params for cell in cells})
     labels = {problem: (problem.name, new.label) for problem, new in problems.items()}
-    for same in _grouped(problems, labels.get):
+    for same in grouped(problems, labels.get).values():
         # A sweep over `f` or `over` gives one name to several integrals.
         if len({problem.formula for problem in same}) > 1:
             problems |= {p: replace(problems[p], label=p.formula, title=p.formula) for p in same}
@@ -20,16 +21,9 @@ def labelled(cells: list[Cell]) -> list[Cell]:
     return [replace(c, problem=problems[c.problem], method=methods[c.method]) for c in cells]
 
 
-def _grouped(items: Iterable[Named], key: Any) -> Iterable[list[Named]]:
-    groups: dict[Any, list[Named]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups.values()
-
-
 def _distinct(settings: Mapping[Named, Mapping[str, Any]]) -> dict[Named, Named]:
     result = {}
-    for same in _grouped(settings, lambda item: item.name):
+    for same in grouped(settings, lambda item: item.name).values():
         keys = dict.fromkeys(key for item in same for key in settings[item])
         varying = [k for k in keys if len({as_json(settings[i].get(k)) for i in same}) > 1]
         for item in same:

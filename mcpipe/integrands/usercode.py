@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe.errors import InputError, SamplingError, suggestion
-from mcpipe.integrands.modules import PACKAGE, Bundle, file_digest, gather, portable
+from mcpipe.integrands.bundles import Bundle
+from mcpipe.integrands.sources import PACKAGE, file_digest, gather, portable
 
 
 @dataclass(frozen=True)

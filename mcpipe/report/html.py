@@ -8,9 +8,9 @@ from typing import Any
 from mcpipe.analysis.measures import Row
 from mcpipe.experiment import ReportOptions
 from mcpipe.report.markup import printable, to_html, to_text
+from mcpipe.report.notes import notes
 from mcpipe.report.races import by_problem, definition, findings, race_titles, true_value
 from mcpipe.report.tables import INTERVAL, RANKING, Table, make_table
-from mcpipe.report.terminal import notes
 from mcpipe.store.results import Results
 
 

@@ -2,23 +2,14 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable
 
 from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.measures import Row
 from mcpipe.analysis.warnings import DISQUALIFYING
 from mcpipe.experiment import brief
+from mcpipe.grouping import grouped
 from mcpipe.report.numbers import duration, with_interval
-
-Key = TypeVar("Key", bound=Hashable)
-
-
-def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
-    groups: dict[Key, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
 
 
 def by_problem(rows: Iterable[Row]) -> list[list[Row]]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.measures import Row
-from mcpipe.analysis.warnings import ADVICE
 from mcpipe.experiment import Exhibit, ReportOptions
+from mcpipe.grouping import grouped
+from mcpipe.report.notes import gist, remarks
 from mcpipe.report.numbers import Number, measured, with_interval
-from mcpipe.report.races import grouped, race_titles, ranked
+from mcpipe.report.races import race_titles, ranked
 from mcpipe.report.vocabulary import COLUMNS
 
 RANKING = ("mean", "variance", "seconds", "relative_efficiency", "coverage")
@@ -81,20 +82,6 @@ def entry(row: Row, column: str) -> Entry:
         10 if column in ("mean", "exact") else 2 if column in ("bias", "rmse", "tail_index") else 4
     )
     return measured(value, error, digits)
-
-
-def remarks(row: Row) -> list[str]:
-    """Whatever a reader must know about a cell, in plain words."""
-    status = "" if row["status"] == "ok" else f"{row['status'].capitalize()}: "
-    message = [status + row["message"]] if row["message"] else []
-    return [*message, *(f"{code}: {ADVICE[code]}" for code in row["warnings"])]
-
-
-def gist(row: Row, remark: str) -> str:
-    """Cells that fail on one integrand, each at a point of its own, share one note."""
-    if row["status"] != "failed":
-        return remark
-    return row["integrand_label"] + re.sub(r"-?\d[\d.e+-]*", "", remark)
 
 
 def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:

@@ -9,9 +9,10 @@ from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.measures import Row
 from mcpipe.experiment import Experiment
 from mcpipe.report.markup import printable, to_text
+from mcpipe.report.notes import notes
 from mcpipe.report.numbers import Number, duration, measured
-from mcpipe.report.races import findings, grouped, main_races, race_titles, ranked, size_of
-from mcpipe.report.tables import INTERVAL, Line, entry, gist, remarks
+from mcpipe.report.races import findings, main_races, race_titles, ranked, size_of
+from mcpipe.report.tables import INTERVAL, Line, entry
 from mcpipe.store.results import Results
 from mcpipe.store.upkeep import Entry
 
@@ -66,23 +67,6 @@ def _cells(row: Row) -> list[str]:
         "" if row["variance"] is None else f"{row['variance']:.2e}" if row["variance"] else "0"
     )
     return [Line(row, [], "").rank, label, typed("mean"), variance, time, ratio]
-
-
-def notes(rows: list[Row], skipped: bool = True) -> list[str]:
-    """Each remark once, with the cells that it applies to."""
-    pairs = [
-        row | {"remark": remark}
-        for row in sorted(rows, key=lambda row: row["status"] != "failed")
-        if skipped or row["status"] != "skipped"
-        for remark in remarks(row)
-    ]
-    found = []
-    for same in grouped(pairs, lambda row: gist(row, row["remark"])).values():
-        names = list(dict.fromkeys(f"{r['label']} on {r['integrand_label']}" for r in same))
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        text = "\n".join(map(printable, same[0]["remark"].splitlines()))
-        found.append(f"{to_text('; '.join(names[:3]))}{more}\n{text}")
-    return found
 
 
 def as_text(results: Results) -> str:

@@ -1,6 +1,5 @@
 """Getting a cell ready in one process: checks, warm-up, and a forecast of its time."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -57,14 +56,13 @@ def check_functions(recipe: Recipe, clock: str) -> list[str]:
     ]
 
 
-def check_params(problem: Problem, settings: str) -> None:
+def check_params(problem: Problem) -> None:
     """A misspelt param would leave a function's default in place, unnoticed."""
     codes = list(codes_in(problem.integrand))
     for name in problem.unmentioned if codes else ():
         signatures = [code.signature for code in codes]
         taken = [p for s in signatures if s for p in s.parameters.values()]
-        is_taken = any(p.name == name or p.kind is p.VAR_KEYWORD for p in taken)
-        if not is_taken and not re.search(rf"\b{name}\b", settings):
+        if not any(p.name == name or p.kind is p.VAR_KEYWORD for p in taken):
             hint = suggestion(name, [p.name for p in taken])
             raise InputError(f'nothing uses the param "{name}". {hint}')
 

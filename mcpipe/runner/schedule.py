@@ -1,9 +1,9 @@
 """Cutting cells into blocks, and ordering the blocks so that drift hits competitors alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 
 from mcpipe.experiment import Cell
+from mcpipe.grouping import grouped
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.workbench import Job
 
@@ -37,14 +37,9 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], cells: int)
 
 def interleaved(cells: Iterable[list[Job]]) -> Iterator[Job]:
     """Each cell's jobs, spread evenly among those of the cells that it is ranked against."""
-    order: dict[object, int] = {}
-
-    def race(jobs: list[Job]) -> int:
-        return order.setdefault((jobs[0].cell.problem.key, jobs[0].cell.size), len(order))
-
-    by_race = sorted(filter(None, cells), key=lambda jobs: (race(jobs), jobs[0].cell.seed))
-    for _, group in groupby(by_race, race):
-        rivals = list(group)
+    by_seed = sorted(filter(None, cells), key=lambda jobs: jobs[0].cell.seed)
+    races = grouped(by_seed, lambda jobs: (jobs[0].cell.problem.key, jobs[0].cell.size))
+    for rivals in races.values():
         for start in range(0, len(rivals), _WINDOW):
             window = rivals[start : start + _WINDOW]
             placed = [((i + 0.5) / len(jobs), job) for jobs in window for i, job in enumerate(jobs)]

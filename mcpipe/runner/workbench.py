@@ -17,8 +17,9 @@ from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Cell
 from mcpipe.runner.blocks import Sampler
 from mcpipe.runner.clocks import Clocks
-from mcpipe.runner.facts import Examiner
-from mcpipe.runner.preparation import check_functions, warm_up
+from mcpipe.runner.examiner import Examiner
+from mcpipe.runner.facts import Facts
+from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Workbench:
     def __init__(self, clocks: Clocks | None = None) -> None:
         self.clocks = clocks or Clocks()
         self.examiner = Examiner(self.clocks)
+        self._facts = Facts(self.examiner)
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, Sampler] = {}
 
@@ -61,6 +63,14 @@ class Workbench:
             setup = self.clocks.wall() - start
             self._samplers[cell.key] = Sampler(cell, estimator, forecast, self.clocks, setup)
         return self._samplers[cell.key]
+
+    def checked(self, cell: Cell) -> Forecast:
+        """Warm the cell up, and make the checks that one process can make for all."""
+        with steady():
+            forecast = self.sampler(cell).forecast
+            check_params(cell.problem)
+            self.examiner.check_stand_ins(cell.problem, cell.method)
+        return forecast
 
     def do(self, jobs: Sequence[Job]) -> list[Any]:
         """For each job its columns, its note or a Failure."""
@@ -83,7 +93,7 @@ class Workbench:
         if job.note is None:
             return sampler.block(job.replicates, job.least_seconds)
         if job.note == "facts":
-            return self.examiner.facts(sampler)
+            return self._facts.of(sampler)
         streams = Streams(job.cell.stream_key + job.note.encode())
         try:
             return CURVES[job.note](sampler.estimator, sampler.forecast.expected, streams)

@@ -34,6 +34,8 @@ from mcpipe.store.files import (
 from mcpipe.store.schemas import REPLICATES
 
 log = logging.getLogger("mcpipe")
+#: The folder of true values, whose notes are named by their problems' keys.
+REFERENCES = "_references"
 _PART = re.compile(r"(\d+)-(\d+)\.parquet")
 _KEY = re.compile(r"[0-9a-f]{24}")
 

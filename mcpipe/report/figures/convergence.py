@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 
 from mcpipe.analysis.measures import ROUNDING, Row
 from mcpipe.arrays import Array
+from mcpipe.grouping import grouped
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import by_problem, grouped, is_flagged
+from mcpipe.report.races import by_problem, is_flagged
 
 
 def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:

@@ -13,12 +13,13 @@ from matplotlib.patches import Rectangle
 
 from mcpipe.analysis.measures import Row
 from mcpipe.experiment import as_json, brief, qualified
+from mcpipe.grouping import grouped
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import effort, grouped, is_flagged, main_races, size_of, variables_of
+from mcpipe.report.races import effort, is_flagged, main_races, size_of, variables_of
 from mcpipe.report.vocabulary import MEASURES
 
 _SIZES = ("n", "budget", "tolerance")

@@ -12,7 +12,7 @@ import cloudpickle
 
 from mcpipe.errors import RunError
 from mcpipe.identity import codes_in
-from mcpipe.integrands.modules import is_users
+from mcpipe.integrands.sources import is_users
 from mcpipe.runner.workbench import Failure, Job, Workbench
 
 Task = list[Job]

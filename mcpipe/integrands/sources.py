@@ -1,16 +1,9 @@
-"""Users' Python modules: found by their imports, read once, and run from the text that was read.
-
-Running that text, and not whatever is in sys.modules or __pycache__, guarantees that a cell's key
-describes the code that made its numbers. It also carries the code to workers on other machines.
-"""
+"""Finding a user's module and those that it imports, by reading them and not by running them."""
 
 import ast
 import hashlib
 import importlib
-import importlib.abc
 import importlib.machinery
-import importlib.util
-import linecache
 import os
 import re
 import site
@@ -18,9 +11,8 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
-from types import ModuleType
 
 from mcpipe.errors import InputError
 
@@ -37,33 +29,6 @@ class Source:
     text: bytes
     is_package: bool
     path: str = field(compare=False)
-
-
-@dataclass(frozen=True)
-class Bundle:
-    """A module with all the user's modules that it imports, and the data files it depends on."""
-
-    sources: tuple[Source, ...]
-    data: tuple[tuple[str, str], ...] = ()
-
-    @cached_property
-    def digest(self) -> str:
-        content = [(s.name, s.text.replace(b"\r\n", b"\n")) for s in self.sources]
-        return hashlib.sha256(repr((content, [d for _, d in self.data])).encode()).hexdigest()
-
-    @property
-    def changes_path(self) -> bool:
-        return any(b"sys.path" in source.text for source in self.sources)
-
-    @cached_property
-    def is_complete(self) -> bool:
-        """False if it may run code of the user's that no import statement names."""
-        return not any(_hides_imports(source) for source in self.sources)
-
-    def load(self, name: str) -> ModuleType:
-        if self.sources and _FINDER.active.get(name) != self.digest:
-            _FINDER.activate(self)
-        return importlib.import_module(name)
 
 
 @cache
@@ -118,8 +83,10 @@ def _read(name: str, search: list[str]) -> Source | None:
     importlib.invalidate_caches()
     last = name.rpartition(".")[2]
     spec = importlib.machinery.PathFinder.find_spec(last, search)
-    if spec is None and name == last and name not in _FINDER.sources and name != "__main__":
-        spec = importlib.util.find_spec(name) if name not in sys.modules else None  # editable
+    if spec is None and name == last:
+        # An editable install is found by a finder of its own.
+        others = (finder for finder in sys.meta_path if "editable" in repr(finder).lower())
+        spec = next(filter(None, (finder.find_spec(name, None) for finder in others)), None)
     if spec is None:
         return None
     if spec.origin is None:
@@ -157,7 +124,8 @@ def _imports(source: Source) -> Iterator[str]:
                     yield name
 
 
-def _hides_imports(source: Source) -> bool:
+def hides_imports(source: Source) -> bool:
+    """Whether it may run code that no import statement names."""
     for node in ast.walk(ast.parse(source.text)):
         match node:
             case ast.FunctionDef() if "sys.path" in ast.unparse(node):
@@ -168,40 +136,3 @@ def _hides_imports(source: Source) -> bool:
                 if name in _RUNS_FILES or (name in _IMPORTS and not is_named):
                     return True
     return False
-
-
-class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Serves imports from the bundles in use."""
-
-    def __init__(self) -> None:
-        self.sources: dict[str, Source] = {}
-        self.active: dict[str, str] = {}
-
-    def activate(self, bundle: Bundle) -> None:
-        if self not in sys.meta_path:
-            sys.meta_path.insert(0, self)
-        for source in bundle.sources:
-            self.sources[source.name] = source
-            self.active[source.name] = bundle.digest
-            sys.modules.pop(source.name, None)
-
-    def find_spec(
-        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> importlib.machinery.ModuleSpec | None:
-        # A module that is already loaded is being reloaded by the user, who means the file.
-        if (source := self.sources.get(fullname)) is None or target is not None:
-            return None
-        file = Path(source.path).resolve()
-        inside = [str(file.parent)] if source.is_package else None
-        return importlib.util.spec_from_file_location(
-            fullname, file, loader=self, submodule_search_locations=inside
-        )
-
-    def exec_module(self, module: ModuleType) -> None:
-        source = self.sources[module.__name__]
-        lines = importlib.util.decode_source(source.text).splitlines(keepends=True)
-        linecache.cache[source.path] = (len(source.text), None, lines, source.path)
-        exec(compile(source.text, source.path, "exec"), module.__dict__)
-
-
-_FINDER = _Finder()

@@ -1,0 +1,39 @@
+"""Failures, skips and warnings, in plain words."""
+
+import re
+
+from mcpipe.analysis.measures import Row
+from mcpipe.analysis.warnings import ADVICE
+from mcpipe.grouping import grouped
+from mcpipe.report.markup import printable, to_text
+
+
+def remarks(row: Row) -> list[str]:
+    """Whatever a reader must know about a cell, in plain words."""
+    status = "" if row["status"] == "ok" else f"{row['status'].capitalize()}: "
+    message = [status + row["message"]] if row["message"] else []
+    return [*message, *(f"{code}: {ADVICE[code]}" for code in row["warnings"])]
+
+
+def gist(row: Row, remark: str) -> str:
+    """Cells that fail on one integrand, each at a point of its own, share one note."""
+    if row["status"] != "failed":
+        return remark
+    return row["integrand_label"] + re.sub(r"-?\d[\d.e+-]*", "", remark)
+
+
+def notes(rows: list[Row], skipped: bool = True) -> list[str]:
+    """Each remark once, with the cells that it applies to."""
+    pairs = [
+        row | {"remark": remark}
+        for row in sorted(rows, key=lambda row: row["status"] != "failed")
+        if skipped or row["status"] != "skipped"
+        for remark in remarks(row)
+    ]
+    found = []
+    for same in grouped(pairs, lambda row: gist(row, row["remark"])).values():
+        names = list(dict.fromkeys(f"{r['label']} on {r['integrand_label']}" for r in same))
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        text = "\n".join(map(printable, same[0]["remark"].splitlines()))
+        found.append(f"{to_text('; '.join(names[:3]))}{more}\n{text}")
+    return found
