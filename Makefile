@@ -10,7 +10,7 @@ figures: .venv/.installed
 	$(BIN)/python -m mcpipe -m '+experiment=glob([course_*,stratified_sweep])'
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -50,8 +50,9 @@ def test_warnings_reach_python():
         assert mcpipe.integrate("x > 6", "normal(0, 1)", seed=1).warnings == ["no_hits"]
     with pytest.warns(mcpipe.EstimateWarning, match="slow"):
         mcpipe.integrate(lambda x: math.exp(x), (0, 1), seed=1)
-    with pytest.warns(mcpipe.EstimateWarning, match="heavy_tail"):
+    with pytest.warns(mcpipe.EstimateWarning) as caught:
         mcpipe.run({"f": "x^-0.75", "over": (0, 1), "estimator": "plain"}, stage="run")
+    assert "plain on f\nheavy_tail" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(

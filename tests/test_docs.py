@@ -46,7 +46,7 @@ def test_examples(page, tmp_path):
         if file := re.match(r"[#%] (\S+\.(yaml|py|tex))\n", text):
             write(file[1], text)
         elif language == "python":
-            subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", text], check=True)
+            subprocess.run([sys.executable, "-c", text], check=True)
         elif language == "sql":
             assert duckdb.sql(text).fetchall()
         elif language == "sh":

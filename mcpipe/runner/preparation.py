@@ -16,7 +16,8 @@ from mcpipe.integrands.callables import Call, Simulator
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.stopping import Finished, fixed
 
-_PROBE_SECONDS = 1e-3
+#: Long enough that the fixed cost of a replicate, such as a pilot's, is not scaled up with n.
+_PROBE_SECONDS = 4e-3
 #: Of the Python around a replicate that watches its own clock or error.
 _OVERHEAD_SECONDS = 3e-4
 _ADAPTIVE_NOMINAL = 20_000
@@ -85,7 +86,8 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
         start = clocks.wall()
         finished = _attempt(estimator, n, rows)
         seconds = max(clocks.wall() - start, 1e-9)
-        if seconds >= enough or finished is None or (n, rows) == (largest, batch) or n > 2**22:
+        is_enough = seconds >= (enough / 4 if n == largest else enough)
+        if is_enough or finished is None or (n, rows) == (largest, batch) or n > 2**22:
             break
         growth = int(np.clip(2 * enough / seconds, 2, 16))
         n, rows = (n, min(rows * growth, batch)) if n == largest else (min(n * growth, largest), 1)

@@ -23,13 +23,14 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], cells: int)
         size = batch * max(1, min(size, int(_BLOCK_SECONDS / forecast.seconds)) // batch)
     while size > 1 and size * forecast.seconds > _LONGEST_SECONDS:
         size //= 2
-    spans = (
+    spans = [
         range(max(start, gap.start), min(start + size, gap.stop))
         for gap in missing
         for start in range(gap.start - gap.start % size, gap.stop, size)
-    )
-    # A small grid can afford to time its tiny cells for longer. One replicate is no race.
-    least = min(max(0.2 / cells, 1e-3), 0.02) if cell.replicates > 1 else 1e-3
+    ]
+    # A small race can afford to time its tiny cells for longer than the least, a millisecond.
+    per_cell = min(1 / cells, 0.1) if cells > 1 else 0.0
+    least = max(per_cell / max(len(spans), _LEAST_BLOCKS), 1e-3)
     return [
         Job(cell, max(len(s) * forecast.seconds, 2 * least), s, least_seconds=least) for s in spans
     ]
