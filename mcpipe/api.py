@@ -108,7 +108,34 @@ def integrate(
     """
     if not (isinstance(method, str) or callable(method)) or {"lower", "upper"} & set(keys):
         raise InputError("give the limits together, as in integrate(f, over=(0, 1)).")
-    method = keys.pop("estimator", method)
+    data = _one_cell(f, over, keys.pop("estimator", method), seed, keys)
+    experiment = _experiment([], data)
+    if len(experiment.cells) > 1:
+        raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
+    store, bench = Cells(None), Workbench()
+    bench.examiner.effort, bench.examiner.patience = 10**6, 0.1
+    results = gather(experiment, store, sampling.sample(sampling.plan(experiment, store, bench)))
+    (row,) = results.summary.to_pylist()
+    if row["status"] != "ok":
+        error_type = InputError if row["status"] == "skipped" else RunError
+        raise error_type(f"{row['label']}: {row['message']}")
+    codes = [code for code in row["warnings"] if code != "noisy_timing"]
+    for message in filter(None, [row["message"], *(f"{code}: {ADVICE[code]}" for code in codes)]):
+        warnings.warn(message, EstimateWarning, stacklevel=2)
+    (replicate,) = results.replicates.to_pylist()
+    error, dof = (
+        np.nan if replicate[key] is None else replicate[key] for key in ("std_error", "dof")
+    )
+    reported = ("controls", "coefficients", "weights", "r_squared", "waste", "ess", "choice")
+    details = {key: row[key] for key in reported if row[key] is not None}
+    spent = replicate["evaluations"], replicate["seconds"]
+    return Estimate(replicate["estimate"], error, dof, *spent, row["seed"], codes, details)
+
+
+def _one_cell(
+    f: Any, over: Any, method: Any, seed: int | None, keys: dict[str, Any]
+) -> dict[str, Any]:
+    """The arguments of `integrate` as an experiment."""
     keys = {key: value for key, value in layers.plain_data(keys).items() if value is not None}
     stopping = {key: keys.pop(key) for key in _STOPPING if key in keys}
     integrand = {"f": f, "over": over} | {
@@ -126,7 +153,7 @@ def integrate(
     if isinstance(params := integrand.get("params"), dict):
         integrand["params"] = {k: [v] if isinstance(v, list) else v for k, v in params.items()}
     name = method if isinstance(method, str) else "own"
-    data = {
+    return {
         "integrands": {"f": integrand},
         "integrand": "f",
         "estimators": {name: {"method": method, **keys}},
@@ -136,26 +163,6 @@ def integrate(
         "workers": 1,
         **stopping,
     }
-    experiment = _experiment([], data)
-    if len(experiment.cells) > 1:
-        raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
-    store, bench = Cells(None), Workbench()
-    bench.examiner.effort, bench.examiner.patience = 10**6, 0.1
-    results = gather(experiment, store, sampling.sample(sampling.plan(experiment, store, bench)))
-    (row,) = results.summary.to_pylist()
-    if row["status"] != "ok":
-        raise (InputError if row["status"] == "skipped" else RunError)(f"{name}: {row['message']}")
-    codes = [code for code in row["warnings"] if code != "noisy_timing"]
-    for message in filter(None, [row["message"], *(f"{code}: {ADVICE[code]}" for code in codes)]):
-        warnings.warn(message, EstimateWarning, stacklevel=2)
-    (replicate,) = results.replicates.to_pylist()
-    error, dof = (
-        np.nan if replicate[key] is None else replicate[key] for key in ("std_error", "dof")
-    )
-    reported = ("controls", "coefficients", "weights", "r_squared", "waste", "ess", "choice")
-    details = {key: row[key] for key in reported if row[key] is not None}
-    spent = replicate["evaluations"], replicate["seconds"]
-    return Estimate(replicate["estimate"], error, dof, *spent, row["seed"], codes, details)
 
 
 def _is_offered(key: str, value: Any) -> bool:

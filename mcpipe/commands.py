@@ -24,6 +24,7 @@ from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
 _FLAGS = ("-m", "--multirun", "-h", "--help", "--version", "--cfg", "--yes")
+_REDRAWN = ("report", "description", "name", "output")
 _USAGE = """\
 mcpipe ranks Monte Carlo estimators by efficiency, 1 / (variance × time).
 
@@ -122,13 +123,8 @@ def _show(experiment: Experiment, results: Results) -> bool:
         return "failed" not in results.summary["status"].to_pylist()
     stored = yaml.load(results.config, yaml.BaseLoader)
     for key, value in yaml.load(as_yaml(experiment.config), yaml.BaseLoader).items():
-        if key not in ("report", "description", "name", "output") and stored.get(key) not in (
-            value,
-            [value],
-        ):
-            log.warning(
-                "%s is not as in the stored tables, and stage=report only redraws those.", key
-            )
+        if key not in _REDRAWN and stored.get(key) not in (value, [value]):
+            log.warning("%s is not as in the stored tables, which stage=report only redraws.", key)
     return True
 
 

@@ -8,7 +8,7 @@ from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.workbench import Job
 
 #: The spread between a cell's blocks gives the error of its time.
-_LEAST_BLOCKS = 5
+_LEAST_BLOCKS = 8
 _BLOCK_SECONDS = 0.05
 _LONGEST_SECONDS = 1.0
 _TASK_SECONDS = 0.15
@@ -29,7 +29,7 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], cells: int)
         for start in range(gap.start - gap.start % size, gap.stop, size)
     ]
     # A small race can afford to time its tiny cells for longer than the least, a millisecond.
-    per_cell = min(1 / cells, 0.1) if cells > 1 else 0.0
+    per_cell = min(1 / cells, 0.16) if cells > 1 else 0.0
     least = max(per_cell / max(len(spans), _LEAST_BLOCKS), 1e-3)
     return [
         Job(cell, max(len(s) * forecast.seconds, 2 * least), s, least_seconds=least) for s in spans
