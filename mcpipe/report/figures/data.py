@@ -98,6 +98,8 @@ def interval(row: Row, measure: str) -> tuple[float, float]:
     reach = float(special.ndtri((1 + row["level"]) / 2)) * error
     if MEASURES[measure].scaled and value > 0:
         return value * math.exp(-min(reach / value, 5)), value * math.exp(min(reach / value, 5))
+    if measure.endswith("coverage"):
+        return max(value - reach, 0), min(value + reach, 1)
     return value - reach, value + reach
 
 
