@@ -1,0 +1,51 @@
+"""A method that is not being corrected keeps its keys, and its estimates to rounding."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from released.record import EXPERIMENTS, run
+
+import mcpipe
+
+ARCHIVE = Path(__file__).with_name("361dc4b.zip")
+NAMES = ["integrand", "params", "estimator", "settings", "n", "budget", "tolerance", "seed"]
+NUMBERS = ["estimate", "std_error", "dof", "evaluations", "cost"]
+
+
+def unpacked(name, folder):
+    with zipfile.ZipFile(ARCHIVE) as archive:
+        archive.extractall(folder)
+    return mcpipe.load(Path(folder, "results", name))
+
+
+def assert_same_numbers(found, released):
+    if not np.__version__.startswith("2.4."):
+        # NumPy's own binomial sampler gives other draws in other versions.
+        found, released = (rows.query("integrand != 'binomial_tail'") for rows in (found, released))
+    pd.testing.assert_frame_equal(found[NAMES], released[NAMES])
+    for column in NUMBERS:
+        # A small standard error is a difference of larger numbers, and has fewer sure digits.
+        share = 1e-11 if column == "estimate" else 1e-6
+        is_same = np.isclose(found[column], released[column], share, 1e-15, equal_nan=True)
+        assert is_same.all(), f"{column} changed:\n{found[~is_same][NAMES]}"
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_keys_and_estimates_come_out_as_released(name):
+    released, found = unpacked(name, "released"), run(name)
+    assert found.summary.status.tolist() == released.summary.status.tolist()
+    # A function object has a new key each time.
+    is_stored = released.summary.integrand != "object"
+    assert found.summary.cell[is_stored].tolist() == released.summary.cell[is_stored].tolist()
+    assert_same_numbers(found.replicates, released.replicates)
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_a_released_store_keeps_its_estimates(name):
+    released = unpacked(name, ".").replicates.query("integrand != 'object'")
+    found = run(name).replicates.query("integrand != 'object'")
+    pd.testing.assert_frame_equal(found[NUMBERS], released[NUMBERS], check_exact=True)
+    assert not Path("results/store/_damaged").exists()
