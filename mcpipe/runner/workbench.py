@@ -1,13 +1,8 @@
 """The work that one process does, whichever engine sent it."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import cache
 from typing import Any
-
-import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.build import build
@@ -15,8 +10,10 @@ from mcpipe.estimators.curves import CURVES
 from mcpipe.estimators.estimator import Estimator
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Cell
+from mcpipe.identity import codes_in
 from mcpipe.runner.blocks import Sampler
 from mcpipe.runner.clocks import Clocks
+from mcpipe.runner.conditions import look_for_thread_pools, steady
 from mcpipe.runner.examiner import Examiner
 from mcpipe.runner.facts import Facts
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
@@ -60,6 +57,8 @@ class Workbench:
                 self._estimators[method.key] = build(method.recipe)
             estimator = self._estimators[method.key]
             forecast = warm_up(estimator, cell, self.clocks)
+            if any(codes_in(method.recipe)):
+                look_for_thread_pools()
             setup = self.clocks.wall() - start
             self._samplers[cell.key] = Sampler(cell, estimator, forecast, self.clocks, setup)
         return self._samplers[cell.key]
@@ -75,21 +74,23 @@ class Workbench:
     def do(self, jobs: Sequence[Job]) -> list[Any]:
         """For each job its columns, its note or a Failure."""
         results: list[Any] = []
-        with steady():
-            for job in jobs:
-                try:
-                    results.append(self._do(job))
-                except (SamplingError, InputError, Inapplicable) as error:
-                    results.append(Failure(str(error)))
-                except MemoryError:
-                    results.append(Failure("it ran out of memory."))
+        for job in jobs:
+            try:
+                # The warm-up may load a library, whose threads the work itself must not have.
+                with steady():
+                    sampler = self.sampler(job.cell)
+                with steady():
+                    results.append(self._do(job, sampler))
+            except (SamplingError, InputError, Inapplicable) as error:
+                results.append(Failure(str(error)))
+            except MemoryError:
+                results.append(Failure("it ran out of memory."))
         return results
 
-    def _do(self, job: Job) -> Any:
+    def _do(self, job: Job, sampler: Sampler) -> Any:
         if job.note == "reference":
             reference = self.examiner.reference(job.cell.problem)
             return asdict(reference) if reference else {}
-        sampler = self.sampler(job.cell)
         if job.note is None:
             return sampler.block(job.replicates, job.least_seconds)
         if job.note == "facts":
@@ -99,18 +100,3 @@ class Workbench:
             return CURVES[job.note](sampler.estimator, sampler.forecast.expected, streams)
         except SamplingError:
             return {}
-
-
-@contextmanager
-def steady() -> Iterator[None]:
-    """Conditions for fair timing: BLAS on one thread, and no warnings from NumPy."""
-    with _threadpools().limit(limits=1), np.errstate(all="ignore"):
-        yield
-
-
-@cache
-def _threadpools() -> ThreadpoolController:
-    # Freeing one large array makes glibc keep smaller ones, which it would otherwise return to
-    # the system, and fault back in, for every piece.
-    np.empty(2**21)
-    return ThreadpoolController()

@@ -1,7 +1,6 @@
 """With clocks that the tests advance. Real times are checked in benchmarks/timing.py."""
 
 import pytest
-import threadpoolctl
 from support import cell, rows
 
 from mcpipe.runner.clocks import Clocks
@@ -83,14 +82,3 @@ def test_erratic_times_are_flagged():
     )
     row = cell(erratic, clocks=Clocks(time.read, time.read), n=10**4, replicates=5)
     assert row["warnings"] == ["noisy_timing"]
-
-
-def test_blas_has_one_thread():
-    seen = set()
-
-    def f(x):
-        seen.update(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-        return x
-
-    cell({"f": f, "over": [0, 1], "exact": 0.5}, replicates=2)
-    assert seen == {1}

@@ -10,14 +10,27 @@ from collections.abc import Iterator
 from mcpipe.runner.engines.shipping import Results, Task, pooled, work
 from mcpipe.runner.workbench import Workbench
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
 
 
 def cores() -> int:
-    """Those that this process may use, which in a container or a Slurm job is not all."""
+    """Count the cores that this process may use, which in a container or a Slurm job is not all.
+
+    Slurm does not always confine a job to its cores, so its own count is read too.
+    """
     import loky
 
-    return int(loky.cpu_count())
+    granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    available = int(loky.cpu_count())
+    return min(available, max(int(granted), 1)) if granted.isdecimal() else available
 
 
 def in_process(bench: Workbench, tasks: Iterator[Task]) -> Results:
@@ -32,8 +45,9 @@ def in_workers(workers: int, tasks: Iterator[Task]) -> Results:
     import loky
 
     def start() -> loky.ProcessPoolExecutor:
+        one_thread = dict.fromkeys(_THREAD_VARIABLES, "1")
         return loky.ProcessPoolExecutor(
-            workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+            workers, initializer=_follow, initargs=(os.getpid(),), env=one_thread
         )
 
     pool, run = start(), uuid.uuid4().hex
