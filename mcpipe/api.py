@@ -13,7 +13,7 @@ import numpy as np
 
 from mcpipe import pipeline, sampling
 from mcpipe.analysis.measures import quantile
-from mcpipe.analysis.warnings import ADVICE
+from mcpipe.analysis.warnings import ABOUT_TIME, ADVICE
 from mcpipe.config import integrands, layers
 from mcpipe.config.experiments import Composer, joined, read_experiment
 from mcpipe.config.overrides import Override
@@ -114,12 +114,13 @@ def integrate(
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
     store, bench = Cells(None), Workbench()
     bench.examiner.effort, bench.examiner.patience = 10**6, 0.1
-    results = gather(experiment, store, sampling.sample(sampling.plan(experiment, store, bench)))
+    plan = sampling.plan(experiment, store, bench, is_race=False)
+    results = gather(experiment, store, sampling.sample(plan))
     (row,) = results.summary.to_pylist()
     if row["status"] != "ok":
         error_type = InputError if row["status"] == "skipped" else RunError
         raise error_type(f"{row['label']}: {row['message']}")
-    codes = [code for code in row["warnings"] if code != "noisy_timing"]
+    codes = [code for code in row["warnings"] if code not in ABOUT_TIME]
     for message in filter(None, [row["message"], *(f"{code}: {ADVICE[code]}" for code in codes)]):
         warnings.warn(message, EstimateWarning, stacklevel=2)
     (replicate,) = results.replicates.to_pylist()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe.estimators.recipe import Recipe, Rule
-from mcpipe.identity import digest, is_storable
+from mcpipe.identity import codes_in, digest, is_storable
 from mcpipe.integrands.integrand import Integrand
 
 
@@ -83,6 +83,10 @@ class Method:
     @cached_property
     def storable(self) -> bool:
         return is_storable(self.recipe)
+
+    @cached_property
+    def runs_users_code(self) -> bool:
+        return any(codes_in(self.recipe))
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +192,12 @@ class Experiment:
     @property
     def folder(self) -> Path:
         return self.output / self.name
+
+    @cached_property
+    def runnable(self) -> dict[str, Cell]:
+        """The cells to run, by key. One that is listed twice runs with the most replicates."""
+        cells = sorted((c for c in self.cells if c.method.recipe), key=lambda c: c.replicates)
+        return {cell.key: cell for cell in cells}
 
 
 def as_json(value: Any) -> str:

@@ -10,6 +10,7 @@ from mcpipe.analysis.summary import summarise
 from mcpipe.analysis.warnings import Evidence
 from mcpipe.estimators.curves import CURVES
 from mcpipe.experiment import Cell, Experiment
+from mcpipe.runner.facts import facts_name
 from mcpipe.sampling import Mishaps
 from mcpipe.store import schemas
 from mcpipe.store.cells import REFERENCES, Cells, gaps
@@ -32,7 +33,7 @@ def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
             for series, lists in (own.note(cell.key, kind) or {}).items():
                 which = {"cell": cell.key, "kind": kind, "series": series}
                 curves[cell.key, kind, series] = which | lists
-        facts = own.note(cell.key, "facts") or {}
+        facts = own.note(cell.key, facts_name(experiment.runnable[cell.key])) or {}
         facts = facts | {"constant": cell.problem.integrand.is_constant}
         if names := getattr(cell.method.recipe, "control_names", ()):
             # The stored ones may have been renamed since.

@@ -1,27 +1,26 @@
 """The run stage: find what the store lacks, compute it, and save it as it arrives."""
 
-import time
-from collections import Counter
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.curves import CURVES
-from mcpipe.experiment import Cell, Experiment
+from mcpipe.experiment import Budget, Cell, Experiment, Fixed
 from mcpipe.runner import schedule
-from mcpipe.runner.blocks import Columns
+from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.choice import dispatch
-from mcpipe.runner.workbench import Failure, Job, Workbench
-from mcpipe.store.cells import REFERENCES, Cells, gaps
-from mcpipe.store.schemas import relabelled, replicates_table
+from mcpipe.runner.facts import facts_name
+from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, ReferenceJob
+from mcpipe.runner.preparation import Forecast
+from mcpipe.runner.workbench import Workbench
+from mcpipe.saving import Writer
+from mcpipe.store.cells import REFERENCES, Cells
 
-_CHECKPOINT_SECONDS = 1.5
+log = logging.getLogger("mcpipe")
 _NOTE_SECONDS = 0.01
 
 #: By cell key, the status and message of the cells that did not run to their end.
@@ -30,29 +29,30 @@ Mishaps = dict[str, tuple[str, str]]
 
 @dataclass
 class Plan:
-    """`stored` counts the replicates that each cell already has."""
+    """`stored` counts the replicates that each cell already has.
+
+    `is_race` is false for a lone estimate, whose time is compared with nothing.
+    """
 
     experiment: Experiment
     store: Cells
     bench: Workbench
+    is_race: bool = True
     jobs: list[Job] = field(default_factory=list)
     stored: dict[str, int] = field(default_factory=dict)
     mishaps: Mishaps = field(default_factory=dict)
 
 
-def plan(experiment: Experiment, store: Cells, bench: Workbench) -> Plan:
+def plan(experiment: Experiment, store: Cells, bench: Workbench, is_race: bool = True) -> Plan:
     """Everything that can be wrong with the input is found here, before any replicate runs."""
-    result, mistakes = Plan(experiment, store, bench), dict[str, str]()
-    blocks, notes = [], []
-    # A cell that is listed twice runs once, with the larger number of replicates.
-    by_length = sorted((c for c in experiment.cells if c.method.recipe), key=lambda c: c.replicates)
-    cells = list({cell.key: cell for cell in by_length}.values())
+    result, mistakes = Plan(experiment, store, bench, is_race), dict[str, str]()
+    sampling, notes, retimed = [], [], 0
+    cells = list(experiment.runnable.values())
     for cell in cells:
-        missing, wanted = _lacking(result, cell)
-        result.stored[cell.key] = cell.replicates - sum(map(len, missing))
-        if not (missing or wanted):
-            continue
         try:
+            missing, wanted = _missing_replicates(result, cell), _missing_notes(result, cell)
+            if not (missing or wanted):
+                continue
             forecast = bench.checked(cell)
         except (Inapplicable, SamplingError) as error:
             status = "skipped" if isinstance(error, Inapplicable) else "failed"
@@ -61,37 +61,73 @@ def plan(experiment: Experiment, store: Cells, bench: Workbench) -> Plan:
             for cause in error.args:
                 mistakes.setdefault(cause, f"{cell.method.name} on {cell.problem.name}: {cause}")
         else:
-            blocks.append(schedule.blocks(cell, forecast, missing, len(cells)))
-            notes += [Job(cell, _NOTE_SECONDS, note=name) for name in wanted]
+            sampling.append(_sampling_jobs(result, cell, forecast, missing, len(cells)))
+            notes += [NoteJob(cell, _NOTE_SECONDS, name) for name in wanted]
+            retimed += result.stored[cell.key] + sum(map(len, missing)) > cell.replicates
     if mistakes:
         raise InputError(*mistakes.values())
-    result.jobs = [*schedule.interleaved(blocks), *notes, *_references(result, by_length)]
+    if retimed:
+        log.warning(
+            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bend their "
+            "times. They will be timed again, and keep their estimates.",
+            retimed,
+        )
+    result.jobs = [*schedule.interleaved(sampling), *notes, *_references(result)]
     return result
 
 
-def _lacking(plan: Plan, cell: Cell) -> tuple[list[range], list[str]]:
-    """The replicates and the notes that the store does not have."""
-    own, notes = plan.store.of(cell), _notes(plan.experiment, cell)
-    if plan.experiment.rerun:
-        return [range(cell.replicates)], notes
-    missing = gaps([span for span, _ in own.read(cell.key)], cell.replicates)
-    return missing, [name for name in notes if own.note(cell.key, name) is None]
+def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
+    """Find the stretches of replicates that are not stored, or that must be timed again."""
+    revisions = np.zeros(cell.replicates, np.int8)
+    for span, table in [] if plan.experiment.rerun else plan.store.of(cell).read(cell.key):
+        wanted = revisions[span.start : span.stop]
+        wanted[:] = table["timing_revision"].to_numpy()[: len(wanted)]
+    plan.stored[cell.key] = int(np.count_nonzero(revisions))
+    is_missing = revisions == 0
+    if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):
+        is_missing = revisions < TIMING_REVISION
+    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def _references(plan: Plan, cells: list[Cell]) -> Iterator[Job]:
+def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
+    """Revision 1 charged batches for draws that they dropped, and left out child processes.
+
+    The estimates of a budget of time follow from its times, so those stay together.
+    """
+    size = cell.size
+    if cell.clock == "cost" or isinstance(size, Budget):
+        return False
+    if cell.method.runs_users_code:
+        return True
+    return isinstance(size, Fixed) and plan.bench.estimator(cell.method).batch(size.n) > 1
+
+
+def _missing_notes(plan: Plan, cell: Cell) -> list[str]:
+    figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
+    curves = [f.kind for f in figures if f.selects(cell.identity()) and not cell.deterministic]
+    return [
+        name
+        for name in dict.fromkeys([facts_name(cell), *curves])
+        if plan.experiment.rerun or plan.store.of(cell).note(cell.key, name) is None
+    ]
+
+
+def _sampling_jobs(
+    plan: Plan, cell: Cell, forecast: Forecast, missing: list[range], rivals: int
+) -> list[Job]:
+    if not plan.is_race:
+        return [BlockJob(cell, len(gap) * forecast.seconds, gap, gap, 0.0) for gap in missing]
+    return schedule.blocks(cell, forecast, missing, rivals)
+
+
+def _references(plan: Plan) -> Iterator[Job]:
     """One job for each problem whose true value is neither declared nor stored."""
-    running = (cell for cell in cells if cell.key not in plan.mishaps)
+    running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.mishaps)
     for key, cell in {c.problem.key: c for c in running if c.problem.exact is None}.items():
         stored = plan.store.of_problem(cell.problem).note(REFERENCES, key)
         if stored is None or plan.experiment.rerun:
-            yield Job(cell, _NOTE_SECONDS, note="reference")
-
-
-def _notes(experiment: Experiment, cell: Cell) -> list[str]:
-    if cell.deterministic:
-        return ["facts"]
-    figures = (figure for figure in experiment.report.figures if figure.kind in CURVES)
-    return ["facts", *dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))]
+            yield ReferenceJob(cell, _NOTE_SECONDS)
 
 
 def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) -> Mishaps:
@@ -101,9 +137,9 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
         return mishaps
 
     def still_wanted() -> Iterator[Job]:
-        return (j for j in plan.jobs if j.note == "reference" or j.cell.key not in mishaps)
+        return (j for j in plan.jobs if isinstance(j, ReferenceJob) or j.cell.key not in mishaps)
 
-    writer = _Writer(plan)
+    writer = Writer(plan.store, plan.bench, plan.jobs, plan.experiment.rerun)
     results = dispatch(
         plan.experiment.compute, plan.bench, plan.jobs, schedule.tasks(still_wanted())
     )
@@ -112,57 +148,9 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
             for job, outcome in zip(jobs, outcomes, strict=True):
                 if not isinstance(outcome, Failure):
                     writer.add(job, outcome)
-                elif job.note != "reference":
+                elif not isinstance(job, ReferenceJob):
                     mishaps.setdefault(job.cell.key, ("failed", outcome.message))
                 advance(job.seconds)
             if not jobs or writer.is_due:
                 writer.save()
     return mishaps
-
-
-class _Writer:
-    """Gathers blocks, so that a checkpoint writes one file for each cell in progress."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.waiting: dict[str, list[tuple[Job, Columns]]] = {}
-        self.blocks_left = Counter(job.cell.key for job in plan.jobs if job.note is None)
-        self.saved = time.monotonic()
-        self.run = datetime.now(UTC).isoformat()
-
-    @property
-    def is_due(self) -> bool:
-        return time.monotonic() - self.saved > _CHECKPOINT_SECONDS
-
-    def add(self, job: Job, outcome: Any) -> None:
-        cell, store = job.cell, self.plan.store
-        if job.note == "reference":
-            store.of_problem(cell.problem).write_note(REFERENCES, cell.problem.key, outcome)
-        elif job.note:
-            store.of(cell).write_note(cell.key, job.note, outcome)
-        else:
-            # The first call of a function may have been paid for here, while planning.
-            setup = self.plan.bench.sampler(cell).setup_seconds
-            outcome["setup_seconds"] = np.maximum(outcome["setup_seconds"], setup)
-            outcome["run"] = np.full(len(job.replicates), self.run, dtype=object)
-            self.waiting.setdefault(cell.key, []).append((job, outcome))
-            self.blocks_left[cell.key] -= 1
-
-    def save(self) -> None:
-        for key, blocks in list(self.waiting.items()):
-            blocks.sort(key=lambda block: block[0].replicates.start)
-            cell, stretches, stop = blocks[0][0].cell, list[list[pa.Table]](), None
-            for job, columns in blocks:
-                if job.replicates.start != stop:
-                    stretches.append([])
-                stretches[-1].append(replicates_table(columns))
-                stop = job.replicates.stop
-            for tables in stretches:
-                table = relabelled(pa.concat_tables(tables), cell.identity(), cell.clock)
-                self.plan.store.of(cell).write(key, table, replace=self.plan.experiment.rerun)
-            del self.waiting[key]
-            if not self.blocks_left[key]:
-                self.plan.store.of(cell).compact(key)
-        self.saved = time.monotonic()
-
-    close = save

@@ -13,7 +13,7 @@ LAYERS = (
     "store analysis "
     "report config"
 )
-LAYERS += " sampling gathering pipeline multirun commands api cli __main__ __init__"
+LAYERS += " saving sampling gathering pipeline multirun commands api cli __main__ __init__"
 
 
 def test_imports_run_one_way_and_hydra_stays_in_config():

@@ -13,6 +13,7 @@ from mcpipe.grouping import grouped
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
 #: How much a machine's speed is taken to differ from one run to another.
 _DRIFT = 0.1
+_MOST_WALL_OVER_RIVALS, _MOST_WALL_OVER_CPU = 3, 10
 
 
 def races(rows: Iterable[Row]) -> list[list[Row]]:
@@ -22,6 +23,7 @@ def races(rows: Iterable[Row]) -> list[list[Row]]:
 
 def compare(race: list[Row], baseline: str | None) -> None:
     """Add efficiencies, ratios and ranks to the rows of one race."""
+    _flag_waiting([row for row in race if row["clock"] == "cpu" and "wall_over_cpu" in row])
     timed = [row for row in race if np.isfinite(row.get("sd", np.nan)) and row["seconds"] > 0]
     if not timed:
         return
@@ -51,6 +53,21 @@ def compare(race: list[Row], baseline: str | None) -> None:
         row["tied"] = rank > 1 and not relative_efficiency(trusted[0], row)[1] > 1
     if trusted:
         trusted[0]["tied"] = any(row["tied"] for row in trusted)
+
+
+def _flag_waiting(race: list[Row]) -> None:
+    """Flag the cells that do most of their work where the CPU clock cannot see it.
+
+    A busy machine slows every cell by the wall clock, so a cell is judged against its rivals.
+    Where the system tells the time spent queueing for a core, a whole race can be flagged too.
+    """
+    least = np.fmin.reduce([row["wall_over_cpu"] for row in race], initial=np.inf)
+    for row in race:
+        limit = _MOST_WALL_OVER_RIVALS * max(least, 1)
+        if row["queued_share"] is not None:
+            limit = min(limit, _MOST_WALL_OVER_CPU)
+        if row["wall_over_cpu"] > limit:
+            row["warnings"].append("off_cpu")
 
 
 def _machines(*rows: Row) -> set[str]:

@@ -14,9 +14,6 @@ Columns = Mapping[str, Array]
 
 #: Differences below this share of a value are rounding.
 ROUNDING = 1e-14
-#: What blocks cannot show: memory layout and cache state, which last for a whole process.
-_TIMING_FLOOR = 0.02
-_UNREPEATED_TIMING = 0.1
 
 
 def quantile(level: float, dof: Array) -> Array:
@@ -32,22 +29,22 @@ def root_mean_square(values: Array) -> tuple[float, float]:
     """With its relative standard error. Scaled first, so that 1e-200 can be squared."""
     if not (peak := float(np.abs(values).max())):
         return 0.0, 0.0
-    mean, error = _mean(np.square(values / peak))
+    mean, error = mean_with_error(np.square(values / peak))
     return peak * mean**0.5, error / mean / 2
 
 
-def _mean(values: Array) -> tuple[float, float]:
+def mean_with_error(values: Array) -> tuple[float, float]:
     deviations = values - values[0]
     error = float(deviations.std(ddof=1)) / len(values) ** 0.5 if len(values) > 1 else np.nan
     return float(values[0] + deviations.mean()), error
 
 
-def _pair(name: str, value: float, error: float) -> Row:
+def with_mcse(name: str, value: float, error: float) -> Row:
     return {name: value, f"{name}_mcse": error}
 
 
 def _relative(name: str, value: float, relative_error: float) -> Row:
-    return _pair(name, value, abs(value) * relative_error)
+    return with_mcse(name, value, abs(value) * relative_error)
 
 
 def _squared(name: str, root: float, relative_error: float, factor: float = 1.0) -> Row:
@@ -123,34 +120,10 @@ def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
             found |= _relative("std_error_ratio", reported / row["sd"], ratio_error)
     for name, (centre, slack) in centres.items():
         share = float(np.mean(np.abs(estimates - centre) <= reach + slack))
-        found |= _pair(name, share, (share * (1 - share) / count) ** 0.5 if count > 1 else np.nan)
-    return found
-
-
-def spending(row: Row, columns: Columns) -> Row:
-    evaluations, evaluations_error = _mean(columns["evaluations"].astype(float))
-    seconds, error = _mean(columns["seconds"])
-    if row["clock"] != "cost":
-        own_clock = row["budget"] is not None
-        error = error if own_clock else _between_blocks(columns["seconds"], columns["block"])
-        unknown = np.isnan(error)
-        error = (
-            seconds * _UNREPEATED_TIMING if unknown else np.hypot(error, seconds * _TIMING_FLOOR)
+        found |= with_mcse(
+            name, share, (share * (1 - share) / count) ** 0.5 if count > 1 else np.nan
         )
-    found = _pair("evaluations", evaluations, evaluations_error) | _pair("seconds", seconds, error)
-    if budget := row["budget"]:
-        found |= _pair("draw_rate", evaluations / budget, evaluations_error / budget)
-    found |= {"machine": "; ".join(sorted(columns["machine"])), "runs": set(columns["run"])}
-    return found | {"setup_seconds": float(columns["setup_seconds"].max())}
-
-
-def _between_blocks(seconds: Array, block: Array) -> float:
-    """The error of the mean time. A block is timed as a whole, so it counts as one reading."""
-    _, index = np.unique(block, return_inverse=True)
-    totals = np.bincount(index, seconds - seconds.mean())
-    if len(totals) < 2:
-        return np.nan
-    return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)) / len(seconds))
+    return found
 
 
 def techniques(row: Row, columns: Columns, facts: Row) -> Row:
@@ -158,9 +131,9 @@ def techniques(row: Row, columns: Columns, facts: Row) -> Row:
     found: Row = {}
     if "ess_share" in facts:
         share, error = facts["ess_share"], facts["ess_share_mcse"]
-        found |= _pair("ess", share * row["evaluations"], error * row["evaluations"])
+        found |= with_mcse("ess", share * row["evaluations"], error * row["evaluations"])
     if (coefficients := columns.get("coefficients")) is not None:
-        means, errors = zip(*map(_mean, coefficients.T), strict=True)
+        means, errors = zip(*map(mean_with_error, coefficients.T), strict=True)
         found["coefficients"] = means
         found["coefficients_mcse"] = errors if len(coefficients) > 1 else None
         if fitted := facts.get("fitted_weights"):
@@ -168,7 +141,7 @@ def techniques(row: Row, columns: Columns, facts: Row) -> Row:
     if "weights" in facts:
         found["weights"] = facts["weights"]
     if len(explained := columns.get("r_squared", np.empty(0))) and np.isfinite(explained).any():
-        found |= _pair("r_squared", *_mean(explained[np.isfinite(explained)]))
+        found |= with_mcse("r_squared", *mean_with_error(explained[np.isfinite(explained)]))
     if "choice" in columns:
         counts = Counter(columns["choice"]).most_common()
         shares = [f"{name} ({count / len(columns['choice']):.0%})" for name, count in counts]

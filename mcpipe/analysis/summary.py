@@ -8,6 +8,7 @@ import numpy as np
 from mcpipe.analysis import measures
 from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.measures import Columns, Row
+from mcpipe.analysis.spending import spending
 from mcpipe.analysis.warnings import Evidence, warnings
 
 #: Columns that hold their distinct values, not one for each replicate.
@@ -41,7 +42,7 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
             for k, v in columns.items()
         }
     row |= measures.accuracy(row, columns, facts.get("kurtosis"))
-    row |= measures.spending(row, columns)
+    row |= spending(row, columns)
     row |= measures.techniques(row, columns, facts)
     row |= {key: value for key, value in facts.items() if key.startswith(_COPIED)}
     if (blind := np.mean(columns.get("blind_pilot", 0.0))) > 0:

@@ -11,6 +11,7 @@ from mcpipe.estimators.diagnostics import tail_index
 
 _SIGNIFICANCE = 1e-5
 _TOO_MANY = 0.05
+_NOISY = 0.25
 
 ADVICE = {
     "no_hits": "Too few draws land where the integrand matters, so the variance and the error "
@@ -27,11 +28,15 @@ ADVICE = {
     "before you quote an error bar.",
     "not_converged": "Some replicates reached max_n before the tolerance. Raise max_n or the "
     "tolerance, or use a better estimator.",
-    "noisy_timing": "The time varied a lot from block to block. Close other programs, and time "
-    "it again with rerun=true.",
+    "noisy_timing": "The time varied a lot from block to block, or other programs held it up. "
+    "Close them, and time it again with rerun=true.",
+    "off_cpu": "It takes far longer by the wall clock than by the CPU clock, as work on a GPU or "
+    "a server does, so its efficiency is overstated. Use clock: wall.",
     "mixed_machines": "These times, or the baseline's, come from more than one machine. Time "
     "them all on one with rerun=true.",
 }
+#: These concern the time alone.
+ABOUT_TIME = {"noisy_timing", "off_cpu", "mixed_machines"}
 #: These cast doubt on the estimate or its variance, and cost the cell its rank.
 DISQUALIFYING = {"no_hits", "heavy_tail", "support", "control_mean", "bias", "not_converged"}
 
@@ -137,11 +142,11 @@ def _coverage(evidence: Evidence) -> bool:
 
 def _noisy_timing(evidence: Evidence) -> bool:
     row = evidence.row
-    return (
-        row["clock"] != "cost"
-        and row["n"] is not None
-        and row["seconds_mcse"] > 0.25 * row["seconds"]
-    )
+    if row["clock"] == "wall" and (row["queued_share"] or 0) > _NOISY:
+        return True
+    # Under a budget or a tolerance, replicates differ in their work and not only in their luck.
+    is_steady = row["clock"] != "cost" and row["n"] is not None
+    return is_steady and row["seconds_mcse"] > _NOISY * row["seconds"]
 
 
 _TESTS: dict[str, Callable[[Evidence], bool]] = {

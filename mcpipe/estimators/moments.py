@@ -89,12 +89,14 @@ def _even_sums(columns: list[Array], count: int, rows: int) -> tuple[Array, Arra
     origins, sums = np.empty((2, rows * strata, k))
     products = np.empty((rows * strata, k, k))
     dot = np.vecdot if count >= 32 else partial(np.einsum, "ij,ij->i")
+    # einsum is the faster on short rows. On long ones its rounding depends on how many there are.
+    total = partial(np.add.reduce, axis=1) if count > 2048 else partial(np.einsum, "ij->i")
     centred = []
     for i, column in enumerate(columns):
         table = column.reshape(-1, count)
         origins[:, i] = table[:, 0]
         centred.append(table - table[:, :1])
-        np.einsum("ij->i", centred[i], out=sums[:, i])
+        sums[:, i] = total(centred[i])
     for i, j in combinations_with_replacement(range(k), 2):
         products[:, i, j] = products[:, j, i] = dot(centred[i], centred[j])
     shape = (rows, strata, k)

@@ -13,18 +13,19 @@ from mcpipe.integrands.distributions.base import Distribution
 
 @dataclass(frozen=True)
 class Uniforms:
-    """The coordinates themselves, with shape (dim, points)."""
+    """The coordinates themselves, with shape (dim, points): those of each replicate in turn."""
 
     u: Array
+    replicates: int = 1
 
     def values(self, distribution: Distribution, place: slice) -> Array:
         return distribution.from_uniform(self.u[place])
 
     def mirrored(self) -> "Uniforms":
-        return Uniforms(1 - self.u)
+        return Uniforms(1 - self.u, self.replicates)
 
     def leading(self, dim: int) -> "Uniforms":
-        return Uniforms(self.u[:dim])
+        return Uniforms(self.u[:dim], self.replicates)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Scores:
     """Normal scores z = Φ⁻¹(u), which reach further into the upper tail than u can."""
 
     z: Array
+    replicates: int = 1
 
     @cached_property
     def u(self) -> Array:
@@ -41,10 +43,10 @@ class Scores:
         return distribution.from_normal(self.z[place])
 
     def mirrored(self) -> "Scores":
-        return Scores(-self.z)
+        return Scores(-self.z, self.replicates)
 
     def leading(self, dim: int) -> "Scores":
-        return Scores(self.z[:dim])
+        return Scores(self.z[:dim], self.replicates)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,10 @@ class Draws:
 
     streams: Streams
     count: int
+
+    @property
+    def replicates(self) -> int:
+        return self.streams.rows
 
     def values(self, distribution: Distribution, place: slice) -> Array:
         return self.streams.coordinates(distribution.draw, place.stop - place.start, self.count)

@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.random import SFC64, Generator
 
 from mcpipe.arrays import Array
 
+#: Fills an array of a shape. Two calls must give the same numbers as one call for both.
 Sampler = Callable[[Generator, tuple[int, ...]], Array]
 _local = threading.local()
 
@@ -19,12 +21,14 @@ class Streams:
     """Serves rows `first` to `stop` of the batch named by `key`.
 
     Every request starts a new stream and fills it one replicate after another. So a replicate
-    gets the same numbers whichever other rows of its batch are asked for.
+    gets the same numbers whichever other rows of its batch are asked for. The rows before
+    `first` have to be drawn and dropped, which is done within `untimed`.
     """
 
     key: bytes
     first: int = 0
     stop: int = 1
+    untimed: Callable[[], AbstractContextManager[None]] = nullcontext
     _requests: int = 0
 
     @property
@@ -42,7 +46,10 @@ class Streams:
             "has_uint32": 0,
             "uinteger": 0,
         }
-        return sampler(_local.rng, (self.stop, *shape))[self.first :]
+        if self.first:
+            with self.untimed():
+                sampler(_local.rng, (self.first, *shape))
+        return sampler(_local.rng, (self.rows, *shape))
 
     def coordinates(self, sampler: Sampler, dim: int, points: int) -> Array:
         """`points` points for each row in turn, with shape (dim, rows × points)."""

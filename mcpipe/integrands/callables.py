@@ -47,8 +47,16 @@ class Call:
     def variables(self) -> set[str]:
         return {variable.name for variable in self.arguments}
 
-    def __call__(self, points: Mapping[str, Array]) -> Array:
-        return self._one_by_one(points) if self.pointwise else self._at_once(points)
+    def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
+        """Evaluate the points of each replicate in a call of their own.
+
+        Neither the cost of a call nor its rounding then depends on which replicates run together.
+        """
+        if self.pointwise:
+            return self._one_by_one(points)
+        size = points[self.arguments[0].name].shape[-1] // replicates
+        parts = [self._at_once(points, slice(i * size, (i + 1) * size)) for i in range(replicates)]
+        return parts[0] if replicates == 1 else np.concatenate(parts)
 
     @cached_property
     def _keywords(self) -> dict[str, Any]:
@@ -61,12 +69,12 @@ class Call:
             )
         return self.code.keywords(len(ours), self.params)
 
-    def _inputs(self, points: Mapping[str, Array]) -> list[Array]:
+    def _inputs(self, points: Mapping[str, Array], some: slice = slice(None)) -> list[Array]:
         # Copies, since a function may write to its arguments.
-        return [points[variable.name].T.copy(order="K") for variable in self.arguments]
+        return [points[variable.name][..., some].T.copy(order="K") for variable in self.arguments]
 
-    def _at_once(self, points: Mapping[str, Array]) -> Array:
-        inputs = self._inputs(points)
+    def _at_once(self, points: Mapping[str, Array], some: slice = slice(None)) -> Array:
+        inputs = self._inputs(points, some)
         return real_values(self.code.call(inputs, self._keywords), len(inputs[0]), self.code.name)
 
     def _one_by_one(self, points: Mapping[str, Array]) -> Array:

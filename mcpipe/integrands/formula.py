@@ -31,7 +31,8 @@ class Formula:
     def variables(self) -> set[str]:
         return {step.value for step in self.steps if step.operation == "variable"}
 
-    def __call__(self, points: Mapping[str, Array]) -> Array:
+    def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
+        """Unlike a user's function, a formula takes the points of many replicates at once."""
         count = next(iter(points.values())).shape[-1]
         if self.steps[-1].operation == "constant":
             return np.full(count, self.steps[-1].value)

@@ -1,24 +1,28 @@
-"""A block: some consecutive replicates of one cell, sampled and timed in one go."""
+"""A block: some consecutive replicates of one cell, sampled and timed in one go.
+
+Small replicates are sampled a batch at a time, which shares out the interpreter's overhead. A
+block is timed on whole batches even if it keeps only some of their replicates, so the work that is
+timed for a replicate never depends on which others were asked for.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcpipe.arrays import Array
 from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.estimator import Estimator
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed
 from mcpipe.runner import stopping
-from mcpipe.runner.clocks import Clocks, Times, machine
+from mcpipe.runner.clocks import Clocks, Stopwatch, Times
+from mcpipe.runner.columns import Columns, Outcome, tabulate, timing_columns
+from mcpipe.runner.jobs import BlockJob
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.stopping import Finished
 
-#: Columns of the table of replicates. NaN and None stand for null.
-Columns = dict[str, Array]
-Outcome = tuple[int, Finished | str]
+#: Work that waits, and uses no CPU, is repeated for this many times the least duration at most.
+_MOST_WAITING = 8
 
 
 @dataclass(frozen=True)
@@ -31,38 +35,47 @@ class Sampler:
     clocks: Clocks
     setup_seconds: float
 
-    def block(self, replicates: range, least_seconds: float) -> Columns:
-        """If it takes less than `least_seconds`, its time comes from a longer run."""
-        outcomes, times = self._timed(replicates)
-        columns = _tabulate(outcomes, len(replicates))
+    def block(self, job: BlockJob) -> Columns:
+        queued, start = self.clocks.queued(), self.clocks.now()
+        stopwatch = Stopwatch(self.clocks)
+        outcomes = list(self._outcomes(job, stopwatch))
+        columns = tabulate(outcomes, job.replicates)
+        # A budget of time has read the clocks itself.
         if "cpu_seconds" not in columns:
+            rate = self._rate(job, outcomes, stopwatch.total)
             evaluations = np.maximum(columns["evaluations"], 1)
-            cpu, wall = self._rates(len(replicates), float(evaluations.sum()), times, least_seconds)
-            columns |= {"cpu_seconds": cpu * evaluations, "wall_seconds": wall * evaluations}
-        constants = {"block": replicates.start, "setup_seconds": self.setup_seconds}
-        return columns | {
-            "replicate": np.arange(replicates.start, replicates.stop),
-            "machine": np.full(len(replicates), machine(), dtype=object),
-            **{name: np.full(len(replicates), value) for name, value in constants.items()},
-        }
+            columns["cpu_seconds"] = rate.cpu * evaluations
+            columns["wall_seconds"] = rate.wall * evaluations
+        share_queued = (self.clocks.queued() - queued) / self.clocks.since(start).wall
+        columns["queued_seconds"] = columns["wall_seconds"] * np.minimum(share_queued, 1)
+        return columns | timing_columns(job.replicates, self.setup_seconds)
 
-    def outcomes(self, replicates: range) -> Iterator[Outcome]:
-        """Per batch, its number of rows with their results or the error. This is what is timed."""
-        size, start = self.forecast.batch, replicates.start
-        while start < replicates.stop:
-            batch, first = divmod(start, size)
-            rows = min(size - first, replicates.stop - start)
-            streams = Streams(
-                self.cell.stream_key + batch.to_bytes(8, "little"), first, first + rows
-            )
-            try:
-                yield rows, self._until_stopped(streams)
-            except ReplicateError as error:
-                if rows == 1:
-                    yield 1, str(error)
-                for row in range(start, start + rows) if rows > 1 else ():
-                    yield from self.outcomes(range(row, row + 1))
-            start += rows
+    def streams(self, rows: range, stopwatch: Stopwatch) -> Streams:
+        """Give the random numbers of some replicates that lie in one batch."""
+        batch, first = divmod(rows.start, self.forecast.batch)
+        key = self.cell.stream_key + batch.to_bytes(8, "little")
+        return Streams(key, first, first + len(rows), stopwatch.paused)
+
+    def _outcomes(self, job: BlockJob, stopwatch: Stopwatch) -> Iterator[Outcome]:
+        batch, start, stop = self.forecast.batch, job.timed.start, job.timed.stop
+        for first in range(start - start % batch, stop, batch):
+            rows = range(max(first, start), min(first + batch, stop))
+            if len(rows) > 1:
+                try:
+                    yield rows, self._sampled(rows, stopwatch)
+                    continue
+                except SamplingError:
+                    # The fault may lie with one replicate, or with one that nobody asked for.
+                    pass
+            for row in (range(i, i + 1) for i in rows if i in job.replicates):
+                try:
+                    yield row, self._sampled(row, stopwatch)
+                except ReplicateError as error:
+                    yield row, str(error)
+
+    def _sampled(self, rows: range, stopwatch: Stopwatch) -> Finished:
+        with stopwatch.running():
+            return self._until_stopped(self.streams(rows, stopwatch))
 
     def _until_stopped(self, streams: Streams) -> Finished:
         size, expected = self.cell.size, self.forecast.expected
@@ -76,56 +89,28 @@ class Sampler:
             return stopping.within_cost(self.estimator, streams, size, expected)
         return stopping.within_time(self.estimator, streams, size, expected, self.clocks)
 
-    def _timed(self, replicates: range) -> tuple[list[Outcome], Times]:
-        start = self.clocks.now()
-        outcomes = list(self.outcomes(replicates))
-        return outcomes, self.clocks.since(start)
+    def _rate(self, job: BlockJob, outcomes: list[Outcome], times: Times) -> Times:
+        """Find the seconds per evaluation. Work too brief to time is done again, and again."""
+        evaluations = _evaluations(outcomes)
+        least = max(job.least_seconds, self.clocks.shortest)
 
-    def _rates(self, count: int, evaluations: float, times: Times, least: float) -> Times:
-        """Seconds per evaluation."""
-        shortest, batch = max(least, self.clocks.shortest), self.forecast.batch
-        with suppress(SamplingError):
-            while max(times) < shortest and count < 2**24:
-                count = int(count * min(1.3 * shortest / max(*times, 1e-9), 64)) + 1
-                count += -count % batch if 4 * count > batch else 0
-                outcomes, times = self._timed(range(count))
-                evaluations = sum(n * max(getattr(o, "evaluations", 1), 1) for n, o in outcomes)
-        return Times(times.cpu / evaluations, times.wall / evaluations)
+        def is_brief(times: Times) -> bool:
+            return times.cpu < least and times.wall < _MOST_WAITING * least
 
-
-def _tabulate(outcomes: list[Outcome], count: int) -> Columns:
-    columns: Columns = {"estimate": np.full(count, np.nan), "evaluations": np.zeros(count, int)}
-    start = 0
-    for rows, outcome in outcomes:
-        for name, values in _values(outcome).items():
-            if name not in columns:
-                shape = (count, *values.shape[1:])
-                columns[name] = np.full(shape, None if values.dtype == object else np.nan)
-            columns[name][start : start + rows] = values
-        start += rows
-    errors = columns.get("error", np.full(count, None))
-    if (undefined := ~np.isfinite(columns["estimate"]) & ~errors.astype(bool)).any():
-        errors[undefined] = "the estimate is 0 / 0 or overflows. Perhaps every draw was wasted."
-        columns["estimate"][undefined], columns["error"] = np.nan, errors
-    return columns
+        if evaluations and is_brief(times):
+            stopwatch, repeated = Stopwatch(self.clocks), 0
+            while is_brief(stopwatch.total) and (
+                more := _evaluations(list(self._outcomes(job, stopwatch)))
+            ):
+                repeated += more
+                times, evaluations = stopwatch.total, repeated
+        return Times(times.cpu / max(evaluations, 1), times.wall / max(evaluations, 1))
 
 
-def _values(outcome: Finished | str) -> Columns:
-    if isinstance(outcome, str):
-        return {"error": np.array([outcome], dtype=object)}
-    estimates = outcome.estimates
-    # `auto` may choose differently each time, so its candidates' details do not form columns.
-    chosen = estimates.details.get("choice")
-    values = {
-        "estimate": estimates.estimate,
-        "std_error": estimates.std_error,
-        "dof": estimates.dof,
-        "evaluations": np.array([outcome.evaluations]),
-        **(estimates.details if chosen is None else {"choice": chosen}),
-        **outcome.details,
-    }
-    if outcome.cost is not None:
-        values["cost"] = outcome.cost
-    if (times := outcome.times) is not None:
-        values |= {"cpu_seconds": np.array([times.cpu]), "wall_seconds": np.array([times.wall])}
-    return values
+def _evaluations(outcomes: list[Outcome]) -> int:
+    """Count those of the replicates that succeeded, and at least one for each."""
+    return sum(
+        len(rows) * max(outcome.evaluations, 1)
+        for rows, outcome in outcomes
+        if isinstance(outcome, Finished)
+    )

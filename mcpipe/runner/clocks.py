@@ -1,32 +1,55 @@
 """The clocks. The runner is handed them, so tests can bring their own."""
 
+import math
 import platform
+import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
 
+if sys.platform != "win32":
+    import resource
+
+#: Stored with each time. Raise it when a fault in timing is mended, so that old times are retaken.
+TIMING_REVISION = 2
 _TICKS = 10
 
 
-class Times(NamedTuple):
-    cpu: float
-    wall: float
+@dataclass(frozen=True)
+class Times:
+    """Seconds by the CPU clock and by the wall clock."""
+
+    cpu: float = 0.0
+    wall: float = 0.0
+
+    def __add__(self, other: "Times") -> "Times":
+        return Times(self.cpu + other.cpu, self.wall + other.wall)
+
+    def __sub__(self, other: "Times") -> "Times":
+        return Times(self.cpu - other.cpu, self.wall - other.wall)
 
 
 @dataclass(frozen=True)
 class Clocks:
-    cpu: Callable[[], float] = time.process_time
-    wall: Callable[[], float] = time.perf_counter
+    """`queued` counts the seconds spent waiting for a free core, and is NaN where it is unknown."""
+
+    cpu: Callable[[], float]
+    wall: Callable[[], float]
+    queued: Callable[[], float] = lambda: math.nan
 
     def now(self) -> Times:
         return Times(self.cpu(), self.wall())
 
     def since(self, start: Times) -> Times:
-        return Times(self.cpu() - start.cpu, self.wall() - start.wall)
+        return self.now() - start
+
+    def unloaded(self) -> float:
+        """Read the wall clock as it would run if no other program wanted the cores."""
+        queued = self.queued()
+        return self.wall() - (0.0 if math.isnan(queued) else queued)
 
     @cached_property
     def tick(self) -> float:
@@ -41,6 +64,46 @@ class Clocks:
     def shortest(self) -> float:
         """The least work that the clock can time."""
         return _TICKS * self.tick
+
+
+class Stopwatch:
+    """Adds up the time of some stretches of work."""
+
+    def __init__(self, clocks: Clocks) -> None:
+        self.clocks = clocks
+        self.total = self._paused = Times()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Work that raises is not counted, since it gives no estimate."""
+        self._paused, start = Times(), self.clocks.now()
+        yield
+        self.total += self.clocks.since(start) - self._paused
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        start = self.clocks.now()
+        yield
+        self._paused += self.clocks.since(start)
+
+
+def _cpu_seconds() -> float:
+    """Read the CPU time of this process, and of the child processes that it has waited for."""
+    if sys.platform == "win32":
+        return time.process_time()
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def _queued_seconds() -> float:
+    """Only Linux tells how long a thread has been ready to run without a core to run on."""
+    try:
+        return int(Path("/proc/thread-self/schedstat").read_bytes().split()[1]) * 1e-9
+    except (OSError, IndexError, ValueError):
+        return math.nan
+
+
+SYSTEM_CLOCKS = Clocks(_cpu_seconds, time.perf_counter, _queued_seconds)
 
 
 @cache

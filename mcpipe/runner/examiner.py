@@ -11,8 +11,8 @@ from mcpipe.errors import InputError, SamplingError
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.independent import Independent
 from mcpipe.estimators.diagnostics import kurtosis
-from mcpipe.estimators.points import Draws, Uniforms
-from mcpipe.estimators.recipe import Race, Sampling
+from mcpipe.estimators.points import Draws, Points, Uniforms
+from mcpipe.estimators.recipe import Race
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Sample, Target
 from mcpipe.estimators.transforms.importance import Weighted
@@ -24,14 +24,19 @@ from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.reference import Reference, reference_value
 from mcpipe.runner.clocks import Clocks
 
+MOST_DRAWS = 2**17
+
 
 def draw_count(target: Target) -> int:
-    return min(2**17, 2**22 // target.dim)
+    return min(MOST_DRAWS, 2**22 // target.dim)
 
 
 @dataclass
 class Examiner:
-    """A user's function may be slow, so each question may take about `patience` seconds of it."""
+    """A user's function may be slow, so quadrature may take about `patience` seconds of it.
+
+    Those are seconds of its own, which other programs do not lengthen.
+    """
 
     clocks: Clocks
     patience: float = 1.0
@@ -63,7 +68,7 @@ class Examiner:
                     )
 
     def _rough(self, integrand: Integrand) -> Reference | None:
-        values = self.draws(Weighted(integrand), b"rough")
+        values = draws(Weighted(integrand), b"rough", self.effort_for(integrand) // 4)
         if (peakedness := kurtosis(values)) is None or len(values) < 100 * peakedness:
             return None
         return Reference(float(values.mean()), 3 * float(values.std()) / len(values) ** 0.5)
@@ -75,27 +80,25 @@ class Examiner:
         with suppress(SamplingError):
             target(Draws(Streams(b"effort"), count))
             while seconds < 1e-3 and count < piece_size(target.dim):
-                count, start = 4 * count, self.clocks.wall()
+                count, start = 4 * count, self.clocks.unloaded()
                 target(Draws(Streams(b"effort"), count))
-                seconds = self.clocks.wall() - start
+                seconds = self.clocks.unloaded() - start
         return min(self.effort, int(self.patience * count / max(seconds, 1e-9)))
 
-    def draws(self, target: Target, key: bytes, recipe: Sampling | Race | None = None) -> Array:
-        """The target at fresh independent points: each one's part in the estimate's error."""
-        is_python = recipe is None or any(codes_in(recipe))
-        is_simulator = recipe is not None and isinstance(recipe.integrand.f, Simulator)
-        design = Independent(target.dim, Draws if is_simulator else Uniforms)
-        streams, deadline = Streams(key), self.clocks.wall() + self.patience / 4
-        samples: list[Sample] = []
-        wanted, done = draw_count(target), 0
-        while done < wanted and not (is_python and done and self.clocks.wall() > deadline):
-            count = min(max(done, 64), piece_size(target.dim), wanted - done)
-            with suppress(SamplingError):
-                sample = target(design.points(streams, count))
-                samples.append(Sample(sample.value, weight=sample.weight))
-            done += count
-        values = np.concatenate([sample.value for sample in samples] or [np.zeros(1)])
-        if not samples or samples[0].weight is None:
-            return values
-        weights = np.concatenate([cast(Any, sample.weight) for sample in samples])
-        return values - weights * np.nan_to_num(values.sum() / weights.sum())
+
+def draws(target: Target, key: bytes, most: int, form: type[Points] = Uniforms) -> Array:
+    """Evaluate the target at fresh independent points: each one's part in the estimate's error."""
+    design, streams = Independent(target.dim, form), Streams(key)
+    samples: list[Sample] = []
+    wanted, done = min(draw_count(target), most), 0
+    while done < wanted:
+        count = min(max(done, 64), piece_size(target.dim), wanted - done)
+        with suppress(SamplingError):
+            sample = target(design.points(streams, count))
+            samples.append(Sample(sample.value, weight=sample.weight))
+        done += count
+    values = np.concatenate([sample.value for sample in samples] or [np.zeros(1)])
+    if not samples or samples[0].weight is None:
+        return values
+    weights = np.concatenate([cast(Any, sample.weight) for sample in samples])
+    return values - weights * np.nan_to_num(values.sum() / weights.sum())

@@ -12,19 +12,32 @@ from mcpipe.estimators.diagnostics import kurtosis, tail_index, weight_quality
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
-from mcpipe.estimators.points import Draws
+from mcpipe.estimators.points import Draws, Uniforms
 from mcpipe.estimators.probes import missed_mass, pole_index
 from mcpipe.estimators.recipe import Sampling
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.theory import Truth, theory, true_moments
 from mcpipe.estimators.transforms.control_variates import Corrected
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.experiment import Budget, Fixed, Size, Tolerance
+from mcpipe.experiment import Budget, Cell, Fixed, Size, Tolerance
 from mcpipe.integrands.callables import Simulator
 from mcpipe.runner.blocks import Sampler
-from mcpipe.runner.examiner import Examiner, draw_count
+from mcpipe.runner.examiner import MOST_DRAWS, Examiner, draw_count, draws
 from mcpipe.runner.preparation import check_functions
 from mcpipe.runner.stopping import fixed
+
+
+def diagnostic_draws(cell: Cell) -> int:
+    """A user's function may be slow, so it gets no more draws than the cell's replicates make."""
+    if not cell.method.runs_users_code:
+        return MOST_DRAWS
+    each = cell.size.n if isinstance(cell.size, Fixed) else getattr(cell.size, "min_n", 64)
+    return min(1 << max(each * cell.replicates, 64).bit_length() - 1, MOST_DRAWS)
+
+
+def facts_name(cell: Cell) -> str:
+    """Name the stored note by the draws behind it, so that a larger run makes its own."""
+    return f"facts-{diagnostic_draws(cell)}" if cell.method.runs_users_code else "facts"
 
 
 @dataclass
@@ -45,9 +58,10 @@ class Facts:
             return facts | self._tails(estimator, sampler)
         if not isinstance(estimator, MonteCarlo):
             return facts
-        if estimator.recipe.adapt or key not in self._diagnostics:
-            self._diagnostics[key] = self._tails(estimator, sampler) | _techniques(estimator)
-        facts |= self._diagnostics[key]
+        which = key + facts_name(cell)
+        if estimator.recipe.adapt or which not in self._diagnostics:
+            self._diagnostics[which] = self._tails(estimator, sampler) | _techniques(estimator)
+        facts |= self._diagnostics[which]
         if key not in self._truths:
             self._truths[key] = true_moments(estimator, self.examiner.effort_for(recipe.integrand))
         if (truth := self._truths[key]) is not None:
@@ -66,9 +80,12 @@ class Facts:
             return {}
         if isinstance(recipe, Sampling) and recipe.coefficients:
             target = Corrected(target, recipe.coefficients)
-        values = self.examiner.draws(target, key, recipe)
+        is_simulator = isinstance(recipe.integrand.f, Simulator)
+        values = draws(
+            target, key, diagnostic_draws(sampler.cell), Draws if is_simulator else Uniforms
+        )
         indices = [tail_index(values)]
-        if not isinstance(recipe.integrand.f, Simulator):
+        if not is_simulator:
             indices.append(pole_index(target))
         index = max((k for k in indices if k is not None), default=None)
         return {"draws": len(values), "kurtosis": kurtosis(values), "tail_index": index}
@@ -102,10 +119,10 @@ def _theory(estimator: MonteCarlo, truth: Truth, size: Size) -> dict[str, Any]:
     return columns
 
 
-def _budget_limits(estimator: MonteCarlo, draws: int) -> dict[str, float]:
+def _budget_limits(estimator: MonteCarlo, count: int) -> dict[str, float]:
     """1/E[τ] and E[τ] Var(X), the limits for a large budget, from one long run of fixed size."""
     with suppress(SamplingError):
-        run = fixed(estimator, Streams(b"limits"), max(2 * draws, estimator.smallest))
+        run = fixed(estimator, Streams(b"limits"), max(2 * count, estimator.smallest))
         if run.cost is not None and (cost := run.cost.item()) > 0:
             return {
                 "draw_rate_limit": run.evaluations / cost,

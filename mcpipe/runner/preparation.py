@@ -14,7 +14,7 @@ from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
 from mcpipe.identity import codes_in
 from mcpipe.integrands.callables import Call, Simulator
 from mcpipe.runner.clocks import Clocks
-from mcpipe.runner.stopping import Finished, fixed
+from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 
 #: Long enough that the fixed cost of a replicate, such as a pilot's, is not scaled up with n.
 _PROBE_SECONDS = 4e-3
@@ -76,17 +76,20 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     if largest < estimator.smallest:
         raise Inapplicable(f"it needs at least {estimator.smallest:,} evaluations{_why(cell)}.")
     batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
-    enough = _PROBE_SECONDS
+    enough, clock = _PROBE_SECONDS, clocks.unloaded
     if isinstance(size, Budget) and size.clock != "cost":
+        # This forecast sizes pilots and point sets, so it must be by the budget's own clock.
         enough = min(size.budget / 4, 0.05)
+        clock = clocks.wall if is_kept_by_wall(size, clocks) else clocks.cpu
     first = 1024 if isinstance(recipe, Plugin) else 32
     n, rows = largest if cell.deterministic else min(largest, max(estimator.smallest, first)), 1
     _attempt(estimator, n, rows)
     while True:
-        start = clocks.wall()
+        start, began = clock(), clocks.unloaded()
         finished = _attempt(estimator, n, rows)
-        seconds = max(clocks.wall() - start, 1e-9)
-        is_enough = seconds >= (enough / 4 if n == largest else enough)
+        seconds, elapsed = max(clock() - start, 1e-9), clocks.unloaded() - began
+        # A function that waits, and uses no CPU, must not be tried for ever.
+        is_enough = seconds >= (enough / 4 if n == largest else enough) or elapsed > 1
         if is_enough or finished is None or (n, rows) == (largest, batch) or n > 2**22:
             break
         growth = int(np.clip(2 * enough / seconds, 2, 16))

@@ -4,36 +4,61 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mcpipe.experiment import Cell
 from mcpipe.grouping import grouped
+from mcpipe.runner.jobs import BlockJob, Job
 from mcpipe.runner.preparation import Forecast
-from mcpipe.runner.workbench import Job
 
 #: The spread between a cell's blocks gives the error of its time.
-_LEAST_BLOCKS = 8
+_USUAL_BLOCKS, _FEWEST_BLOCKS = 8, 3
 _BLOCK_SECONDS = 0.05
-_LONGEST_SECONDS = 1.0
+#: The most time to spend on further readings of a batch whose estimates are known.
+_REPEAT_SECONDS = 0.5
+#: A batch of a formula's replicates is divided only if it takes longer than this.
+_LONGEST_BATCH_SECONDS = 1.0
 _TASK_SECONDS = 0.15
 #: Cells in progress at once. More would cost a file each at every checkpoint.
 _WINDOW = 32
 
 
-def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], cells: int) -> list[Job]:
-    """Whole batches where there are enough, so the arrays' shapes never depend on the clock."""
-    batch, size = forecast.batch, max(1, cell.replicates // _LEAST_BLOCKS)
-    if size >= batch:
-        size = batch * max(1, min(size, int(_BLOCK_SECONDS / forecast.seconds)) // batch)
-    while size > 1 and size * forecast.seconds > _LONGEST_SECONDS:
-        size //= 2
+def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int) -> list[Job]:
+    """Cut the missing replicates into blocks. `rivals` counts the cells of the whole run."""
+    width = _width(cell, forecast)
+    affordable = max(int(_REPEAT_SECONDS / (width * forecast.seconds)), _FEWEST_BLOCKS)
+    size = max(1, cell.replicates // min(_USUAL_BLOCKS, affordable))
+    if size >= width:
+        size = width * max(1, min(size, int(_BLOCK_SECONDS / forecast.seconds)) // width)
+    else:
+        # Several blocks share a batch, and none lies in two.
+        size = -(-width // -(-width // size))
+    period = max(size, width)
     spans = [
-        range(max(start, gap.start), min(start + size, gap.stop))
+        span
         for gap in missing
-        for start in range(gap.start - gap.start % size, gap.stop, size)
+        for base in range(gap.start - gap.start % period, gap.stop, period)
+        for start in range(base, base + period, size)
+        if (span := range(max(start, gap.start), min(start + size, base + period, gap.stop)))
     ]
     # A small race can afford to time its tiny cells for longer than the least, a millisecond.
-    per_cell = min(1 / cells, 0.16) if cells > 1 else 0.0
-    least = max(per_cell / max(len(spans), _LEAST_BLOCKS), 1e-3)
-    return [
-        Job(cell, max(len(s) * forecast.seconds, 2 * least), s, least_seconds=least) for s in spans
-    ]
+    per_cell = min(1 / rivals, 0.16) if rivals > 1 else 0.0
+    least = max(per_cell / max(len(spans), _USUAL_BLOCKS), 1e-3)
+    jobs: list[Job] = []
+    for span in spans:
+        timed = range(span.start - span.start % width, span.stop + -span.stop % width)
+        seconds = max(len(timed) * forecast.seconds, 2 * least)
+        jobs.append(BlockJob(cell, seconds, span, timed, least))
+    return jobs
+
+
+def _width(cell: Cell, forecast: Forecast) -> int:
+    """Choose how many replicates to sample at once: a whole batch, unless that is slow.
+
+    A slow batch is divided, so that few replicates do not pay for many and workers can share
+    them. Each replicate still makes the same draws, evaluations and calls of a user's function.
+    Only the fixed cost of a batch is shared differently, and that is about 1% of so long a time.
+    """
+    longest = _BLOCK_SECONDS if cell.method.runs_users_code else _LONGEST_BATCH_SECONDS
+    if forecast.batch * forecast.seconds <= longest:
+        return forecast.batch
+    return max(1, int(_BLOCK_SECONDS / forecast.seconds))
 
 
 def interleaved(cells: Iterable[list[Job]]) -> Iterator[Job]:

@@ -36,23 +36,31 @@ def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
     return Finished(estimates, ledger.evaluations, ledger.cost)
 
 
+def is_kept_by_wall(size: Budget, clocks: Clocks) -> bool:
+    """A CPU clock that ticks every 16 ms cannot keep a deadline of 10 ms."""
+    return size.clock == "wall" or clocks.tick > size.budget / 50
+
+
 def within_time(
     estimator: Estimator, streams: Streams, size: Budget, expected: int, clocks: Clocks
 ) -> Finished:
     """Keep the pieces that finish in time. Counting one that overran would favour slow draws."""
-    # A CPU clock that ticks every 16 ms cannot keep a deadline of 10 ms.
-    by_wall = size.clock == "wall" or clocks.tick > size.budget / 50
+    by_wall = is_kept_by_wall(size, clocks)
+
+    def spent(times: Times) -> float:
+        return times.wall if by_wall else times.cpu
+
     ledger, start = Ledger(), clocks.now()
     run = estimator.start(streams, ledger, Allowance(expected, parts=16))
     times, cost = clocks.since(start), ledger.cost
-    pilot, pilot_time, done = ledger.evaluations, times[by_wall], 0
+    pilot, pilot_time, done = ledger.evaluations, spent(times), 0
     piece = max(run.step, expected // 64)
-    while piece >= run.step and times[by_wall] < 0.99 * size.budget:
+    while piece >= run.step and spent(times) < 0.99 * size.budget:
         longer = run.extended(piece)
-        if (now := clocks.since(start))[by_wall] > size.budget:
+        if spent(now := clocks.since(start)) > size.budget:
             break
         run, times, cost, done = longer, now, ledger.cost, ledger.evaluations - pilot
-        fitting = (size.budget - now[by_wall]) * done / max(now[by_wall] - pilot_time, 1e-9)
+        fitting = (size.budget - spent(now)) * done / max(spent(now) - pilot_time, 1e-9)
         piece = max(int(min(0.6 * fitting, 8 * done)), run.step * (fitting >= run.step))
     if by_wall and size.clock == "cpu":
         times = Times(times.wall, times.wall)

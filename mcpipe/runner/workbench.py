@@ -1,7 +1,7 @@
 """The work that one process does, whichever engine sent it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 from mcpipe.errors import Inapplicable, InputError, SamplingError
@@ -9,55 +9,40 @@ from mcpipe.estimators.build import build
 from mcpipe.estimators.curves import CURVES
 from mcpipe.estimators.estimator import Estimator
 from mcpipe.estimators.streams import Streams
-from mcpipe.experiment import Cell
-from mcpipe.identity import codes_in
+from mcpipe.experiment import Cell, Method
 from mcpipe.runner.blocks import Sampler
-from mcpipe.runner.clocks import Clocks
+from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
 from mcpipe.runner.conditions import look_for_thread_pools, steady
 from mcpipe.runner.examiner import Examiner
 from mcpipe.runner.facts import Facts
+from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A block of `replicates`, or else a note: "facts", "reference" or the name of a curve.
-
-    `seconds` is the forecast of its time. A block is timed over `least_seconds` of work or more.
-    """
-
-    cell: Cell
-    seconds: float
-    replicates: range = range(0)
-    note: str | None = None
-    least_seconds: float = 0.0
-
-
-@dataclass(frozen=True)
-class Failure:
-    message: str
 
 
 class Workbench:
     """Keeps cells warm between their blocks."""
 
     def __init__(self, clocks: Clocks | None = None) -> None:
-        self.clocks = clocks or Clocks()
+        self.clocks = clocks or SYSTEM_CLOCKS
         self.examiner = Examiner(self.clocks)
         self._facts = Facts(self.examiner)
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, Sampler] = {}
+
+    def estimator(self, method: Method) -> Estimator:
+        if method.key not in self._estimators:
+            assert method.recipe is not None
+            self._estimators[method.key] = build(method.recipe)
+        return self._estimators[method.key]
 
     def sampler(self, cell: Cell) -> Sampler:
         if cell.key not in self._samplers:
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
             check_functions(method.recipe, cell.clock)
-            if method.key not in self._estimators:
-                self._estimators[method.key] = build(method.recipe)
-            estimator = self._estimators[method.key]
+            estimator = self.estimator(method)
             forecast = warm_up(estimator, cell, self.clocks)
-            if any(codes_in(method.recipe)):
+            if method.runs_users_code:
                 look_for_thread_pools()
             setup = self.clocks.wall() - start
             self._samplers[cell.key] = Sampler(cell, estimator, forecast, self.clocks, setup)
@@ -88,15 +73,15 @@ class Workbench:
         return results
 
     def _do(self, job: Job, sampler: Sampler) -> Any:
-        if job.note == "reference":
+        if isinstance(job, BlockJob):
+            return sampler.block(job)
+        if not isinstance(job, NoteJob):
             reference = self.examiner.reference(job.cell.problem)
             return asdict(reference) if reference else {}
-        if job.note is None:
-            return sampler.block(job.replicates, job.least_seconds)
-        if job.note == "facts":
+        if job.name not in CURVES:
             return self._facts.of(sampler)
-        streams = Streams(job.cell.stream_key + job.note.encode())
+        streams = Streams(job.cell.stream_key + job.name.encode())
         try:
-            return CURVES[job.note](sampler.estimator, sampler.forecast.expected, streams)
+            return CURVES[job.name](sampler.estimator, sampler.forecast.expected, streams)
         except SamplingError:
             return {}

@@ -16,6 +16,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from filelock import FileLock
 
@@ -31,7 +32,8 @@ from mcpipe.store.files import (
     write_atomically,
     writing,
 )
-from mcpipe.store.schemas import REPLICATES
+from mcpipe.store.migration import migrated
+from mcpipe.store.schemas import REPLICATES, TIMING
 
 log = logging.getLogger("mcpipe")
 #: The folder of true values, whose notes are named by their problems' keys.
@@ -70,12 +72,20 @@ class Store:
         return [(span, table) for span, table in parts if table is not None]
 
     def write(self, key: str, table: pa.Table, replace: bool = False) -> None:
-        """Add consecutive replicates. Those already stored are kept, unless `replace` is set."""
+        """Add consecutive replicates.
+
+        Unless `replace` is set, one that is already stored keeps its estimate, and also its time
+        if that is of the same revision.
+        """
         new = _span_of(table)
         with self.locked():
             overlapping = [s for s in self._spans(key) if s.start < new.stop and new.start < s.stop]
             old = [(s, t) for s in overlapping if (t := self._read_part(key, s)) is not None]
-            self._join(key, [(new, table), *old] if replace else [*old, (new, table)])
+            if replace:
+                self._join(key, [(new, table), *old])
+            else:
+                kept = [(span, _retimed(stored, table)) for span, stored in old]
+                self._join(key, [*kept, (new, table)])
 
     def compact(self, key: str) -> None:
         """Join the cell's first parts into one file, as far as they have no gap."""
@@ -131,7 +141,7 @@ class Store:
     def _read_part(self, key: str, span: range) -> pa.Table | None:
         path = self._path(key, span)
         try:
-            table, _ = read_parquet(path)
+            table = migrated(read_parquet(path)[0], REPLICATES)
             if len(table) != len(span) or not table.schema.equals(REPLICATES):
                 raise Damaged(f"{path} does not hold the replicates that its name says")
         except Damaged as error:
@@ -201,6 +211,19 @@ class Cells:
 
     def of_problem(self, problem: Problem) -> Store | Memory:
         return self.store if is_storable(problem.integrand) else self.memory
+
+
+def _retimed(stored: pa.Table, new: pa.Table) -> pa.Table:
+    """Give stored replicates the times of the `new` ones, where those are of a later revision."""
+    rows = stored["replicate"].to_numpy() - _span_of(new).start
+    is_later = (rows >= 0) & (rows < len(new))
+    revisions = new["timing_revision"].to_numpy()[rows[is_later]]
+    is_later[is_later] = revisions > stored["timing_revision"].to_numpy()[is_later]
+    source = np.where(is_later, len(stored) + rows, np.arange(len(stored)))
+    for name in TIMING:
+        column = pa.chunked_array([*stored[name].chunks, *new[name].chunks]).take(source)
+        stored = stored.set_column(stored.column_names.index(name), name, column)
+    return stored
 
 
 def _span_of(table: pa.Table) -> range:

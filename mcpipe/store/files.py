@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from mcpipe.errors import InputError, RunError
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Damaged(RunError):

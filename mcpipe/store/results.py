@@ -14,7 +14,9 @@ import pyarrow as pa
 from filelock import FileLock
 
 from mcpipe.errors import InputError
+from mcpipe.store import schemas
 from mcpipe.store.files import Damaged, read_parquet, to_parquet, writing
+from mcpipe.store.migration import migrated
 
 _MANIFEST = ".report.json"
 
@@ -51,7 +53,13 @@ class Results:
             ) from None
         except Damaged as error:
             raise InputError(f"{error}. Run the experiment again to rebuild it.") from None
-        return cls(summary, others[0], others[1], provenance.pop("config"), provenance)
+        return cls(
+            migrated(summary, schemas.SUMMARY),
+            migrated(others[0], schemas.REPLICATES),
+            migrated(others[1], schemas.CURVES),
+            provenance.pop("config"),
+            provenance,
+        )
 
 
 def _lock(folder: Path) -> AbstractContextManager[object]:

@@ -39,7 +39,14 @@ REPLICATES = pa.schema(
         ("choice", _TEXT),
         ("r_squared", _REAL),
         *_columns(_REALS, "coefficients control_offsets control_errors"),
+        ("queued_seconds", _REAL),
+        ("timing_revision", _WHOLE),
     ]
+)
+#: What timing a replicate again replaces.
+TIMING = (
+    *("seconds", "cpu_seconds", "wall_seconds", "queued_seconds", "setup_seconds"),
+    *("machine", "run", "block", "timing_revision"),
 )
 SUMMARY = pa.schema(
     [

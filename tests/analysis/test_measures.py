@@ -25,6 +25,7 @@ def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", run="f
         "evaluations": np.full(count, 100),
         "block": (block := np.arange(count) * BLOCKS // count),
         "seconds": np.broadcast_to(seconds, BLOCKS)[block],
+        **dict.fromkeys(("cpu_seconds", "wall_seconds"), np.ones(count)),
         "setup_seconds": np.zeros(count),
         "machine": np.array([machine]),
         "run": np.array([run]),

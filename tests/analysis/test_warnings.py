@@ -97,6 +97,6 @@ def test_poor_coverage():
 def test_the_codes_are_those_promised():
     codes = (
         "no_hits heavy_tail support control_mean bias coverage not_converged noisy_timing "
-        "mixed_machines"
+        "off_cpu mixed_machines"
     )
     assert list(ADVICE) == codes.split()

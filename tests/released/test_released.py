@@ -49,3 +49,6 @@ def test_a_released_store_keeps_its_estimates(name):
     found = run(name).replicates.query("integrand != 'object'")
     pd.testing.assert_frame_equal(found[NUMBERS], released[NUMBERS], check_exact=True)
     assert not Path("results/store/_damaged").exists()
+    if name in ("huge", "many"):
+        # Only small replicates, which shared a batch, can have been timed wrongly.
+        assert set(found.timing_revision) == {1 if name == "huge" else 2}

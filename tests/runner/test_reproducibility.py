@@ -3,7 +3,10 @@ import threading
 import numpy as np
 import pytest
 from scipy import stats
-from support import results, run, write
+from support import checked, results, run, write
+
+from mcpipe.runner.jobs import BlockJob, Failure
+from mcpipe.runner.workbench import Workbench
 
 GRID = {
     "integrand": ["gauss_1_3", "keister", "binomial_tail", "ruin"],
@@ -30,6 +33,35 @@ def test_a_replicate_does_not_depend_on_how_many_follow():
     few, many = estimates(**GRID, replicates=7), estimates(**GRID, replicates=60)
     assert few.equals(many.loc[few.index])
     assert many.groupby("cell").nunique().median() == 60
+
+
+def test_not_even_in_its_last_bit_when_it_ends_a_batch():
+    pairs = {"integrand": "gauss_1_3", "estimator": "antithetic", "n": 10**5}
+    few, many = estimates(**pairs, replicates=333), estimates(**pairs, replicates=600)
+    assert few.equals(many.loc[few.index])
+
+
+@pytest.mark.parametrize("n", [45, 601, 20_000])
+def test_nor_on_how_its_batch_is_divided(n):
+    correlated = "multivariate_normal([0, 1, 2], [[2, 1, 0.3], [1, 2, 0.7], [0.3, 0.7, 2]])"
+    own = {
+        "matrix": {"f": lambda x: np.sin(x @ [0.3, 0.7, 1.1]), "over": correlated},
+        "scipy": {"f": "x", "over": stats.weibull_min(2)},
+    }
+    fits = {"fits": {"method": "control_variates", "fit": ["pilot", "cross"]}}
+    grid = GRID | {"integrand": [*GRID["integrand"], *own], "integrands": own, "n": n}
+    grid |= {"estimator": [*GRID["estimator"][:-1], "stratified", "fits"], "estimators": fits}
+    bench, compared = Workbench(), 0
+    for cell in checked(**grid).runnable.values():
+        whole, *parts = bench.do(
+            [BlockJob(cell, 0, rows, rows, 0) for rows in (range(4), range(1), range(1, 4))]
+        )
+        if not isinstance(whole, Failure):
+            compared += 1
+            for column in ("estimate", "std_error"):
+                joined = [value for part in parts for value in part[column]]
+                assert joined == whole[column].tolist(), (cell.method.label, cell.problem.name)
+    assert compared > 40
 
 
 def test_nor_on_names_or_order():

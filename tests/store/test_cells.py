@@ -12,6 +12,7 @@ from support import run, write
 import mcpipe
 from mcpipe.cli import main
 from mcpipe.runner.blocks import Sampler
+from mcpipe.store.schemas import TIMING
 
 BASE = {"integrand": "gauss_1_3", "estimator": ["plain", "antithetic"], "n": 500, "replicates": 100}
 RELEASED = Path(__file__).parent / "format1"
@@ -24,7 +25,7 @@ def sampled(monkeypatch):
     monkeypatch.setattr(
         Sampler,
         "block",
-        lambda self, span, least: counts.append(len(span)) or block(self, span, least),
+        lambda self, job: counts.append(len(job.replicates)) or block(self, job),
     )
     return lambda: sum(counts.pop() for _ in list(counts))
 
@@ -160,21 +161,35 @@ def test_a_newer_format_is_refused_by_name_and_left_alone():
     part = next(Path("results/store").rglob("*.parquet"))
     table = pq.read_table(part)
     assert json.loads(table.schema.metadata[b"mcpipe"])["versions"]["numpy"]
-    pq.write_table(table.replace_schema_metadata({"mcpipe": '{"format": 2}'}), part)
-    with pytest.raises(mcpipe.InputError, match=f"{part.name} has format version 2"):
+    pq.write_table(table.replace_schema_metadata({"mcpipe": '{"format": 99}'}), part)
+    with pytest.raises(mcpipe.InputError, match=f"{part.name} has format version 99"):
         run(BASE)
     assert part.exists()
 
 
-def test_a_released_store_is_served_and_its_numbers_still_come_out(sampled):
-    """If the last check fails on purpose, raise SAMPLING_VERSION and keep this fixture."""
+def test_a_released_store_opens_whole_and_is_timed_again_once(sampled, caplog):
     shutil.copytree(RELEASED, "results")
     released = mcpipe.load("results/kept")
     assert (len(released.summary), len(released.replicates)) == (6, 24)
-    assert run("results/kept/config.yaml").replicates.equals(released.replicates)
-    assert sampled() == 0
-    fresh = run("results/kept/config.yaml", output="fresh").replicates
-    assert fresh.estimate.tolist() == pytest.approx(released.replicates.estimate.tolist(), rel=1e-9)
+    assert set(released.replicates.timing_revision) == {1}
+    run("results/kept/config.yaml", replicates=3)
+    assert (sampled(), len(caplog.messages)) == (18, 1)
+    assert "6 stored cell(s)" in caplog.text
+    for newly_timed in (6, 0):
+        found = run("results/kept/config.yaml", replicates=4).replicates
+        assert sampled() == newly_timed
+    assert (found.seconds != released.replicates.seconds).all()
+    kept = [name for name in found.columns if name not in TIMING]
+    assert found[kept].equals(released.replicates[kept])
+
+
+def test_queries_take_a_store_of_two_formats():
+    shutil.copytree(RELEASED, "results")
+    run(BASE, n=list(range(100, 120)), replicates=2)
+    assert pd.read_parquet("results/store").estimate.count() == 24 + 80
+    assert duckdb.sql("select count(seconds) from 'results/store/*/*.parquet'").fetchall() == [
+        (104,)
+    ]
 
 
 def test_list_and_prune(capsys, sampled):

@@ -39,7 +39,7 @@ class Halton(RandomisedSet):
                 corners = (rows[:, :, None] + low[:, None, :]).reshape(len(low), -1)
                 coordinate *= spacing
                 coordinate += corners[:, skip : skip + length]
-            yield Uniforms(u.reshape(self.dim, -1))
+            yield Uniforms(u.reshape(self.dim, -1), streams.rows)
 
     def _tables(self, streams: Streams, sets: int, base: int) -> tuple[Array, Array, float]:
         """What the low and the high digits of i add to a point, and the gap that they leave."""

@@ -26,8 +26,8 @@ class Independent:
         if self.form is Draws:
             return Draws(streams, count)
         if self.form is Scores:
-            return Scores(streams.coordinates(normal, self.dim, count))
-        return Uniforms(streams.coordinates(uniform, self.dim, count))
+            return Scores(streams.coordinates(normal, self.dim, count), streams.rows)
+        return Uniforms(streams.coordinates(uniform, self.dim, count), streams.rows)
 
     def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
         for count in piece_sizes(steps, self.dim):

@@ -43,4 +43,4 @@ class LatinHypercube(RandomisedSet):
             u = streams.coordinates(uniform, self.dim, sets * some.shape[2]).reshape(some.shape)
             u += some
             u /= self.step
-            yield Uniforms(u.reshape(self.dim, -1))
+            yield Uniforms(u.reshape(self.dim, -1), streams.rows)

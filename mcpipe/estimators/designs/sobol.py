@@ -47,7 +47,10 @@ class Sobol(RandomisedSet):
             if piece:
                 bits ^= offsets[..., piece, None]
             flat = bits.reshape(self.dim, -1)
-            yield Scores(to_scores(flat)) if self.scores else Uniforms(to_uniforms(flat))
+            if self.scores:
+                yield Scores(to_scores(flat), streams.rows)
+            else:
+                yield Uniforms(to_uniforms(flat), streams.rows)
 
     def _scrambled(self, streams: Streams, sets: int, m: int) -> tuple[Array, Array]:
         """Each set's direction numbers, (dim, sets, m), and shift, in one array operation."""
@@ -60,8 +63,11 @@ class Sobol(RandomisedSet):
 
 
 def _words(rng: Generator, shape: tuple[int, ...]) -> Array:
-    size = prod(shape)
-    return rng.bit_generator.random_raw((size + 1) // 2).view(np.uint32)[:size].reshape(shape)
+    """Draw 32-bit words. Splitting raw 64-bit ones is faster, and gives the same numbers."""
+    if prod(shape[1:]) % 2:
+        # This keeps the spare half of a raw word for the next replicate.
+        return rng.integers(2**32, size=shape, dtype=np.uint32)
+    return rng.bit_generator.random_raw(prod(shape) // 2).view(np.uint32).reshape(shape)
 
 
 def _span(directions: Array, origin: Array) -> Array:

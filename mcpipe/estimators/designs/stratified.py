@@ -91,11 +91,11 @@ class Stratified:
                 )
             boxes *= width
             boxes += low
-        return Uniforms(u)
+        return Uniforms(u, streams.rows)
 
     def _uneven(self, streams: Streams, counts: Array) -> Uniforms:
         u = streams.coordinates(uniform, self.dim, int(counts[0].sum()))
         for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
             u[axis] *= np.tile(width, streams.rows).repeat(counts.ravel())
             u[axis] += np.tile(low, streams.rows).repeat(counts.ravel())
-        return Uniforms(u)
+        return Uniforms(u, streams.rows)

@@ -69,7 +69,7 @@ class Weighted:
         weight = None if log_weight is None else np.exp(log_weight)
 
         def weighted(function: Function, what: str) -> Array:
-            values = function(variables)
+            values = function(variables, points.replicates)
             values = values if weight is None else _product(values, weight)
             require_finite(values, variables, what)
             return values

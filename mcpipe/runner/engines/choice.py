@@ -10,7 +10,8 @@ from mcpipe.errors import InputError
 from mcpipe.experiment import Compute
 from mcpipe.runner.engines.local import cores, in_process, in_workers
 from mcpipe.runner.engines.shipping import Results, Task, Unpicklable, pack
-from mcpipe.runner.workbench import Job, Workbench
+from mcpipe.runner.jobs import Job
+from mcpipe.runner.workbench import Workbench
 
 log = logging.getLogger("mcpipe")
 #: Starting workers takes most of a second.

@@ -13,7 +13,8 @@ import cloudpickle
 from mcpipe.errors import RunError
 from mcpipe.identity import codes_in
 from mcpipe.integrands.sources import is_users
-from mcpipe.runner.workbench import Failure, Job, Workbench
+from mcpipe.runner.jobs import Failure, Job
+from mcpipe.runner.workbench import Workbench
 
 Task = list[Job]
 Results = Generator[tuple[Task, list[Any]], None, None]

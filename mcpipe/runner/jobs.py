@@ -1,0 +1,45 @@
+"""Jobs: the units of work that are planned in one process and may be done in another."""
+
+from dataclasses import dataclass
+
+from mcpipe.experiment import Cell
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`seconds` is the forecast of its time, which decides no result."""
+
+    cell: Cell
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class BlockJob(Job):
+    """Sample some consecutive `replicates`, and take one reading of their time.
+
+    The reading is of `timed`, which is those replicates with the rest of their batches. It is
+    repeated until it has lasted `least_seconds`.
+    """
+
+    replicates: range
+    timed: range
+    least_seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class NoteJob(Job):
+    """Compute something untimed about the cell: its facts, or a curve."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceJob(Job):
+    """Find the true value of the cell's integral."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a job gives in place of its result, when its cell cannot go on."""
+
+    message: str
