@@ -15,6 +15,7 @@ from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.choice import dispatch
 from mcpipe.runner.facts import facts_name
 from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, ReferenceJob
+from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.workbench import Workbench
 from mcpipe.saving import Writer
@@ -31,7 +32,8 @@ Mishaps = dict[str, tuple[str, str]]
 class Plan:
     """`stored` counts the replicates that each cell already has.
 
-    `is_race` is false for a lone estimate, whose time is compared with nothing.
+    `is_race` is false for a lone estimate, whose time is compared with nothing. `progress` holds
+    what is done of each long replicate.
     """
 
     experiment: Experiment
@@ -41,6 +43,7 @@ class Plan:
     jobs: list[Job] = field(default_factory=list)
     stored: dict[str, int] = field(default_factory=dict)
     mishaps: Mishaps = field(default_factory=dict)
+    progress: dict[tuple[Cell, int], Progress] = field(default_factory=dict)
 
 
 def plan(experiment: Experiment, store: Cells, bench: Workbench, is_race: bool = True) -> Plan:
@@ -118,7 +121,14 @@ def _sampling_jobs(
 ) -> list[Job]:
     if not plan.is_race:
         return [BlockJob(cell, len(gap) * forecast.seconds, gap, gap, 0.0) for gap in missing]
-    return schedule.blocks(cell, forecast, missing, rivals)
+    if not schedule.is_long(forecast):
+        return schedule.blocks(cell, forecast, missing, rivals)
+    jobs = []
+    for replicate in (replicate for gap in missing for replicate in gap):
+        saved = {} if plan.experiment.rerun else plan.store.of(cell).checkpoint(cell.key, replicate)
+        progress = plan.progress[cell, replicate] = Progress.from_arrays(replicate, saved)
+        jobs += schedule.segments(cell, forecast, progress)
+    return jobs
 
 
 def _references(plan: Plan) -> Iterator[Job]:
@@ -139,7 +149,7 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
     def still_wanted() -> Iterator[Job]:
         return (j for j in plan.jobs if isinstance(j, ReferenceJob) or j.cell.key not in mishaps)
 
-    writer = Writer(plan.store, plan.bench, plan.jobs, plan.experiment.rerun)
+    writer = Writer(plan.store, plan.bench, plan.jobs, plan.progress, plan.experiment.rerun)
     results = dispatch(
         plan.experiment.compute, plan.bench, plan.jobs, schedule.tasks(still_wanted())
     )

@@ -54,6 +54,7 @@ class Auto:
             raise Inapplicable("none of its candidates applies.")
         self.costs = {name: _cost(candidate) for name, candidate in self.candidates.items()}
         self.smallest = min(candidate.smallest for candidate in self.candidates.values())
+        self.is_divisible = all(each.is_divisible for each in self.candidates.values())
 
     def batch(self, n: int) -> int:
         return 1

@@ -45,6 +45,10 @@ class Estimator(Protocol):
     def smallest(self) -> int:
         """The least n that it can work with, pilots included."""
 
+    @property
+    def is_divisible(self) -> bool:
+        """Whether its runs are `SamplingRun`s whose segments can be computed apart."""
+
     def batch(self, n: int) -> int:
         """How many replicates of size n it takes at once."""
 

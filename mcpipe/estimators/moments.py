@@ -84,6 +84,14 @@ def merged(parts: Iterable[Moments | None]) -> Moments | None:
     return total
 
 
+#: The moments of each fold of a sample; None for one that has no draws yet.
+Folds = tuple[Moments | None, ...]
+
+
+def merged_folds(first: Folds, second: Folds) -> Folds:
+    return tuple(merged(pair) for pair in zip(first, second, strict=True))
+
+
 def _even_sums(columns: list[Array], count: int, rows: int) -> tuple[Array, Array, Array]:
     k, strata = len(columns), len(columns[0]) // (rows * count)
     origins, sums = np.empty((2, rows * strata, k))

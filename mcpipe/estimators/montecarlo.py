@@ -1,7 +1,9 @@
 """The random estimator: a stack of transforms, a design and the reducer, with their pilots."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import accumulate
 
 import numpy as np
 
@@ -17,10 +19,11 @@ from mcpipe.estimators.designs.sobol import Sobol
 from mcpipe.estimators.designs.stratified import Stratified
 from mcpipe.estimators.estimator import Allowance, pilot_size
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.moments import Moments, merged
-from mcpipe.estimators.points import Scores
+from mcpipe.estimators.moments import Folds, Moments, merged_folds
+from mcpipe.estimators.points import Draws, Scores
 from mcpipe.estimators.recipe import Sampling
-from mcpipe.estimators.reducer import Estimates, Regression, reduce
+from mcpipe.estimators.reducer import Estimates, Reduction, Regression
+from mcpipe.estimators.segments import WHOLE, Segment
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Target
 from mcpipe.estimators.targets import Stack
@@ -49,7 +52,7 @@ class SamplingRun:
     streams: Streams
     ledger: Ledger
     least_steps: int
-    folds: tuple[Moments | None, ...] = (None,)
+    folds: Folds = (None,)
     kept: tuple[tuple[Groups, ...], ...] | None = None
     details: dict[str, Array] = field(default_factory=dict)
 
@@ -65,21 +68,36 @@ class SamplingRun:
     def _uneven(self) -> bool:
         return isinstance(self.design, Stratified) and self.design.shares is not None
 
-    def extended(self, evaluations: int) -> "SamplingRun":
+    def extended(self, evaluations: int, segment: Segment = WHOLE) -> "SamplingRun":
+        """With a `segment`, only that part of the new evaluations is made."""
+        steps = self._steps_by_fold(evaluations)
+        firsts = [0, *accumulate(map(self.design.chunks, steps))]
+        evaluate = partial(self.ledger.evaluate, self.target)
+        kept = [list(fold) for fold in self.kept or ()]
+
+        def moments(part: Segment) -> Folds:
+            if len(chunks := part.chunks(firsts[-1])) > 1:
+                return merged_folds(*map(moments, part.halves))
+            folds: list[Moments | None] = [None] * len(steps)
+            for chunk in chunks:
+                i = bisect_right(firsts, chunk) - 1
+                groups = self.design.groups(evaluate, self.streams, steps[i], chunk - firsts[i])
+                if len(groups[0][0]):
+                    folds[i] = Moments.of(*groups, self.streams.rows)
+                    if kept:
+                        kept[i].append(groups)
+            return tuple(folds)
+
+        self.streams.skip(segment.chunks(firsts[-1]).start * self.design.requests)
+        folds = merged_folds(self.folds, moments(segment))
+        return replace(self, folds=folds, kept=tuple(map(tuple, kept)) or None)
+
+    def _steps_by_fold(self, evaluations: int) -> list[int]:
         steps, extra = divmod(
             evaluations // (self.design.step * self.target.evaluations), len(self.folds)
         )
-        evaluate = partial(self.ledger.evaluate, self.target)
-        folds, kept = list(self.folds), list(self.kept or ())
-        for i in range(len(folds)):
-            # Cross-fitting is unbiased only if each fold has the same share of every stratum.
-            if not (mine := steps + (i < extra and not self._uneven)):
-                continue
-            for groups in self.design.groups(evaluate, self.streams, mine):
-                folds[i] = merged([folds[i], Moments.of(*groups, self.streams.rows)])
-                if kept:
-                    kept[i] += (groups,)
-        return replace(self, folds=tuple(folds), kept=tuple(kept) or None)
+        # Cross-fitting is unbiased only if each fold has the same share of every stratum.
+        return [steps + (i < extra and not self._uneven) for i in range(len(self.folds))]
 
     def refined(self) -> "SamplingRun | None":
         if not isinstance(design := self.design, RandomisedSet):
@@ -90,14 +108,15 @@ class SamplingRun:
         kept = self.kept and ((),) * len(self.folds)
         return replace(self, design=replace(design, step=size), folds=empty, kept=kept)
 
+    @property
+    def reduction(self) -> Reduction:
+        return Reduction(self.design.weights, self.regression, self.details)
+
     def result(self) -> Estimates | None:
-        if not (folds := [fold for fold in self.folds if fold is not None]):
-            return None
-        estimates = reduce(folds, self.design.weights, self.regression)
-        if self.kept:
+        if (estimates := self.reduction(self.folds)) and self.kept:
             weights = self.design.weights
-            estimates = bootstrapped(estimates, self.kept, weights, self.regression, self.streams)
-        return replace(estimates, details=estimates.details | self.details)
+            return bootstrapped(estimates, self.kept, weights, self.regression, self.streams)
+        return estimates
 
 
 class MonteCarlo:
@@ -113,6 +132,7 @@ class MonteCarlo:
         if recipe.adapt and self.dim > _MOST_ADAPTED:
             raise Inapplicable(f"{recipe.adapt} has at most {_MOST_ADAPTED:,} dimensions.")
         self.fitted = 0 if recipe.coefficients else len(self.stack.control_names)
+        self.is_divisible = not recipe.bootstrap
         self.fit = recipe.fit if self.fitted else "same"
 
     @cached_property
@@ -169,7 +189,8 @@ class MonteCarlo:
         if self.strata:
             return self.strata
         if not self.point_set:
-            return Independent(self.dim, self.stack.form)
+            variables = len(self.recipe.integrand.variables) if self.stack.form is Draws else 1
+            return Independent(self.dim, self.stack.form, max(variables, 1))
         usual = self.point_set.default_sets + 2 * self.fitted
         sets = max(self.recipe.scrambles or allowance.parts or usual, self._least_steps)
         size = self.point_set.size_within(max(1, left // self.price // sets), self.dim)

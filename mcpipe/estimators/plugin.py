@@ -95,6 +95,7 @@ class PluginRun:
 
 class UsersEstimator:
     smallest = 1
+    is_divisible = False
 
     def __init__(self, recipe: Plugin) -> None:
         self.recipe = recipe

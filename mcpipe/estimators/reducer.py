@@ -1,12 +1,12 @@
 """The one reducer: from independent groups to an estimate, its standard error and their dof."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcpipe.arrays import Array
-from mcpipe.estimators.moments import Moments, in_units, merged
+from mcpipe.estimators.moments import Folds, Moments, in_units, merged
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,22 @@ class Regression:
     @property
     def controls(self) -> slice:
         return slice(1, 1 + len(self.noise))
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """All that is needed to finish a run, once its pilots are done, besides its moments."""
+
+    weights: Array
+    regression: Regression
+    details: dict[str, Array]
+
+    def __call__(self, folds: Folds) -> Estimates | None:
+        """None if no fold has a draw."""
+        if not (filled := [fold for fold in folds if fold is not None]):
+            return None
+        estimates = reduce(filled, self.weights, self.regression)
+        return replace(estimates, details=estimates.details | self.details)
 
 
 def reduce(folds: Sequence[Moments], weights: Array, regression: Regression) -> Estimates:

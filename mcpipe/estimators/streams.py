@@ -60,6 +60,10 @@ class Streams:
         entropy = self._next_state().tolist()
         return (np.random.default_rng([*entropy, row]) for row in range(self.first, self.stop))
 
+    def skip(self, requests: int) -> None:
+        """Go on as if so many requests had been made."""
+        self._requests += requests
+
     def _next_state(self) -> Array:
         self._requests += 1
         request = self.key + self._requests.to_bytes(8, "little")

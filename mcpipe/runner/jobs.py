@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mcpipe.estimators.segments import Segment
 from mcpipe.experiment import Cell
 
 
@@ -24,6 +25,14 @@ class BlockJob(Job):
     replicates: range
     timed: range
     least_seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentJob(Job):
+    """Sample one segment of a replicate that is too long for one job."""
+
+    replicate: int
+    segment: Segment
 
 
 @dataclass(frozen=True, eq=False)

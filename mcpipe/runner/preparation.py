@@ -31,6 +31,7 @@ class Forecast:
     expected: int
     seconds: float
     can_be_exact: bool
+    is_divisible: bool
 
 
 def check_functions(recipe: Recipe, clock: str) -> list[str]:
@@ -101,6 +102,7 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
         max(expected, estimator.smallest),
         seconds * evaluations / (n * rows) + overhead,
         can_be_exact(recipe),
+        is_divisible=isinstance(size, Fixed) and batch == 1 and estimator.is_divisible,
     )
 
 

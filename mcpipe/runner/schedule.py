@@ -1,10 +1,14 @@
 """Cutting cells into blocks, and ordering the blocks so that drift hits competitors alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from math import ceil, log2
 
+from mcpipe.estimators.designs.base import piece_size
+from mcpipe.estimators.target import Simulated
 from mcpipe.experiment import Cell
 from mcpipe.grouping import grouped
-from mcpipe.runner.jobs import BlockJob, Job
+from mcpipe.runner.jobs import BlockJob, Job, SegmentJob
+from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import Forecast
 
 #: The spread between a cell's blocks gives the error of its time.
@@ -14,6 +18,7 @@ _BLOCK_SECONDS = 0.05
 _REPEAT_SECONDS = 0.5
 #: A batch of a formula's replicates is divided only if it takes longer than this.
 _LONGEST_BATCH_SECONDS = 1.0
+_LONG_REPLICATE_SECONDS, _SEGMENT_SECONDS, _MOST_SEGMENTS = 1.0, 0.25, 2**16
 _TASK_SECONDS = 0.15
 #: Cells in progress at once. More would cost a file each at every checkpoint.
 _WINDOW = 32
@@ -59,6 +64,22 @@ def _width(cell: Cell, forecast: Forecast) -> int:
     if forecast.batch * forecast.seconds <= longest:
         return forecast.batch
     return max(1, int(_BLOCK_SECONDS / forecast.seconds))
+
+
+def is_long(forecast: Forecast) -> bool:
+    """Whether its replicates are worth dividing into segments."""
+    return forecast.is_divisible and forecast.seconds > _LONG_REPLICATE_SECONDS
+
+
+def segments(cell: Cell, forecast: Forecast, progress: Progress) -> list[Job]:
+    """Cut what is left of a long replicate into segments."""
+    # A segment cannot be less than a piece. A simulator's pieces are those of 8 dimensions.
+    pieces = forecast.expected / piece_size(cell.problem.integrand.dim or Simulated.dim)
+    count = min(forecast.seconds / _SEGMENT_SECONDS, pieces, _MOST_SEGMENTS / cell.replicates)
+    return [
+        SegmentJob(cell, forecast.seconds / 2**segment.depth, progress.replicate, segment)
+        for segment in progress.missing(ceil(log2(max(count, 1))))
+    ]
 
 
 def interleaved(cells: Iterable[list[Job]]) -> Iterator[Job]:

@@ -15,7 +15,8 @@ from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
 from mcpipe.runner.conditions import look_for_thread_pools, steady
 from mcpipe.runner.examiner import Examiner
 from mcpipe.runner.facts import Facts
-from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob
+from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, SegmentJob
+from mcpipe.runner.long_replicates import SegmentSampler
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
 
 
@@ -28,6 +29,7 @@ class Workbench:
         self._facts = Facts(self.examiner)
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, Sampler] = {}
+        self._segment_samplers: dict[str, SegmentSampler] = {}
 
     def estimator(self, method: Method) -> Estimator:
         if method.key not in self._estimators:
@@ -75,6 +77,8 @@ class Workbench:
     def _do(self, job: Job, sampler: Sampler) -> Any:
         if isinstance(job, BlockJob):
             return sampler.block(job)
+        if isinstance(job, SegmentJob):
+            return self._segment_samplers.setdefault(job.cell.key, SegmentSampler(sampler))(job)
         if not isinstance(job, NoteJob):
             reference = self.examiner.reference(job.cell.problem)
             return asdict(reference) if reference else {}

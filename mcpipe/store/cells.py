@@ -5,11 +5,13 @@ joined by writing the larger one first, so a crash leaves at worst a part that a
 and the next reader removes it.
 """
 
+import io
 import json
 import logging
 import re
 import shutil
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import pairwise
@@ -20,6 +22,7 @@ import numpy as np
 import pyarrow as pa
 from filelock import FileLock
 
+from mcpipe.arrays import Array
 from mcpipe.errors import InputError
 from mcpipe.experiment import Cell, Problem
 from mcpipe.identity import is_storable
@@ -117,6 +120,28 @@ class Store:
         document = json.dumps({"format": FORMAT, "content": content})
         write_atomically(self.root / key / f"_{name}.json", document.encode())
 
+    def checkpoint(self, key: str, replicate: int) -> dict[str, Array]:
+        """Read what is done of a long replicate; nothing if it has not begun."""
+        path = self.root / key / f"_replicate-{replicate}.npz"
+        try:
+            with np.load(io.BytesIO(path.read_bytes())) as arrays:
+                return dict(arrays)
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except (zipfile.BadZipFile, ValueError, EOFError):
+            self._set_aside(path, f"{path} is damaged")
+            return {}
+
+    def write_checkpoint(self, key: str, replicate: int, arrays: dict[str, Any]) -> None:
+        """With no arrays, remove it."""
+        path, content = self.root / key / f"_replicate-{replicate}.npz", io.BytesIO()
+        if arrays:
+            np.savez(content, **arrays)
+            write_atomically(path, content.getvalue())
+        else:
+            with writing(path):
+                path.unlink(missing_ok=True)
+
     def keys(self) -> list[str]:
         return sorted(path.name for path in self.root.glob("*") if _KEY.fullmatch(path.name))
 
@@ -197,6 +222,12 @@ class Memory:
 
     def write_note(self, key: str, name: str, content: dict[str, Any]) -> None:
         self._notes[key, name] = content
+
+    def checkpoint(self, key: str, replicate: int) -> dict[str, Array]:
+        return {}
+
+    def write_checkpoint(self, key: str, replicate: int, arrays: dict[str, Any]) -> None:
+        """No later run could take it up."""
 
 
 class Cells:

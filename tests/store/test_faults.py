@@ -85,6 +85,19 @@ def test_a_signal_in_mid_run(unbroken, fault, status, workers):
     assert_resumes(unbroken, stored())
 
 
+def test_one_long_replicate_is_shared_by_workers_and_survives_a_kill(unbroken):
+    long = (*RUN, "estimator=plain", "n=3e7", "replicates=1")
+    command(*long, "workers=1", "output=whole")
+    Path("slow").touch()
+    with subprocess.Popen([*COMMAND, *long, "workers=2"]) as process:
+        wait_until(lambda: list(Path("results/store").rglob("*.npz")))
+        process.kill()
+    assert not list(Path("results/store").rglob("*.parquet"))
+    command(*long, "workers=2")
+    whole, resumed = (mcpipe.load(f"{name}/it").replicates for name in ("whole", "results"))
+    assert resumed[["estimate", "std_error"]].equals(whole[["estimate", "std_error"]])
+
+
 def test_a_worker_that_dies_once(unbroken):
     Path("die_once").touch()
     command(*RUN, "workers=2")

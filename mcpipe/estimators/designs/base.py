@@ -23,7 +23,15 @@ class Design(Protocol):
     def step(self) -> int:
         """The fewest points that it can add: one group in every stratum."""
 
-    def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]: ...
+    @property
+    def requests(self) -> int:
+        """How many requests for random numbers a chunk makes, so that chunks can be skipped."""
+
+    def chunks(self, steps: int) -> int:
+        """Count the chunks of so many steps: the stretches that can be computed on their own."""
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        """Draw and evaluate one of those chunks."""
 
 
 def piece_size(dim: int) -> int:
@@ -31,7 +39,15 @@ def piece_size(dim: int) -> int:
     return max(1, 2**17 // dim)
 
 
+def piece_starts(count: int, dim: int, width: int = 1) -> range:
+    """Split `count` items, of `width` points each, into pieces, and give the first item of each."""
+    return range(0, count, max(1, piece_size(dim) // width))
+
+
+def piece_length(starts: range, index: int) -> int:
+    return min(starts.step, starts.stop - starts[index])
+
+
 def piece_sizes(count: int, dim: int, width: int = 1) -> Iterator[int]:
-    """Split `count` items, of `width` points each, into pieces."""
-    size = max(1, piece_size(dim) // width)
-    return (min(size, count - start) for start in range(0, count, size))
+    starts = piece_starts(count, dim, width)
+    return (piece_length(starts, index) for index in range(len(starts)))

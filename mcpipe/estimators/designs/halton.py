@@ -7,7 +7,7 @@ from itertools import count, islice
 import numpy as np
 
 from mcpipe.arrays import Array
-from mcpipe.estimators.designs.base import piece_size
+from mcpipe.estimators.designs.base import piece_size, piece_starts
 from mcpipe.estimators.designs.latin_hypercube import permutations
 from mcpipe.estimators.designs.randomised import RandomisedSet
 from mcpipe.estimators.points import Uniforms
@@ -26,6 +26,10 @@ class Halton(RandomisedSet):
     @classmethod
     def size_within(cls, points: int, dim: int) -> int:
         return min(points, 2**22)
+
+    @property
+    def requests(self) -> int:
+        return self.dim + len(piece_starts(self.step, self.dim))
 
     def pieces(self, streams: Streams, sets: int) -> Iterator[Uniforms]:
         tables = [self._tables(streams, sets, base) for base in _primes(self.dim)]

@@ -1,11 +1,10 @@
 """Plain sampling."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcpipe.estimators.designs.base import Evaluate, Groups, piece_sizes
+from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
 from mcpipe.estimators.points import Draws, Points, Scores, Uniforms
 from mcpipe.estimators.streams import Streams, normal, uniform
 
@@ -14,11 +13,13 @@ from mcpipe.estimators.streams import Streams, normal, uniform
 class Independent:
     """Independent points, each a group of its own. The error falls as 1/√n in any dimension.
 
-    `form` is the cheapest kind of point that the target can take.
+    `form` is the cheapest kind of point that the target can take. `Draws` make one request for each
+    variable.
     """
 
     dim: int
     form: type[Points]
+    requests: int = 1
     weights = np.ones(1)
     step = 1
 
@@ -29,9 +30,10 @@ class Independent:
             return Scores(streams.coordinates(normal, self.dim, count), streams.rows)
         return Uniforms(streams.coordinates(uniform, self.dim, count), streams.rows)
 
-    def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
-        for count in piece_sizes(steps, self.dim):
-            columns = evaluate(self.points(streams, count))
-            # A budget of simulated cost can cut a piece short.
-            if finished := len(columns[0]) // streams.rows:
-                yield columns, finished
+    def chunks(self, steps: int) -> int:
+        return len(piece_starts(steps, self.dim))
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        columns = evaluate(self.points(streams, piece_length(piece_starts(steps, self.dim), chunk)))
+        # A budget of simulated cost can cut a piece short.
+        return columns, len(columns[0]) // streams.rows

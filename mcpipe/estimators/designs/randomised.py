@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from mcpipe.arrays import Array
-from mcpipe.estimators.designs.base import Evaluate, Groups, piece_sizes
+from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
 from mcpipe.estimators.points import Cube
 from mcpipe.estimators.streams import Streams
 
@@ -37,10 +37,18 @@ class RandomisedSet(ABC):
     def pieces(self, streams: Streams, sets: int) -> Iterator[Cube]:
         """Successive stretches of new sets: each holds that stretch of one set after another."""
 
-    def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
-        for sets in piece_sizes(steps, self.dim, self.step):
-            sums: Array | float = 0.0
-            for piece in self.pieces(streams, sets):
-                by_set = (column.reshape(streams.rows * sets, -1) for column in evaluate(piece))
-                sums = sums + np.array([column.sum(axis=1) for column in by_set])
-            yield list(np.divide(sums, self.step)), sets
+    @property
+    def requests(self) -> int:
+        """By default, one to randomise the sets and one for each piece."""
+        return 1 + len(piece_starts(self.step, self.dim))
+
+    def chunks(self, steps: int) -> int:
+        return len(piece_starts(steps, self.dim, self.step))
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        sets = piece_length(piece_starts(steps, self.dim, self.step), chunk)
+        sums: Array | float = 0.0
+        for piece in self.pieces(streams, sets):
+            by_set = (column.reshape(streams.rows * sets, -1) for column in evaluate(piece))
+            sums = sums + np.array([column.sum(axis=1) for column in by_set])
+        return list(np.divide(sums, self.step)), sets

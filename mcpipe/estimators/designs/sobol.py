@@ -34,6 +34,10 @@ class Sobol(RandomisedSet):
     def size_within(cls, points: int, dim: int) -> int:
         return min(1 << (points.bit_length() - 1), _LARGEST_SET)
 
+    @property
+    def requests(self) -> int:
+        return 1 + max(1, self.step >> piece_size(self.dim).bit_length() - 1)
+
     def pieces(self, streams: Streams, sets: int) -> Iterator[Cube]:
         m = self.step.bit_length() - 1
         directions, shift = self._scrambled(streams, sets, m)

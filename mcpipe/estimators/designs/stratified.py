@@ -1,12 +1,11 @@
 """Stratified sampling."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcpipe.arrays import Array
-from mcpipe.estimators.designs.base import Evaluate, Groups, piece_size, piece_sizes
+from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
 from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.recipe import Strata
 from mcpipe.estimators.streams import Streams, uniform
@@ -27,6 +26,7 @@ class Stratified:
     widths: Array
     weights: Array
     shares: Array | None
+    requests = 1
 
     @classmethod
     def of(cls, strata: Strata, dim: int) -> "Stratified":
@@ -62,16 +62,23 @@ class Stratified:
         running *= (total - least * self.step) / np.maximum(running[:, -1:], 1e-300)
         return least + np.diff(np.rint(running).astype(int), prepend=0)
 
-    def groups(self, evaluate: Evaluate, streams: Streams, steps: int) -> Iterator[Groups]:
+    def chunks(self, steps: int) -> int:
+        return len(self._starts(steps))
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        starts = self._starts(steps)
+        start, length = starts[chunk], piece_length(starts, chunk)
         if self.shares is None:
-            for count in piece_sizes(steps, self.dim, self.step):
-                yield evaluate(self._even(streams, count)), count
-            return
-        total, size = steps * self.step, piece_size(self.dim)
+            return evaluate(self._even(streams, length)), length
         ends = np.broadcast_to(self.counts(steps).cumsum(axis=1), (streams.rows, self.step))
-        for start in range(0, total, size):
-            counts = np.diff(ends.clip(start, min(start + size, total)), prepend=start)
-            yield evaluate(self._uneven(streams, counts)), counts
+        counts = np.diff(ends.clip(start, start + length), prepend=start)
+        return evaluate(self._uneven(streams, counts)), counts
+
+    def _starts(self, steps: int) -> range:
+        """Even strata are cut into pieces of whole steps, and uneven ones into runs of points."""
+        if self.shares is None:
+            return piece_starts(steps, self.dim, self.step)
+        return piece_starts(steps * self.step, self.dim)
 
     def _even(self, streams: Streams, count: int) -> Uniforms:
         u = streams.coordinates(uniform, self.dim, self.step * count)

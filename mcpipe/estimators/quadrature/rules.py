@@ -46,6 +46,8 @@ class QuadratureRun:
 
 
 class Quadrature:
+    is_divisible = False
+
     def __init__(self, recipe: Rule) -> None:
         self.recipe, self.integrand = recipe, recipe.integrand
         self.dim = dim = recipe.integrand.dim

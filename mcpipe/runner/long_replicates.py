@@ -1,0 +1,160 @@
+"""A replicate too long for one job: its segments are sampled apart, and then added up."""
+
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import numpy as np
+
+from mcpipe.arrays import Array
+from mcpipe.errors import ReplicateError
+from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.ledger import Ledger
+from mcpipe.estimators.moments import Folds, Moments, merged_folds
+from mcpipe.estimators.montecarlo import SamplingRun
+from mcpipe.estimators.reducer import Reduction
+from mcpipe.estimators.segments import WHOLE, Segment
+from mcpipe.runner.blocks import Sampler
+from mcpipe.runner.clocks import Stopwatch, Times, machine
+from mcpipe.runner.columns import Columns, tabulate, timing_columns
+from mcpipe.runner.jobs import SegmentJob
+from mcpipe.runner.stopping import Finished
+
+
+@dataclass(frozen=True)
+class Subtotal:
+    """What a segment gave and what it spent. `cost` is NaN unless a simulator reports one."""
+
+    folds: Folds
+    evaluations: int
+    cost: float
+    times: Times
+    queued_seconds: float
+    machines: frozenset[str]
+
+    def __add__(self, later: "Subtotal") -> "Subtotal":
+        costs = [cost for cost in (self.cost, later.cost) if not np.isnan(cost)]
+        return Subtotal(
+            merged_folds(self.folds, later.folds),
+            self.evaluations + later.evaluations,
+            sum(costs) if costs else np.nan,
+            self.times + later.times,
+            self.queued_seconds + later.queued_seconds,
+            self.machines | later.machines,
+        )
+
+
+#: A segment's subtotal with the way to finish its replicate, or the reason why that failed.
+SegmentOutcome = tuple[Subtotal, Reduction] | str
+
+
+class SegmentSampler:
+    """Each process runs a replicate's pilots for itself. Only the first segment is charged them."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
+        self._started: dict[int, SamplingRun] = {}
+
+    def __call__(self, job: SegmentJob) -> SegmentOutcome:
+        try:
+            return self._sampled(job.replicate, job.segment)
+        except ReplicateError as error:
+            return str(error)
+
+    def _sampled(self, replicate: int, segment: Segment) -> tuple[Subtotal, Reduction]:
+        clocks, is_first = self.sampler.clocks, segment.number == 0
+        if not is_first and replicate not in self._started:
+            self._start(replicate)
+        stopwatch, queued = Stopwatch(clocks), clocks.queued()
+        with stopwatch.running():
+            started = self._start(replicate) if is_first else self._started[replicate]
+            ledger = replace(started.ledger) if is_first else Ledger()
+            run = replace(started, streams=replace(started.streams), ledger=ledger)
+            left = self.sampler.forecast.expected - started.ledger.evaluations
+            folds = run.extended(left, segment).folds
+        cost = np.nan if ledger.cost is None else ledger.cost.item()
+        spent = ledger.evaluations, cost, stopwatch.total, clocks.queued() - queued
+        return Subtotal(folds, *spent, frozenset([machine()])), run.reduction
+
+    def _start(self, replicate: int) -> SamplingRun:
+        sampler = self.sampler
+        streams = sampler.streams(range(replicate, replicate + 1), Stopwatch(sampler.clocks))
+        run = sampler.estimator.start(streams, Ledger(), Allowance(sampler.forecast.expected))
+        self._started = {replicate: cast(SamplingRun, run)}
+        return self._started[replicate]
+
+
+@dataclass
+class Progress:
+    """The finished segments of one replicate, with each pair of halves added up."""
+
+    replicate: int
+    done: dict[Segment, Subtotal] = field(default_factory=dict)
+
+    def missing(self, depth: int, within: Segment = WHOLE) -> list[Segment]:
+        """List the segments that are left to do, each at `depth` or deeper."""
+        if within in self.done:
+            return []
+        if within.depth >= depth and not any(map(within.contains, self.done)):
+            return [within]
+        return [segment for half in within.halves for segment in self.missing(depth, half)]
+
+    def add(self, segment: Segment, outcome: SegmentOutcome) -> Columns | None:
+        """Return the replicate's columns if this settles it."""
+        rows = range(self.replicate, self.replicate + 1)
+        if isinstance(outcome, str):
+            return tabulate([(rows, outcome)], rows) | timing_columns(rows, 0.0)
+        self.done[segment], reduction = outcome
+        while segment != WHOLE and all(half in self.done for half in segment.parent.halves):
+            segment = segment.parent
+            first, second = map(self.done.pop, segment.halves)
+            self.done[segment] = first + second
+        if segment != WHOLE:
+            return None
+        total = self.done[WHOLE]
+        with np.errstate(all="ignore"):
+            estimates = reduction(total.folds)
+        assert estimates is not None
+        finished = Finished(estimates, total.evaluations, np.array([total.cost]), total.times)
+        return (
+            tabulate([(rows, finished)], rows)
+            | timing_columns(rows, 0.0)
+            | {
+                "queued_seconds": np.array([total.queued_seconds]),
+                "machine": np.array(["; ".join(sorted(total.machines))], dtype=object),
+            }
+        )
+
+    def as_arrays(self) -> dict[str, Array]:
+        """Flatten it for a checkpoint, which `from_arrays` reads back bit for bit."""
+        arrays = {"segments": np.array(list(self.done))}
+        for i, part in enumerate(self.done.values()):
+            arrays[f"{i} sizes"] = np.array([len(part.folds), part.evaluations])
+            spent = part.cost, part.times.cpu, part.times.wall, part.queued_seconds
+            arrays[f"{i} spent"] = np.array(spent)
+            arrays[f"{i} machines"] = np.array(sorted(part.machines))
+            for j, fold in enumerate(part.folds):
+                for name, value in vars(fold).items() if fold else ():
+                    arrays[f"{i} {j} {name}"] = np.asarray(value)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, replicate: int, arrays: dict[str, Array]) -> "Progress":
+        def fold(prefix: str) -> Moments | None:
+            if f"{prefix} count" not in arrays:
+                return None
+            count, mean, scatter = (arrays[f"{prefix} {k}"] for k in ("count", "mean", "scatter"))
+            return Moments(count, mean, scatter, arrays[f"{prefix} unit"].item())
+
+        progress = cls(replicate)
+        for i, segment in enumerate(arrays.get("segments", ())):
+            folds, evaluations = arrays[f"{i} sizes"].tolist()
+            cost, cpu, wall, queued = arrays[f"{i} spent"].tolist()
+            progress.done[Segment(*segment.tolist())] = Subtotal(
+                tuple(fold(f"{i} {j}") for j in range(folds)),
+                evaluations,
+                cost,
+                Times(cpu, wall),
+                queued,
+                frozenset(arrays[f"{i} machines"].tolist()),
+            )
+        return progress
