@@ -35,7 +35,7 @@ def check(what, value, low=0.0, high=float("inf")):
         else f"{low:g} to {high:g}"
     )
     is_met = low <= value <= high
-    print(f"{what:<62}{value:>8.3g}  {target:<12}{'' if is_met else 'MISSED'}", flush=True)
+    print(f"{what:<72}{value:>8.3g}  {target:<12}{'' if is_met else 'MISSED'}", flush=True)
     if not is_met:
         missed.append(what)
 

@@ -28,6 +28,12 @@ def workers():
     check("two workers' speed over one's, on a 30-second job", median(ratios), 1.8)
 
 
+def one_replicate():
+    job = ("integrand=gauss_1_3", "estimator=plain", "n=1e9", "replicates=1")
+    ratios = [fresh(*job, "workers=1") / fresh(*job, "workers=2") for _ in range(3)]
+    check("two workers' speed over one's, on one replicate of n = 10^9", median(ratios), 1.7)
+
+
 def growth():
     def cells(count):
         shifts = f"params.k={list(range(count))}"
@@ -74,4 +80,5 @@ if __name__ == "__main__":
         stored_and_report(empty)
     growth()
     workers()
+    one_replicate()
     finish()

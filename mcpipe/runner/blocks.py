@@ -89,22 +89,36 @@ class Sampler:
             return stopping.within_cost(self.estimator, streams, size, expected)
         return stopping.within_time(self.estimator, streams, size, expected, self.clocks)
 
-    def _rate(self, job: BlockJob, outcomes: list[Outcome], times: Times) -> Times:
-        """Find the seconds per evaluation. Work too brief to time is done again, and again."""
+    def _rate(self, job: BlockJob, outcomes: list[Outcome], first: Times) -> Times:
+        """Find the seconds per evaluation.
+
+        Work too brief to time is repeated. The repeats do the same work, so their median is taken,
+        which an interruption does not move. The forecast has a say in what is brief, or else a
+        first pass that was held up would count as long enough.
+        """
         evaluations = _evaluations(outcomes)
-        least = max(job.least_seconds, self.clocks.shortest)
+        least = max(job.least_seconds, self.clocks.shortest, 1e-9)
+        pass_seconds = len(job.timed) * self.forecast.seconds
+        is_brief = pass_seconds < least or _falls_short(first, least)
+        if not (evaluations and is_brief):
+            return first / max(evaluations, 1)
+        readings: list[Times] = []
+        fewest = 3 if 3 * pass_seconds < least else 1
+        stopwatch = Stopwatch(self.clocks)
+        while _falls_short(before := stopwatch.total, least) or len(readings) < fewest:
+            if _evaluations(list(self._outcomes(job, stopwatch))) != evaluations:
+                # Code with randomness of its own does other work each time.
+                return first / evaluations
+            readings.append(stopwatch.total - before)
+        cpu, wall = np.median([(each.cpu, each.wall) for each in readings], axis=0)
+        if cpu < self.clocks.shortest:
+            # A coarse clock can tell only the total.
+            return stopwatch.total / (len(readings) * evaluations)
+        return Times(cpu, wall) / evaluations
 
-        def is_brief(times: Times) -> bool:
-            return times.cpu < least and times.wall < _MOST_WAITING * least
 
-        if evaluations and is_brief(times):
-            stopwatch, repeated = Stopwatch(self.clocks), 0
-            while is_brief(stopwatch.total) and (
-                more := _evaluations(list(self._outcomes(job, stopwatch)))
-            ):
-                repeated += more
-                times, evaluations = stopwatch.total, repeated
-        return Times(times.cpu / max(evaluations, 1), times.wall / max(evaluations, 1))
+def _falls_short(times: Times, least: float) -> bool:
+    return times.cpu < least and times.wall < _MOST_WAITING * least
 
 
 def _evaluations(outcomes: list[Outcome]) -> int:

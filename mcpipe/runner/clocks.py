@@ -31,6 +31,9 @@ class Times:
     def __sub__(self, other: "Times") -> "Times":
         return Times(self.cpu - other.cpu, self.wall - other.wall)
 
+    def __truediv__(self, count: float) -> "Times":
+        return Times(self.cpu / count, self.wall / count)
+
 
 @dataclass(frozen=True)
 class Clocks:

@@ -1,8 +1,9 @@
-"""The conditions for fair timing: one thread in every pool, and a steady memory allocator."""
+"""The conditions for fair timing: one thread in every pool, and no surprises from memory."""
 
+import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -11,8 +12,17 @@ from threadpoolctl import ThreadpoolController
 
 @contextmanager
 def steady() -> Iterator[None]:
-    """Hold the pools of BLAS and OpenMP at one thread, and silence NumPy's warnings."""
-    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(all="ignore"):
+    """Hold the pools of BLAS and OpenMP at one thread, and silence NumPy's warnings.
+
+    Objects that exist already are hidden from the garbage collector. Going through them all takes
+    a tenth of a second, which would be charged to whichever estimator happened to be running.
+    """
+    with ExitStack() as stack:
+        stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+        stack.enter_context(np.errstate(all="ignore"))
+        if not gc.get_freeze_count():
+            gc.freeze()
+            stack.callback(gc.unfreeze)
         yield
 
 

@@ -1,7 +1,8 @@
 """Getting a cell ready in one process: checks, warm-up, and a forecast of its time."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,13 +22,24 @@ _PROBE_SECONDS = 4e-3
 #: Of the Python around a replicate that watches its own clock or error.
 _OVERHEAD_SECONDS = 3e-4
 _ADAPTIVE_NOMINAL = 20_000
+#: How long a block should take. A batch that calls a user's code is divided if it takes longer.
+BLOCK_SECONDS = 0.05
+#: A formula's batch is kept whole for longer, since its speed depends on the size of its arrays.
+_LONGEST_BATCH_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """`expected` is the evaluations that pilots are sized from, `seconds` one replicate's time."""
+    """`expected` is the evaluations that pilots are sized from, `seconds` one replicate's time.
+
+    `width` replicates are sampled at once: a whole batch, unless that is slow. Dividing a slow one
+    lets workers share it, and spares few replicates the price of many. Each replicate still makes
+    the same draws, evaluations and calls of a user's function. Only the fixed cost of a batch is
+    shared differently, and that is about 1% of so long a time.
+    """
 
     batch: int
+    width: int
     expected: int
     seconds: float
     can_be_exact: bool
@@ -77,33 +89,73 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     if largest < estimator.smallest:
         raise Inapplicable(f"it needs at least {estimator.smallest:,} evaluations{_why(cell)}.")
     batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
-    enough, clock = _PROBE_SECONDS, clocks.unloaded
+    first = 1024 if isinstance(recipe, Plugin) else 32
+    n = largest if cell.deterministic else min(largest, max(estimator.smallest, first))
+    _attempt(estimator, n, 1)
+    probing = _Probing(estimator, largest, batch, clocks.unloaded, clocks.unloaded)
     if isinstance(size, Budget) and size.clock != "cost":
         # This forecast sizes pilots and point sets, so it must be by the budget's own clock.
-        enough = min(size.budget / 4, 0.05)
         clock = clocks.wall if is_kept_by_wall(size, clocks) else clocks.cpu
-    first = 1024 if isinstance(recipe, Plugin) else 32
-    n, rows = largest if cell.deterministic else min(largest, max(estimator.smallest, first)), 1
-    _attempt(estimator, n, rows)
-    while True:
-        start, began = clock(), clocks.unloaded()
-        finished = _attempt(estimator, n, rows)
-        seconds, elapsed = max(clock() - start, 1e-9), clocks.unloaded() - began
-        # A function that waits, and uses no CPU, must not be tried for ever.
-        is_enough = seconds >= (enough / 4 if n == largest else enough) or elapsed > 1
-        if is_enough or finished is None or (n, rows) == (largest, batch) or n > 2**22:
-            break
-        growth = int(np.clip(2 * enough / seconds, 2, 16))
-        n, rows = (n, min(rows * growth, batch)) if n == largest else (min(n * growth, largest), 1)
-    expected, evaluations = _evaluations(cell, finished, n, seconds)
+        probe = replace(probing, clock=clock).grown(n, 1, min(size.budget / 4, 0.05))
+    else:
+        probe = probing.grown(n, 1, _PROBE_SECONDS)
+    width, longest = batch, BLOCK_SECONDS if cell.method.runs_users_code else _LONGEST_BATCH_SECONDS
+    if batch > 1 and probe.scaled(largest * batch) > longest:
+        # One brief probe, which may have been held up, is too little to divide a batch on.
+        again = (probing.grown(probe.n, probe.rows, BLOCK_SECONDS / 2) for _ in range(2))
+        probe = min(again, key=lambda each: each.scaled(1))
+        if probe.scaled(largest * batch) > longest:
+            width = max(1, int(BLOCK_SECONDS / probe.scaled(largest)))
+    expected, evaluations = _evaluations(cell, probe)
     overhead = 0.0 if isinstance(size, Fixed) else _OVERHEAD_SECONDS
     return Forecast(
         batch,
+        width,
         max(expected, estimator.smallest),
-        seconds * evaluations / (n * rows) + overhead,
+        probe.scaled(evaluations) + overhead,
         can_be_exact(recipe),
         is_divisible=isinstance(size, Fixed) and batch == 1 and estimator.is_divisible,
     )
+
+
+@dataclass(frozen=True)
+class _Probe:
+    """A trial run of `rows` replicates of size `n`. `finished` is None if it failed."""
+
+    n: int
+    rows: int
+    seconds: float
+    finished: Finished | None
+
+    def scaled(self, evaluations: float) -> float:
+        """Forecast the seconds that so many evaluations take."""
+        return self.seconds * evaluations / (self.n * self.rows)
+
+
+@dataclass(frozen=True)
+class _Probing:
+    """Probes are timed by `clock`, and given up after a second of `elapsed`."""
+
+    estimator: Estimator
+    largest: int
+    batch: int
+    clock: Callable[[], float]
+    elapsed: Callable[[], float]
+
+    def grown(self, n: int, rows: int, enough: float) -> _Probe:
+        """Raise n, and then the number of replicates, until a run takes `enough` seconds."""
+        while True:
+            began, start = self.elapsed(), self.clock()
+            finished = _attempt(self.estimator, n, rows)
+            seconds = max(self.clock() - start, 1e-9)
+            is_enough = seconds >= enough / (4 if n == self.largest else 1)
+            is_last = (n, rows) == (self.largest, self.batch) or n > 2**22
+            if is_enough or is_last or finished is None or self.elapsed() - began > 1:
+                return _Probe(n, rows, seconds, finished)
+            growth = int(np.clip(2 * enough / seconds, 2, 16))
+            if n == self.largest:
+                rows = min(rows * growth, self.batch)
+            n = min(n * growth, self.largest)
 
 
 def _attempt(estimator: Estimator, n: int, rows: int) -> Finished | None:
@@ -113,7 +165,7 @@ def _attempt(estimator: Estimator, n: int, rows: int) -> Finished | None:
     return None
 
 
-def _evaluations(cell: Cell, probe: Finished | None, n: int, seconds: float) -> tuple[int, float]:
+def _evaluations(cell: Cell, probe: _Probe) -> tuple[int, float]:
     """How many to size pilots from, and how many a replicate is likely to make."""
     size: Size = cell.size
     if isinstance(size, Fixed):
@@ -122,15 +174,15 @@ def _evaluations(cell: Cell, probe: Finished | None, n: int, seconds: float) -> 
         recipe = cell.method.recipe
         adaptive = isinstance(recipe, Race) or (isinstance(recipe, Sampling) and recipe.adapt)
         nominal = min(size.max_n, _ADAPTIVE_NOMINAL if adaptive else 10 * size.min_n)
-        if probe is None:
+        if probe.finished is None:
             return nominal, size.min_n
-        scale = abs(probe.estimates.estimate.item()) if size.relative else 1.0
-        ratio = np.divide(probe.estimates.std_error.item(), size.tolerance * scale)
+        scale = abs(probe.finished.estimates.estimate.item()) if size.relative else 1.0
+        ratio = np.divide(probe.finished.estimates.std_error.item(), size.tolerance * scale)
         return nominal, float(
-            np.clip(n * ratio**2, size.min_n, size.max_n) if ratio > 0 else size.max_n
+            np.clip(probe.n * ratio**2, size.min_n, size.max_n) if ratio > 0 else size.max_n
         )
     if size.clock != "cost":
-        return int(n * size.budget / seconds), n * size.budget / seconds
+        return int(fitting := size.budget / probe.scaled(1)), fitting
     return (expected := _draws_within(cell, size.budget)), expected
 
 

@@ -9,15 +9,12 @@ from mcpipe.experiment import Cell
 from mcpipe.grouping import grouped
 from mcpipe.runner.jobs import BlockJob, Job, SegmentJob
 from mcpipe.runner.long_replicates import Progress
-from mcpipe.runner.preparation import Forecast
+from mcpipe.runner.preparation import BLOCK_SECONDS, Forecast
 
 #: The spread between a cell's blocks gives the error of its time.
 _USUAL_BLOCKS, _FEWEST_BLOCKS = 8, 3
-_BLOCK_SECONDS = 0.05
 #: The most time to spend on further readings of a batch whose estimates are known.
 _REPEAT_SECONDS = 0.5
-#: A batch of a formula's replicates is divided only if it takes longer than this.
-_LONGEST_BATCH_SECONDS = 1.0
 _LONG_REPLICATE_SECONDS, _SEGMENT_SECONDS, _MOST_SEGMENTS = 1.0, 0.25, 2**16
 _TASK_SECONDS = 0.15
 #: Cells in progress at once. More would cost a file each at every checkpoint.
@@ -26,11 +23,11 @@ _WINDOW = 32
 
 def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int) -> list[Job]:
     """Cut the missing replicates into blocks. `rivals` counts the cells of the whole run."""
-    width = _width(cell, forecast)
+    width = forecast.width
     affordable = max(int(_REPEAT_SECONDS / (width * forecast.seconds)), _FEWEST_BLOCKS)
     size = max(1, cell.replicates // min(_USUAL_BLOCKS, affordable))
     if size >= width:
-        size = width * max(1, min(size, int(_BLOCK_SECONDS / forecast.seconds)) // width)
+        size = width * max(1, min(size, int(BLOCK_SECONDS / forecast.seconds)) // width)
     else:
         # Several blocks share a batch, and none lies in two.
         size = -(-width // -(-width // size))
@@ -51,19 +48,6 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int
         seconds = max(len(timed) * forecast.seconds, 2 * least)
         jobs.append(BlockJob(cell, seconds, span, timed, least))
     return jobs
-
-
-def _width(cell: Cell, forecast: Forecast) -> int:
-    """Choose how many replicates to sample at once: a whole batch, unless that is slow.
-
-    A slow batch is divided, so that few replicates do not pay for many and workers can share
-    them. Each replicate still makes the same draws, evaluations and calls of a user's function.
-    Only the fixed cost of a batch is shared differently, and that is about 1% of so long a time.
-    """
-    longest = _BLOCK_SECONDS if cell.method.runs_users_code else _LONGEST_BATCH_SECONDS
-    if forecast.batch * forecast.seconds <= longest:
-        return forecast.batch
-    return max(1, int(_BLOCK_SECONDS / forecast.seconds))
 
 
 def is_long(forecast: Forecast) -> bool:

@@ -1,5 +1,7 @@
 """The work that is timed for a replicate is its own. Here the clocks count it."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 from support import Z, cell, checked, results, rows, write
@@ -72,6 +74,19 @@ def test_so_is_a_function_however_its_batches_are_divided(per_point, load, repli
     integrand = work.function(per_call=1e-4, per_point=per_point)
     found = seconds(work, **integrand, estimator="plain", n=1000, replicates=replicates)
     assert found == pytest.approx(1e-4 + 1000 * (1e-8 + per_point), rel=1e-6)
+
+
+@pytest.mark.parametrize("held_up", range(1, 40, 3))
+def test_one_interruption_bends_neither_the_forecast_nor_a_brief_block(held_up, monkeypatch):
+    work, draw, requests = Work(monkeypatch, per_request=1e-4), Streams.draw, count()
+
+    def interrupted(*arguments):
+        work.now += 0.5 * (next(requests) == held_up)
+        return draw(*arguments)
+
+    monkeypatch.setattr(Streams, "draw", interrupted)
+    found = seconds(work, integrand="sine", estimator="plain", n=1000, replicates=20, seed=[1, 2])
+    assert found.max() == pytest.approx(1e-5 + 1e-4 / 131, rel=1e-6)
 
 
 def test_a_slow_function_does_not_pay_for_a_whole_batch(monkeypatch):

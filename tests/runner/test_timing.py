@@ -78,7 +78,7 @@ def test_drift_hits_competitors_alike():
 def test_erratic_times_are_flagged():
     time, calls = Time(), []
     erratic = time.integrand(
-        lambda count: calls.append(count) or 1e-6 * count * (20 if calls.count(10**4) == 2 else 1)
+        lambda count: calls.append(count) or 1e-6 * count * (50 if calls.count(10**4) == 12 else 1)
     )
-    row = cell(erratic, clocks=Clocks(time.read, time.read), n=10**4, replicates=5)
+    row = cell(erratic, clocks=Clocks(time.read, time.read), n=10**4, replicates=20)
     assert row["warnings"] == ["noisy_timing"]
