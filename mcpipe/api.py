@@ -11,20 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcpipe import pipeline, sampling
-from mcpipe.analysis.measures import quantile
+from mcpipe.analysis.accuracy import quantile
 from mcpipe.analysis.warnings import ABOUT_TIME, ADVICE
-from mcpipe.config import integrands, layers
+from mcpipe.config.checks import integrands
+from mcpipe.config.checks.remarks import remarks
 from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.config.overrides import Override
-from mcpipe.config.remarks import remarks
+from mcpipe.config.files import layers
+from mcpipe.config.files.overrides import Override
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
-from mcpipe.gathering import gather
 from mcpipe.report import terminal
 from mcpipe.report.html import notebook_table
 from mcpipe.report.notes import notes
 from mcpipe.runner.workbench import Workbench
+from mcpipe.stages import pipeline, sampling
+from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Cells
 from mcpipe.store.results import Results
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.integrands.usercode import UserCode
+from mcpipe.integrands.user_code.code import UserCode
 
 #: Raise it with any change that alters the numbers of an existing cell.
 SAMPLING_VERSION = 1

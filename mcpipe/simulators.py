@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
+
+#: Stands for this module in the keys of cells. Change it when a simulator's numbers change.
+IDENTITY = "692ae8555e20a7e41e65bd29063b260d5ce24572b10c960c723660253c453ef3"
 
 
 def gamblers_ruin(rng: Generator, size: int, stake: int, goal: int, p: float) -> dict[str, Array]:

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 import mcpipe
-from mcpipe import sampling
 from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.gathering import gather
 from mcpipe.runner.workbench import Workbench
+from mcpipe.stages import sampling
+from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Cells
 
 ROOT = Path(__file__).parents[1]

@@ -11,9 +11,10 @@ import pytest
 from support import ROOT, write
 
 from mcpipe.cli import main
-from mcpipe.config import integrands, schema, settings
-from mcpipe.config.launch import Launcher
-from mcpipe.integrands.operations import FUNCTIONS
+from mcpipe.config import settings
+from mcpipe.config.checks import integrands, schema
+from mcpipe.config.files.launch import Launcher
+from mcpipe.integrands.formulas.operations import FUNCTIONS
 from mcpipe.report.vocabulary import FIGURES
 from mcpipe.store.schemas import REPLICATES, SUMMARY
 

@@ -3,7 +3,7 @@ import logging
 import pytest
 from support import agrees, cell, run
 
-from mcpipe.config import catalogue
+from mcpipe.config.files import catalogue
 
 
 @pytest.mark.parametrize("name", catalogue.files("experiments"))

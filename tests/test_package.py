@@ -5,28 +5,46 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from support import ROOT
 
 #: Each may import from those before it.
-LAYERS = (
-    "errors arrays grouping simulators integrands estimators identity experiment runner "
-    "store analysis "
-    "report config"
-)
-LAYERS += " saving sampling gathering pipeline multirun commands api cli __main__ __init__"
+LAYERS = [
+    *("errors", "core", "simulators", "integrands", "values", "estimators", "identity"),
+    *("experiment", "diagnostics", "runner", "store", "analysis", "report", "config", "stages"),
+    *("api", "cli", "__main__", "__init__"),
+]
+
+
+def forbidden_imports(source, layer):
+    """The modules that `source` imports against the order of the layers, and Hydra out of place."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names += [f"{'.' * node.level}{node.module}.{alias.name}" for alias in node.names]
+
+    def is_allowed(top, second="__init__", *_):
+        if top == "mcpipe":
+            return second in LAYERS[: LAYERS.index(layer) + 1]
+        return layer == "config" if top in ("hydra", "omegaconf") else bool(top)
+
+    return [name for name in names if not is_allowed(*name.split("."))]
 
 
 def test_imports_run_one_way_and_hydra_stays_in_config():
-    order = LAYERS.split()
     for path in (ROOT / "mcpipe").rglob("*.py"):
         layer = path.relative_to(ROOT / "mcpipe").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                for top, second, *_ in (
-                    f"{node.module}.{alias.name}".split(".") for alias in node.names
-                ):
-                    assert top != "mcpipe" or order.index(second) <= order.index(layer), path
-                    assert top not in ("hydra", "omegaconf") or layer == "config", path
+        assert forbidden_imports(path.read_text("utf-8"), layer) == [], path
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["import hydra", "import mcpipe.store.files", "import mcpipe", "from ..store import files"],
+)
+def test_that_check_can_fail(line):
+    assert forbidden_imports(f"def f():\n    {line}", "estimators")
 
 
 def test_the_wheel_works_in_an_empty_folder_and_leaves_only_results(tmp_path_factory):
@@ -41,7 +59,7 @@ def test_the_wheel_works_in_an_empty_folder_and_leaves_only_results(tmp_path_fac
     install = ["install", "--quiet", "--no-deps", "--no-index", "--target", built / "site", wheel]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     options = {"env": os.environ | {"PYTHONPATH": str(built / "site")}, "check": True, "text": True}
-    where = "from mcpipe.config import catalogue; print(catalogue.PACKAGED)"
+    where = "from mcpipe.config.files import catalogue; print(catalogue.PACKAGED)"
     assert subprocess.run(
         [sys.executable, "-c", where], stdout=subprocess.PIPE, **options
     ).stdout.startswith(str(built))

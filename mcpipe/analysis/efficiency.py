@@ -6,9 +6,9 @@ from operator import itemgetter
 import numpy as np
 from scipy import special
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import DISQUALIFYING
-from mcpipe.grouping import grouped
+from mcpipe.core.grouping import grouped
 
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
 #: How much a machine's speed is taken to differ from one run to another.

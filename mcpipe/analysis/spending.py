@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcpipe.analysis.measures import Columns, Row, mean_with_error, with_mcse
-from mcpipe.arrays import Array
+from mcpipe.analysis.accuracy import Columns, Row, mean_with_error, with_mcse
+from mcpipe.core.arrays import Array
 
 #: The relative error that blocks cannot show, since it lasts for a whole process: memory layout
 #: and the state of the caches. Other programs on the same core add to it.

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mcpipe.analysis import measures
+from mcpipe.analysis import accuracy
+from mcpipe.analysis.accuracy import Columns, Row
 from mcpipe.analysis.efficiency import compare, races
-from mcpipe.analysis.measures import Columns, Row
 from mcpipe.analysis.spending import spending
 from mcpipe.analysis.warnings import Evidence, warnings
 
@@ -41,9 +41,9 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
             k: v[succeeded] if len(v) == len(succeeded) and k not in _SETS else v
             for k, v in columns.items()
         }
-    row |= measures.accuracy(row, columns, facts.get("kurtosis"))
+    row |= accuracy.of_estimates(row, columns, facts.get("kurtosis"))
     row |= spending(row, columns)
-    row |= measures.techniques(row, columns, facts)
+    row |= accuracy.of_techniques(row, columns, facts)
     row |= {key: value for key, value in facts.items() if key.startswith(_COPIED)}
     if (blind := np.mean(columns.get("blind_pilot", 0.0))) > 0:
         notes.append(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcpipe.analysis.measures import ROUNDING, Columns, Row
-from mcpipe.estimators.diagnostics import tail_index
+from mcpipe.analysis.accuracy import ROUNDING, Columns, Row
+from mcpipe.diagnostics.tails import tail_index
 
 _SIGNIFICANCE = 1e-5
 _TOO_MANY = 0.05

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 
-from mcpipe.config.integrands import Offer
+from mcpipe.config.checks.integrands import Offer
 from mcpipe.config.recipes import Settings, sampling
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.designs.sobol import Sobol
 from mcpipe.estimators.recipe import Sampling
-from mcpipe.integrands.distributions.continuous import Uniform
+from mcpipe.integrands.measures.distributions.continuous import Uniform
 
 
 def usual_candidates(offer: Offer) -> dict[str, Sampling]:

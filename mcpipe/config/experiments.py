@@ -5,17 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config import catalogue, layers, values
-from mcpipe.config.compose import Draft, from_file, from_mapping, overridden
-from mcpipe.config.grid import MAX_CELLS, expand
-from mcpipe.config.labels import labelled
-from mcpipe.config.overrides import Override
-from mcpipe.config.reports import read_report
-from mcpipe.config.schema import SCHEMA, folder_name, read_compute
-from mcpipe.config.variables import as_data
+from mcpipe import values
+from mcpipe.config.checks.grid import MAX_CELLS, expand
+from mcpipe.config.checks.labels import labelled
+from mcpipe.config.checks.reports import read_report
+from mcpipe.config.checks.schema import SCHEMA, folder_name, read_compute
+from mcpipe.config.checks.variables import as_data
+from mcpipe.config.files import catalogue, layers
+from mcpipe.config.files.compose import Draft, from_file, from_mapping, overridden
+from mcpipe.config.files.overrides import Override
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Cell, Experiment, as_json
-from mcpipe.integrands.sources import portable
+from mcpipe.integrands.user_code.sources import portable
 
 #: They say how to run this time, and are no part of what the experiment is.
 _PASSING = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")

@@ -8,16 +8,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mcpipe.config import strata, values
-from mcpipe.config.integrands import Offer
-from mcpipe.config.places import Place
-from mcpipe.config.variables import read_proposal
+from mcpipe import values
+from mcpipe.config import strata
+from mcpipe.config.checks.integrands import Offer
+from mcpipe.config.checks.variables import read_proposal
+from mcpipe.config.files.places import Place
 from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.montecarlo import POINT_SETS
 from mcpipe.estimators.recipe import Sampling
-from mcpipe.integrands.callables import Simulator
-from mcpipe.integrands.distributions.base import Distribution
 from mcpipe.integrands.integrand import Control, Integrand
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.user_code.callables import Simulator
 
 Settings = Mapping[str, Any]
 _IMPLIED: dict[str, Settings] = {

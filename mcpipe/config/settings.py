@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe.config import values
-from mcpipe.config.places import Converter, Place
+from mcpipe import values
+from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.estimators.montecarlo import POINT_SETS
 from mcpipe.estimators.quadrature.gauss import FAMILIES
 from mcpipe.estimators.quadrature.newton_cotes import MOST_DEGREE
+from mcpipe.values import Converter
 
 MOST_STRATA = 1_000_000
 

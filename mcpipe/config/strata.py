@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.config import values
+from mcpipe import values
 from mcpipe.config.settings import MOST_STRATA
 from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.recipe import Strata
-from mcpipe.integrands.compiler import Scope
-from mcpipe.integrands.distributions.base import Distribution
+from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.measures.distributions.base import Distribution
 
 KEYS = ("strata", "edges", "counts", "allocation", "stratify")
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mcpipe.diagnostics.probes import missed_mass, pole_index
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.sobol import Sobol
@@ -17,13 +18,12 @@ from mcpipe.estimators.estimator import Allowance, pilot_size
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo, SamplingRun
 from mcpipe.estimators.points import Cube
-from mcpipe.estimators.probes import missed_mass, pole_index
 from mcpipe.estimators.recipe import Race, Sampling
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Target
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.integrands.distributions.continuous import Beta, Gamma, StudentT, Uniform
-from mcpipe.integrands.formula import Formula
+from mcpipe.integrands.formulas.formula import Formula
+from mcpipe.integrands.measures.distributions.continuous import Beta, Gamma, StudentT, Uniform
 
 _LEAST_TRIAL, _TRIAL_SETS = 64, 16
 #: Verdicts on a trial, best first. A vague one may rest on a single hit.

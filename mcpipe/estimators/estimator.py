@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.reducer import Estimates
+from mcpipe.estimators.reduction.reducer import Estimates
 from mcpipe.estimators.streams import Streams
 
 

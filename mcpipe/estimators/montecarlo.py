@@ -7,9 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable, ReplicateError
-from mcpipe.estimators.bootstrap import MOST_EVALUATIONS, bootstrapped
+from mcpipe.estimators.adaptation.cross_entropy import fit_cross_entropy
+from mcpipe.estimators.adaptation.rotation import fit_rotation
+from mcpipe.estimators.adaptation.vegas import fit_vegas
 from mcpipe.estimators.designs.base import Design, Groups, piece_size
 from mcpipe.estimators.designs.halton import Halton
 from mcpipe.estimators.designs.independent import Independent
@@ -19,18 +21,16 @@ from mcpipe.estimators.designs.sobol import Sobol
 from mcpipe.estimators.designs.stratified import Stratified
 from mcpipe.estimators.estimator import Allowance, pilot_size
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.moments import Folds, Moments, merged_folds
 from mcpipe.estimators.points import Draws, Scores
 from mcpipe.estimators.recipe import Sampling
-from mcpipe.estimators.reducer import Estimates, Reduction, Regression
-from mcpipe.estimators.segments import WHOLE, Segment
+from mcpipe.estimators.reduction.bootstrap import MOST_EVALUATIONS, bootstrapped
+from mcpipe.estimators.reduction.moments import Folds, Moments, merged_folds
+from mcpipe.estimators.reduction.reducer import Estimates, Reduction, Regression
+from mcpipe.estimators.reduction.segments import WHOLE, Segment
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Target
 from mcpipe.estimators.targets import Stack
-from mcpipe.estimators.transforms.cross_entropy import fit_cross_entropy
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.estimators.transforms.rotation import fit_rotation
-from mcpipe.estimators.transforms.vegas import fit_vegas
 
 POINT_SETS: dict[str, type[RandomisedSet]] = {
     "sobol": Sobol,

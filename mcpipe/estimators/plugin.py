@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError, ReplicateError, SamplingError
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.recipe import Plugin
-from mcpipe.estimators.reducer import Estimates
+from mcpipe.estimators.reduction.reducer import Estimates
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.transforms.importance import Weighted
 

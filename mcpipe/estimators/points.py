@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 from scipy import special
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.streams import Streams
-from mcpipe.integrands.distributions.base import Distribution
+from mcpipe.integrands.measures.distributions.base import Distribution
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from mcpipe.integrands.distributions.base import Distribution
 from mcpipe.integrands.integrand import Control, Function, Integrand
-from mcpipe.integrands.usercode import UserCode
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.user_code.code import UserCode
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import SFC64, Generator
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 
 #: Fills an array of a shape. Two calls must give the same numbers as one call for both.
 Sampler = Callable[[Generator, tuple[int, ...]], Array]

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.points import Draws
-from mcpipe.integrands.callables import Simulator, WrongReturn
 from mcpipe.integrands.integrand import require_finite
+from mcpipe.integrands.user_code.callables import Simulator, WrongReturn
 
 
 @dataclass(frozen=True)

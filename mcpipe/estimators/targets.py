@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.points import Draws, Points, Scores, Uniforms
@@ -17,9 +17,9 @@ from mcpipe.estimators.transforms.combination import Combination
 from mcpipe.estimators.transforms.control_variates import Corrected, Polynomials, polynomial_terms
 from mcpipe.estimators.transforms.hit_or_miss import Darts
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.integrands.callables import Simulator
 from mcpipe.integrands.integrand import Control, Integrand
-from mcpipe.integrands.reference import reference_value
+from mcpipe.integrands.reference.value import reference_value
+from mcpipe.integrands.user_code.callables import Simulator
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
-from mcpipe.integrands.callables import Call, Simulator
-from mcpipe.integrands.domains import Variable
-from mcpipe.integrands.formula import Formula
+from mcpipe.integrands.formulas.formula import Formula
+from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.user_code.callables import Call, Simulator
 
 Function: TypeAlias = Formula | Call
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.experiment import ReportOptions
 from mcpipe.report.markup import printable, to_html, to_text
 from mcpipe.report.notes import notes

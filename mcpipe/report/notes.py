@@ -2,9 +2,9 @@
 
 import re
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import ADVICE
-from mcpipe.grouping import grouped
+from mcpipe.core.grouping import grouped
 from mcpipe.report.markup import printable, to_text
 
 

@@ -2,7 +2,7 @@
 
 import logging
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.experiment import ReportOptions
 from mcpipe.report import html, latex, plain
 from mcpipe.report.races import by_problem, definition, findings, true_value

@@ -4,11 +4,11 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
-from mcpipe.analysis.measures import Row
 from mcpipe.analysis.warnings import DISQUALIFYING
+from mcpipe.core.grouping import grouped
 from mcpipe.experiment import brief
-from mcpipe.grouping import grouped
 from mcpipe.report.numbers import duration, with_interval
 
 

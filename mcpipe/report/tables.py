@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
-from mcpipe.analysis.measures import Row
+from mcpipe.core.grouping import grouped
 from mcpipe.experiment import Exhibit, ReportOptions
-from mcpipe.grouping import grouped
 from mcpipe.report.notes import gist, remarks
 from mcpipe.report.numbers import Number, measured, with_interval
 from mcpipe.report.races import race_titles, ranked

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from rich.cells import cell_len, chop_cells
 
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
-from mcpipe.analysis.measures import Row
 from mcpipe.experiment import Experiment
 from mcpipe.report.markup import printable, to_text
 from mcpipe.report.notes import notes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.runner.clocks import TIMING_REVISION, machine
 from mcpipe.runner.stopping import Finished
 

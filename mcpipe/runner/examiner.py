@@ -6,11 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.tails import kurtosis
 from mcpipe.errors import InputError, SamplingError
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.independent import Independent
-from mcpipe.estimators.diagnostics import kurtosis
 from mcpipe.estimators.points import Draws, Points, Uniforms
 from mcpipe.estimators.recipe import Race
 from mcpipe.estimators.streams import Streams
@@ -18,10 +18,10 @@ from mcpipe.estimators.target import Sample, Target
 from mcpipe.estimators.transforms.importance import Weighted
 from mcpipe.experiment import Method, Problem
 from mcpipe.identity import codes_in
-from mcpipe.integrands.callables import Simulator
-from mcpipe.integrands.cubature import DEFAULT_EFFORT
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.reference import Reference, reference_value
+from mcpipe.integrands.reference.cubature import DEFAULT_EFFORT
+from mcpipe.integrands.reference.value import Reference, reference_value
+from mcpipe.integrands.user_code.callables import Simulator
 from mcpipe.runner.clocks import Clocks
 
 MOST_DRAWS = 2**17

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from mcpipe.diagnostics.probes import missed_mass, pole_index
+from mcpipe.diagnostics.tails import kurtosis, tail_index, weight_quality
+from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.auto import Auto
-from mcpipe.estimators.diagnostics import kurtosis, tail_index, weight_quality
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
 from mcpipe.estimators.points import Draws, Uniforms
-from mcpipe.estimators.probes import missed_mass, pole_index
 from mcpipe.estimators.recipe import Sampling
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.theory import Truth, theory, true_moments
 from mcpipe.estimators.transforms.control_variates import Corrected
 from mcpipe.estimators.transforms.importance import Weighted
 from mcpipe.experiment import Budget, Cell, Fixed, Size, Tolerance
-from mcpipe.integrands.callables import Simulator
+from mcpipe.integrands.user_code.callables import Simulator
 from mcpipe.runner.blocks import Sampler
 from mcpipe.runner.examiner import MOST_DRAWS, Examiner, draw_count, draws
 from mcpipe.runner.preparation import check_functions

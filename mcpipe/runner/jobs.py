@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mcpipe.estimators.segments import Segment
+from mcpipe.estimators.reduction.segments import Segment
 from mcpipe.experiment import Cell
 
 

@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.moments import Folds, Moments, merged_folds
 from mcpipe.estimators.montecarlo import SamplingRun
-from mcpipe.estimators.reducer import Reduction
-from mcpipe.estimators.segments import WHOLE, Segment
+from mcpipe.estimators.reduction.moments import Folds, Moments, merged_folds
+from mcpipe.estimators.reduction.reducer import Reduction
+from mcpipe.estimators.reduction.segments import WHOLE, Segment
 from mcpipe.runner.blocks import Sampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mcpipe.diagnostics.probes import can_be_exact
 from mcpipe.errors import Inapplicable, InputError, SamplingError, suggestion
 from mcpipe.estimators.estimator import Estimator
-from mcpipe.estimators.probes import can_be_exact
 from mcpipe.estimators.recipe import Plugin, Race, Recipe, Sampling
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
 from mcpipe.identity import codes_in
-from mcpipe.integrands.callables import Call, Simulator
+from mcpipe.integrands.user_code.callables import Call, Simulator
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from math import ceil, log2
 
+from mcpipe.core.grouping import grouped
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.target import Simulated
 from mcpipe.experiment import Cell
-from mcpipe.grouping import grouped
 from mcpipe.runner.jobs import BlockJob, Job, SegmentJob
 from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import BLOCK_SECONDS, Forecast

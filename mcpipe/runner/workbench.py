@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from mcpipe.diagnostics.curves import CURVES
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.build import build
-from mcpipe.estimators.curves import CURVES
 from mcpipe.estimators.estimator import Estimator
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Cell, Method

@@ -22,7 +22,7 @@ import numpy as np
 import pyarrow as pa
 from filelock import FileLock
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError
 from mcpipe.experiment import Cell, Problem
 from mcpipe.identity import is_storable

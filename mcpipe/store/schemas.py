@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 
 _TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _REALS, _TEXTS = pa.list_(_REAL), pa.list_(_TEXT)

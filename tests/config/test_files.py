@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from support import write
 
-from mcpipe.config.documents import load_text
 from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.config.overrides import sweep
+from mcpipe.config.files.documents import load_text
+from mcpipe.config.files.overrides import sweep
 
 CLEAN = """\
 description: Café – été

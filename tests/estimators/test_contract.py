@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 from support import cell
 
-from mcpipe.config import catalogue
+from mcpipe.config.files import catalogue
 
 # E[exp(x) (1 + z/2)] over x in [0, 2] and a standard normal z, with all that one can offer.
 INTEGRAND = {

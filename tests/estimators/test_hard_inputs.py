@@ -9,10 +9,10 @@ from support import agrees, cell, rows
 import mcpipe
 from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.integrands.compiler import Scope
-from mcpipe.integrands.distributions.continuous import Normal
-from mcpipe.integrands.domains import Variable
+from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.measures.distributions.continuous import Normal
+from mcpipe.integrands.measures.domains import Variable
 
 USUAL = ["plain", "antithetic", "stratified", "control_variates", "sobol", "hit_or_miss", "auto"]
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mcpipe.estimators.moments import Moments, merged
-from mcpipe.estimators.reducer import Regression, reduce
+from mcpipe.estimators.reduction.moments import Moments, merged
+from mcpipe.estimators.reduction.reducer import Regression, reduce
 
 ONE = np.ones(1)
 

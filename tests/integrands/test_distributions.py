@@ -3,9 +3,9 @@ import pytest
 from scipy import special, stats
 
 from mcpipe import InputError
-from mcpipe.integrands.compiler import Scope
-from mcpipe.integrands.distributions.frozen import from_scipy
-from mcpipe.integrands.distributions.reading import read_distribution
+from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.integrands.measures.distributions.frozen import from_scipy
+from mcpipe.integrands.measures.distributions.reading import read_distribution
 
 U = np.array([1e-6, 0.011, 0.3, 0.52, 0.77, 0.999])
 CASES = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import checked
 
-from mcpipe.integrands.reference import reference_value
+from mcpipe.integrands.reference.value import reference_value
 
 UNIT, NORMAL = [0, 1], "normal(0, 1)"
 

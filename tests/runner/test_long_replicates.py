@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from support import checked, results, run
 
-from mcpipe import sampling
-from mcpipe.gathering import gather
 from mcpipe.runner import schedule
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.jobs import SegmentJob
 from mcpipe.runner.workbench import Workbench
+from mcpipe.stages import sampling
+from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Cells, Store
 
 # In 64 dimensions a piece holds 2,048 points, so a modest n has many chunks.

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from support import Z, cell, checked, results, rows, write
 
-from mcpipe import sampling
 from mcpipe.estimators.streams import Streams
-from mcpipe.gathering import gather
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.workbench import Workbench
+from mcpipe.stages import sampling
+from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Cells, Store
 
 ESTIMATORS = ["plain", "antithetic", "neyman", "control_variates", "sobol", "halton"]

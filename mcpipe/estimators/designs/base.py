@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.points import Points
 from mcpipe.estimators.streams import Streams
 

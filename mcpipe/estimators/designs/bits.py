@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 
 BITS = 32
 _LOW_BITS = 19

@@ -6,7 +6,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import piece_size, piece_starts
 from mcpipe.estimators.designs.latin_hypercube import permutations
 from mcpipe.estimators.designs.randomised import RandomisedSet

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.randomised import RandomisedSet
 from mcpipe.estimators.points import Uniforms

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
 from mcpipe.estimators.points import Cube
 from mcpipe.estimators.streams import Streams

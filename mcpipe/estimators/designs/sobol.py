@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 from numpy.random import Generator
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.designs.bits import BITS, to_scores, to_uniforms
 from mcpipe.estimators.designs.randomised import RandomisedSet

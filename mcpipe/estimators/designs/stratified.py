@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
 from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.recipe import Strata

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.integrands.distributions.continuous import Exponential, Gamma, Normal
-from mcpipe.integrands.domains import Variable
+from mcpipe.integrands.measures.distributions.continuous import Exponential, Gamma, Normal
+from mcpipe.integrands.measures.domains import Variable
 
 #: Per family: SciPy's roots, log ω, and the most nodes for which the weights can be computed.
 FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {

@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.integrands.domains import Variable
+from mcpipe.integrands.measures.domains import Variable
 
 MOST_DEGREE = 100
 

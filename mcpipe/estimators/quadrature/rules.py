@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.designs.base import piece_size
 from mcpipe.estimators.estimator import Allowance
@@ -15,12 +15,12 @@ from mcpipe.estimators.points import Uniforms
 from mcpipe.estimators.quadrature.gauss import FAMILIES, gauss, natural_family
 from mcpipe.estimators.quadrature.newton_cotes import newton_cotes
 from mcpipe.estimators.recipe import Rule
-from mcpipe.estimators.reducer import Estimates
+from mcpipe.estimators.reduction.reducer import Estimates
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.transforms.importance import Weighted
-from mcpipe.integrands.distributions.multivariate import MultivariateNormal
-from mcpipe.integrands.domains import Variable
 from mcpipe.integrands.integrand import Function, require_finite
+from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
+from mcpipe.integrands.measures.domains import Variable
 
 _MOST_DIMENSIONS = 32
 _MOST_NODES = 2**22

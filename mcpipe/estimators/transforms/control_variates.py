@@ -6,7 +6,7 @@ The reducer fits c. These transforms supply controls where none are declared, or
 
 from dataclasses import dataclass, replace
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.points import Cube, Points
 from mcpipe.estimators.target import Sample, Transform
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.points import Cube
 from mcpipe.estimators.target import Sample, Transform
 

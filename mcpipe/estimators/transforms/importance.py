@@ -7,12 +7,12 @@ from typing import cast
 
 import numpy as np
 
-from mcpipe.arrays import Array
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.points import Points
 from mcpipe.estimators.target import Sample
-from mcpipe.integrands.distributions.base import Distribution
-from mcpipe.integrands.domains import Variable
 from mcpipe.integrands.integrand import Function, Integrand, require_finite
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.domains import Variable
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcpipe.analysis.measures import ROUNDING, Row
-from mcpipe.arrays import Array
-from mcpipe.grouping import grouped
+from mcpipe.analysis.accuracy import ROUNDING, Row
+from mcpipe.core.arrays import Array
+from mcpipe.core.grouping import grouped
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from mcpipe.analysis.measures import Row
-from mcpipe.arrays import Array
+from mcpipe.analysis.accuracy import Row
+from mcpipe.core.arrays import Array
 from mcpipe.experiment import Exhibit
 from mcpipe.report.figures.axes import Scale
 from mcpipe.report.figures.style import GREY, Looks, Style

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import matplotlib.style
 import numpy as np
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.errors import RunError
 from mcpipe.experiment import Exhibit, ReportOptions
 from mcpipe.report.figures import convergence, lessons, rankings, sweeps

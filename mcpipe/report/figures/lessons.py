@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcpipe.analysis.measures import Row, quantile
-from mcpipe.arrays import Array
+from mcpipe.analysis.accuracy import Row, quantile
+from mcpipe.core.arrays import Array
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
-from mcpipe.analysis.measures import Row
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, dots, interval, on_axis

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.report.figures.axes import Scale, scale
 from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis

@@ -11,9 +11,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from mcpipe.analysis.measures import Row
+from mcpipe.analysis.accuracy import Row
+from mcpipe.core.grouping import grouped
 from mcpipe.experiment import as_json, brief, qualified
-from mcpipe.grouping import grouped
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, pages

@@ -1,0 +1,149 @@
+"""One cell's measures, each with its Monte Carlo standard error (`_mcse`)."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mcpipe.core.arrays import Array
+
+Row = dict[str, Any]
+Columns = Mapping[str, Array]
+
+#: Differences below this share of a value are rounding.
+ROUNDING = 1e-14
+
+
+def quantile(level: float, dof: Array) -> Array:
+    """Student's multiplier for a two-sided interval; the normal one where dof is unknown."""
+    # Rounding dof down to three digits leaves few distinct values, and errs on the wide side.
+    dof = np.nan_to_num(dof, nan=1e9, posinf=1e9).clip(1)
+    unit = 10.0 ** (np.floor(np.log10(dof)) - 2)
+    distinct, index = np.unique(np.floor(dof / unit + 1e-9) * unit, return_inverse=True)
+    return special.stdtrit(distinct, (1 + level) / 2)[index]
+
+
+def root_mean_square(values: Array) -> tuple[float, float]:
+    """With its relative standard error. Scaled first, so that 1e-200 can be squared."""
+    if not (peak := float(np.abs(values).max())):
+        return 0.0, 0.0
+    mean, error = mean_with_error(np.square(values / peak))
+    return peak * mean**0.5, error / mean / 2
+
+
+def mean_with_error(values: Array) -> tuple[float, float]:
+    deviations = values - values[0]
+    error = float(deviations.std(ddof=1)) / len(values) ** 0.5 if len(values) > 1 else np.nan
+    return float(values[0] + deviations.mean()), error
+
+
+def with_mcse(name: str, value: float, error: float) -> Row:
+    return {name: value, f"{name}_mcse": error}
+
+
+def _relative(name: str, value: float, relative_error: float) -> Row:
+    return with_mcse(name, value, abs(value) * relative_error)
+
+
+def _squared(name: str, root: float, relative_error: float, factor: float = 1.0) -> Row:
+    """Left out where the square does not fit a float: it must not pass for 0."""
+    if root and not 1e-150 < root < 1e150:
+        return {}
+    return _relative(name, root**2 * factor, 2 * relative_error)
+
+
+def of_estimates(row: Row, columns: Columns, draws_kurtosis: float | None) -> Row:
+    estimates, errors = columns["estimate"], columns.get("std_error")
+    count, exact = len(estimates), row["exact"]
+    mean = float(estimates[0] + (estimates - estimates[0]).mean())
+    found: Row = {"mean": mean}
+    if exact is not None:
+        rmse, rmse_error = root_mean_square(estimates - exact)
+        found |= {"bias": mean - exact, "relative_bias": (mean - exact) / exact if exact else None}
+        found |= _relative("rmse", rmse, rmse_error) | _squared("mse", rmse, rmse_error)
+    if row["deterministic"]:
+        return found
+
+    sd, sd_error = _spread(estimates - mean, columns, draws_kurtosis)
+    sd = 0.0 if sd <= ROUNDING * abs(mean) else sd
+    evaluations = float(columns["evaluations"].mean())
+    found |= _relative("sd", sd, sd_error) | _squared("variance", sd, sd_error)
+    found |= _squared("n_variance", sd, sd_error, evaluations)
+    if row["budget"] is not None:
+        found |= _squared("budget_variance", sd, sd_error, row["budget"])
+    found["mean_mcse"] = sd / count**0.5
+    if exact is not None:
+        found["bias_mcse"] = sd / count**0.5
+        found["relative_bias_mcse"] = sd / count**0.5 / abs(exact) if exact else None
+    if errors is not None:
+        found |= _error_bars(row | found, columns, sd_error)
+    return found
+
+
+def _spread(
+    deviations: Array, columns: Columns, draws_kurtosis: float | None
+) -> tuple[float, float]:
+    """The estimates' standard deviation, and its relative error."""
+    count = len(deviations)
+    if count == 1:
+        error, dof = (columns.get(name, np.full(1, np.nan)).item() for name in ("std_error", "dof"))
+        by_draws = ((draws_kurtosis or 3) - 1) / max(columns["evaluations"].item(), 1)
+        return error, float(np.fmax(2 / dof, by_draws)) ** 0.5 / 2
+    root, _ = root_mean_square(deviations)
+    if not root:
+        return 0.0, 0.0
+    kurtosis = float(np.mean((deviations / root) ** 4))
+    # A small sample understates kurtosis, so it is taken as no less than a normal's.
+    kurtosis = max(kurtosis, 3.0) if count < 100 else kurtosis
+    relative_variance = (kurtosis - (count - 3) / (count - 1)) / count
+    return root * (count / (count - 1)) ** 0.5, relative_variance**0.5 / 2
+
+
+def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
+    known = ~np.isnan(columns["std_error"])
+    if not (count := int(known.sum())):
+        return {}
+    estimates, errors = columns["estimate"][known], columns["std_error"][known]
+    reported, reported_error = root_mean_square(errors)
+    found = _relative("std_error", reported, reported_error)
+    dof = columns["dof"][known] if "dof" in columns else np.full(count, np.nan)
+    reach = quantile(row["level"], dof) * errors + 10 * ROUNDING * np.abs(estimates)
+    centres = {}
+    if row["exact"] is not None:
+        centres["coverage"] = (row["exact"], row["exact_error"] or 0.0)
+    if count > 1:
+        centres["bias_eliminated_coverage"] = (row["mean"], 0.0)
+        if row["sd"]:
+            ratio_error = float(np.hypot(sd_error, reported_error))
+            found |= _relative("std_error_ratio", reported / row["sd"], ratio_error)
+    for name, (centre, slack) in centres.items():
+        share = float(np.mean(np.abs(estimates - centre) <= reach + slack))
+        found |= with_mcse(
+            name, share, (share * (1 - share) / count) ** 0.5 if count > 1 else np.nan
+        )
+    return found
+
+
+def of_techniques(row: Row, columns: Columns, facts: Row) -> Row:
+    """What particular techniques report."""
+    found: Row = {}
+    if "ess_share" in facts:
+        share, error = facts["ess_share"], facts["ess_share_mcse"]
+        found |= with_mcse("ess", share * row["evaluations"], error * row["evaluations"])
+    if (coefficients := columns.get("coefficients")) is not None:
+        means, errors = zip(*map(mean_with_error, coefficients.T), strict=True)
+        found["coefficients"] = means
+        found["coefficients_mcse"] = errors if len(coefficients) > 1 else None
+        if fitted := facts.get("fitted_weights"):
+            found["weights"] = [1 - sum(means[:fitted]), *means[:fitted]]
+    if "weights" in facts:
+        found["weights"] = facts["weights"]
+    if len(explained := columns.get("r_squared", np.empty(0))) and np.isfinite(explained).any():
+        found |= with_mcse("r_squared", *mean_with_error(explained[np.isfinite(explained)]))
+    if "choice" in columns:
+        counts = Counter(columns["choice"]).most_common()
+        shares = [f"{name} ({count / len(columns['choice']):.0%})" for name, count in counts]
+        found["choice"] = counts[0][0] if len(counts) == 1 else ", ".join(shares)
+    return found

@@ -1,0 +1,98 @@
+"""Looking up integrands and estimators by name: an experiment's own on top of the catalogue's."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mcpipe.config.files import catalogue, layers
+from mcpipe.config.files.places import Place
+from mcpipe.config.settings import METHODS
+from mcpipe.errors import InputError, suggestion
+from mcpipe.values import describe, matching, text
+
+
+@dataclass
+class Definitions:
+    """`used` collects every definition that was asked for, in full, for config.yaml."""
+
+    kind: str
+    own: Mapping[str, Any]
+    root: Place
+    used: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @cached_property
+    def _files(self) -> dict[str, list[Path]]:
+        return catalogue.files(self.kind)
+
+    def place(self, name: str) -> Place:
+        return self.root / self.kind / name
+
+    def name(self, typed: str) -> str:
+        """The name as it was defined, which may differ from the typed one in case."""
+        if (found := matching(typed, [*self.own, *self._files])) is None:
+            choices = suggestion(typed, [*self.own, *self._files])
+            choices = f"For a list, write [{typed}]." if "," in typed else choices
+            raise InputError(f'there is no {self.kind[:-1]} "{typed}". {choices}')
+        return matching(found, self.own) or found
+
+    def __getitem__(self, name: str) -> dict[str, Any]:
+        """Raises InputError for a mistake in the definition."""
+        if name not in self.used:
+            own = self._own(name)
+            if self.kind == "integrands":
+                self.used[name] = layers.integrand_on(
+                    self._listed(name, name, layers.integrand_on), own
+                )
+            else:
+                self.used[name] = self._estimator(name, own, (name,))
+        return self.used[name]
+
+    def _own(self, name: str) -> dict[str, Any]:
+        own = self.own.get(name)
+        if self.kind == "estimators" and callable(own):
+            return {"call": own}
+        if not isinstance(own, Mapping | None):
+            raise InputError(f"a definition is a map of keys to values, not {describe(own)}.")
+        return dict(own or {})
+
+    def _listed(self, name: str, user: str, lay: Callable[..., dict[str, Any]]) -> dict[str, Any]:
+        entry: dict[str, Any] = {}
+        for path in reversed(catalogue.paths_of(self.kind, name)):
+            document = catalogue.load_entry(self.kind, path)
+            entry = lay(document.data, entry)
+            self.root.problems.extend(document.flaws)
+            for key, origin in document.origins.items():
+                self.root.origins.setdefault((self.kind, user, *key), origin)
+        return entry
+
+    def _estimator(self, name: str, top: dict[str, Any], chain: tuple[str, ...]) -> dict[str, Any]:
+        """Follow `method` down to a built-in one, or to a user's function."""
+        method = top.get("method") or name
+        if isinstance(method, Mapping) or callable(method):
+            rest = {key: value for key, value in top.items() if key != "method"}
+            return ({"call": method} if callable(method) else dict(method)) | rest
+        if "call" in top:
+            return top
+        typed = text(method)
+        if parent := matching(typed, self._files):
+            base = self._listed(parent, chain[0], layers.estimator_on)
+        elif (parent := matching(typed, self.own)) and parent != name:
+            base = self._own(parent)
+        else:
+            hint = "Give it a method. " if typed == name else ""
+            raise InputError(
+                f'there is no method "{typed}". {hint}{suggestion(typed, self._files)}'
+            )
+        if parent in METHODS and base.get("method", parent) == parent:
+            base["method"] = parent
+        elif parent in chain[1:]:
+            raise InputError(f'"{parent}" is defined in terms of itself. Name a built-in method.')
+        else:
+            base = self._estimator(parent, base, (*chain, parent))
+        if matching(parent, [name]) is None:
+            base = {
+                key: value for key, value in base.items() if key not in ("label", "description")
+            }
+        return layers.estimator_on(base, {k: v for k, v in top.items() if k != "method"})

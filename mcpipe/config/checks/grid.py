@@ -1,0 +1,152 @@
+"""Checking one job's config, and expanding it into cells."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from mcpipe.config.checks import integrands
+from mcpipe.config.checks.definitions import Definitions
+from mcpipe.config.checks.estimators import Estimators
+from mcpipe.config.checks.functions import Reader
+from mcpipe.config.checks.integrands import Offer
+from mcpipe.config.checks.schema import read_sizes
+from mcpipe.config.files import layers
+from mcpipe.config.files.places import Place
+from mcpipe.errors import InputError
+from mcpipe.estimators.recipe import Rule
+from mcpipe.experiment import Cell, Fixed, Method, Size, Tolerance, as_json
+
+MAX_CELLS = 100_000
+#: The name of the integrand in the one-line form.
+INLINE_NAME = "f"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`resolved` holds the keys that say, without the catalogue, what the cells are."""
+
+    cells: list[Cell]
+    resolved: dict[str, Any]
+
+
+def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid:
+    """`config` has been through the schema. Mistakes are noted in `place`."""
+    problems, problem_names, entries = _integrands(config, place)
+    definitions = Definitions("estimators", config.get("estimators", {}), place)
+    estimators = Estimators(definitions, Reader({}, folders, (), {}))
+    method_names = _names(config.get("estimator", ()), definitions, place / "estimator")
+    axes = _sound_axes(estimators, method_names)
+    sizes, seeds = dict.fromkeys(read_sizes(config, place)), dict.fromkeys(config.get("seed", [1]))
+    repeats = max(len(sizes) * len(seeds), 1)
+    # Counted before anything is built, so that a huge grid is refused at once.
+    variants = sum(prod(map(len, own.values())) for own in axes.values()) or 1
+    listed = [entry for name, (entry, _) in entries.items() if name in problem_names]
+    _limit(sum(map(integrands.param_count, listed)) * variants * repeats, place)
+
+    offers: list[Offer] = []
+    for name, (entry, where) in entries.items():
+        idle = integrands.unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
+        for offer in integrands.read_offers(name, entry, where, folders):
+            if name not in problem_names:
+                break
+            offers.append(replace(offer, problem=replace(offer.problem, unmentioned=idle)))
+    pairs = _pairs(offers, list(axes), estimators)
+    _limit(sum(map(len, pairs.values())) * repeats, place)
+    cells = [
+        _cell(offer, method, size, seed, config)
+        for offer in offers
+        for size, seed, method in product(sizes, seeds, pairs[id(offer)])
+    ]
+    used = {name: problems.used[name] for name in problem_names if name in problems.used}
+    chosen = {"integrand": problem_names, "estimator": method_names}
+    return Grid(cells, chosen | {"integrands": used or None, "estimators": definitions.used})
+
+
+def _integrands(
+    config: Mapping[str, Any], place: Place
+) -> tuple[Definitions, list[str], dict[str, tuple[dict[str, Any], Place]]]:
+    """The names in the grid, and every definition with its place. Unlisted ones are checked too."""
+    inline = _inline(config, place)
+    own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
+    problems, usual = Definitions("integrands", own, place), [INLINE_NAME] if inline else list(own)
+    if not (config.get("integrand") or usual or place.problems):
+        place.report("there is nothing to integrate. Give +experiment=NAME, or f= and over=.")
+    names, entries = _names(config.get("integrand", usual), problems, place / "integrand"), {}
+    for name in dict.fromkeys([*names, *own]):
+        where = place if inline and name == INLINE_NAME else problems.place(name)
+        with where.checking():
+            definition = inline if where is place else problems[name]
+            entries[name] = where.section(definition, integrands.SCHEMA, "an integrand"), where
+    return problems, names, entries
+
+
+def _inline(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
+    """The integrand whose keys stand at the top level."""
+    if not (inline := {key: config[key] for key in layers.INLINE if key in config}):
+        return {}
+    key = next(iter(inline))
+    if not {"f", "simulate"} & set(inline) and {"integrand", "integrands"} & set(config):
+        (place / key).report(f"say whose this is: integrands.NAME.{key}.")
+        return {}
+    if INLINE_NAME not in config.get("integrand", [INLINE_NAME]):
+        (place / key).report(f'this makes the integrand "{INLINE_NAME}", which is not listed.')
+    return inline
+
+
+def _sound_axes(estimators: Estimators, names: list[str]) -> dict[str, dict[str, list[Any]]]:
+    """Of the listed estimators that have no mistake. Unlisted ones are checked too."""
+    axes = {}
+    for name in dict.fromkeys([*names, *estimators.definitions.own]):
+        with (place := estimators.definitions.place(name)).checking():
+            before, found = len(place.problems), estimators.axes(name)
+            if len(place.problems) == before and name in names:
+                axes[name] = found
+    return axes
+
+
+def _limit(count: int, place: Place) -> None:
+    if count > MAX_CELLS:
+        place.report(f"the grid has {count:,} cells, and the limit is {MAX_CELLS:,}.")
+        place.raise_problems()
+
+
+def _names(typed: list[str], definitions: Definitions, place: Place) -> list[str]:
+    names = (place.read(definitions.name, name) for name in dict.fromkeys(typed))
+    return list(dict.fromkeys(name for name in names if name is not None))
+
+
+def _pairs(
+    offers: list[Offer], names: list[str], estimators: Estimators
+) -> dict[int, list[Method]]:
+    """Settings that fit no integrand are a mistake. If they fit some, the others are skipped."""
+    methods: dict[int, list[Method]] = {id(offer): [] for offer in offers}
+    for name in names:
+        where = estimators.definitions.place(name)
+        mistakes: dict[str, InputError] = {}
+        fitting = set()
+        for offer in offers:
+            for method, mistake in estimators.methods(name, offer):
+                methods[id(offer)].append(method)
+                if mistake:
+                    mistakes.setdefault(as_json(method.settings), mistake)
+                elif method.recipe:
+                    fitting.add(as_json(method.settings))
+        for settings, error in mistakes.items():
+            if settings not in fitting:
+                with where.checking():
+                    raise error
+    return methods
+
+
+def _cell(offer: Offer, method: Method, size: Size, seed: int, config: Mapping[str, Any]) -> Cell:
+    replicates = config.get("replicates", 1)
+    if isinstance(method.recipe, Rule):
+        replicates = 1
+        if not isinstance(size, Fixed):
+            method = replace(method, recipe=None, skipped="a deterministic rule needs a fixed n.")
+    if isinstance(size, Tolerance) and size.rule != "sequential":
+        method = replace(method, settings={**method.settings, "rule": size.rule})
+    return Cell(offer.problem, method, size, seed, replicates, config.get("clock", "cpu"))

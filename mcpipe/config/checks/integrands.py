@@ -1,0 +1,223 @@
+"""From an integrand's definition to its problems, one for each value of its params."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from mcpipe import values
+from mcpipe.config.checks.functions import Reader
+from mcpipe.config.checks.variables import read_proposal, read_variables, statement
+from mcpipe.config.files.places import Place
+from mcpipe.errors import InputError
+from mcpipe.experiment import Problem
+from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.integrands.integrand import Control, Function, Integrand
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.user_code.callables import Simulator
+from mcpipe.values import Converter
+
+_FORM = dict.fromkeys(("f", "over", "dim"), values.anything)
+SCHEMA: dict[str, Converter] = {
+    **_FORM,
+    "params": values.named("{a: 1, b: [2, 3]}"),
+    "let": values.named("{r: sqrt(x^2 + y^2)}"),
+    "exact": values.formula_text,
+    "controls": values.named("{line: {f: x, mean: 0.5}}"),
+    "proposals": values.named("{steep: exponential(2)}"),
+    **dict.fromkeys(("conditional", "region", "simulate", "score"), values.anything),
+    "threshold": values.formula_text,
+    "depends": values.several(values.text),
+    "label": values.text,
+    "description": values.text,
+}
+_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
+_NOT_FOR_SIMULATORS = ("f", "over", "let", "dim", "proposals", "conditional", "region", "score")
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A problem with all that it offers to estimators, and the reader for their own formulas."""
+
+    problem: Problem
+    reader: Reader
+    controls: Mapping[str, Control] = field(default_factory=dict)
+    proposals: Mapping[str, Mapping[str, Distribution]] = field(default_factory=dict)
+    conditional: Integrand | None = None
+    region: Integrand | None = None
+    event: tuple[Function, float] | None = None
+
+
+def param_count(entry: Mapping[str, Any]) -> int:
+    return prod(len(v) for v in entry.get("params", {}).values() if isinstance(v, list))
+
+
+def unmentioned(entry: Mapping[str, Any], elsewhere: str) -> tuple[str, ...]:
+    """The params that no formula uses, here or `elsewhere`.
+
+    A control or a score that is a Python function may take any of them, so then there are none.
+    """
+    params, f = entry.get("params", {}), entry.get("f")
+    rest = repr([value for key, value in entry.items() if key not in _NOT_FORMULAS]) + elsewhere
+    if re.search(r"\{'call'|<function|<bound", rest):
+        return ()
+    words = re.findall(r"\w+", f"{f if isinstance(f, str) else ''} {rest} {list(params.values())}")
+    return tuple(name for name in params if name not in words)
+
+
+def read_offers(
+    name: str, entry: Mapping[str, Any], place: Place, folders: Sequence[Path]
+) -> Iterator[Offer]:
+    """`entry` has been through SCHEMA. Stops at the first value of the params with a mistake."""
+    if "simulate" in entry:
+        for key in (key for key in _NOT_FOR_SIMULATORS if key in entry):
+            (place / key).report("this does not go with simulate, which is a black box.")
+    elif missing := [key for key in ("f", "over") if key not in entry]:
+        place.report(f"{missing[0]} is missing. An integrand has f and over, or else simulate.")
+        return
+    data = [
+        (place / "depends").read(lambda p: _data_file(p, folders), p)
+        for p in entry.get("depends", ())
+    ]
+    typed = entry.get("params", {})
+    axes = [
+        (place / "params" / key).read(values.several(values.anything), v)
+        for key, v in typed.items()
+    ]
+    if None in axes or None in data:
+        return
+    codes: dict[str, Any] = {}
+    for combination in product(*axes):
+        before, chosen = len(place.problems), dict(zip(typed, combination, strict=True))
+        params = _params(chosen, entry, place / "params")
+        if len(params) < len(typed):
+            return
+        shown = {key: _as_shown(chosen[key], value) for key, value in params.items()}
+        offer = _offer(name, entry, place, Reader(params, folders, data, codes), shown)
+        if offer is None or len(place.problems) > before:
+            return
+        yield offer
+
+
+def _data_file(name: str, folders: Sequence[Path]) -> Path:
+    if (found := next((f / name for f in folders if (f / name).is_file()), None)) is None:
+        raise InputError(f'there is no file "{name}" in {" or ".join(map(str, folders))}.')
+    return found
+
+
+def _params(typed: Mapping[str, Any], entry: Mapping[str, Any], place: Place) -> dict[str, Any]:
+    is_python = "simulate" in entry or not isinstance(entry["f"], str | int | float)
+    params: dict[str, Any] = {}
+    for key, value in typed.items():
+        with (place / key).checking():
+            params[values.identifier(key)] = _param(values.literal(value), Scope(params), is_python)
+    return params
+
+
+def _param(value: Any, scope: Scope, is_python: bool) -> Any:
+    if isinstance(value, list):
+        return [_param(item, scope, is_python) for item in value]
+    if isinstance(value, int | float) or (is_python and not isinstance(value, str)):
+        if isinstance(value, int | float | dict | None):
+            return value
+        raise InputError(f"a param is a number, text or a list, not a {type(value).__name__}.")
+    try:
+        found = scope.value(values.formula_text(value))
+    except InputError:
+        # A Python function may want a word, such as a file's name.
+        if is_python and not value[:1].isdigit():
+            return value
+        raise
+    return (
+        int(found) if isinstance(found, float) and abs(found) < 2**53 and found % 1 == 0 else found
+    )
+
+
+def _as_shown(typed: Any, value: Any) -> Any:
+    """A param that follows from others is shown by its formula, so that it is no axis."""
+    try:
+        if isinstance(typed, str):
+            Scope().value(typed)
+    except InputError:
+        return typed
+    return value
+
+
+def _offer(
+    name: str, entry: Mapping[str, Any], place: Place, reader: Reader, shown: Mapping[str, Any]
+) -> Offer | None:
+    constants = Scope(reader.params)
+    if "simulate" in entry:
+        code = (place / "simulate").read(reader.code, entry["simulate"])
+        integrand = Integrand(Simulator(code, reader.params))
+    else:
+        if (variables := read_variables(entry, constants, place)) is None:
+            return None
+        reader = reader.over(variables, entry.get("let", {}), place / "let")
+        integrand = Integrand((place / "f").read(reader.function, entry["f"]), variables)
+    controls = {
+        key: reader.control(key, control, place / "controls" / key)
+        for key, control in entry.get("controls", {}).items()
+    }
+    proposals = {
+        key: (place / "proposals" / key).read(
+            lambda v: read_proposal(v, integrand.variables, constants), proposal
+        )
+        for key, proposal in entry.get("proposals", {}).items()
+    }
+    forms = {
+        key: _form(key, entry, place, reader) for key in ("conditional", "region") if key in entry
+    }
+    label, exact = entry.get("label", name), None
+    if "exact" in entry:
+        exact = (place / "exact").read(reader.number, entry["exact"])
+    problem = Problem(name, label, label, shown, statement(entry), integrand, exact)
+    event = _event(entry, place, reader) if integrand.f else None
+    return Offer(
+        problem, reader, controls, proposals, forms.get("conditional"), forms.get("region"), event
+    )
+
+
+def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Integrand | None:
+    """A conditional form or a region: another integrand with the same integral."""
+    place, own = place / key, {variable.name: variable for variable in reader.variables}
+    form = place.section(entry[key], _FORM, f"a {key} form")
+    if missing := [part for part in ("f", "over") if part not in form]:
+        place.report(f"{missing[0]} is missing.")
+        return None
+    over = form["over"]
+    if isinstance(over, list) and over and all(isinstance(n, str) and n in own for n in over):
+        variables = tuple(own[name] for name in over)
+    else:
+        inherited = {
+            n: v.length for n, v in own.items() if v.length and isinstance(over, dict) and n in over
+        }
+        if (
+            found := read_variables({"dim": inherited} | form, Scope(reader.params), place)
+        ) is None:
+            return None
+        variables = found
+    # The dropped variables stay known, so that `let` compiles and a stray one gets a clear error.
+    others = tuple(v for name, v in own.items() if name not in {w.name for w in variables})
+    lets = entry.get("let", {}) if key == "conditional" else {}
+    inner = reader.over((*variables, *others), lets, place / "let")
+    with (place / "f").checking():
+        f = inner.function(form["f"], variables)
+        if stray := f.variables - {variable.name for variable in variables}:
+            raise InputError(f'this uses "{min(stray)}", which is not in its own over.')
+        return Integrand(f, variables)
+    return None
+
+
+def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> tuple[Function, float] | None:
+    if ("score" in entry) != ("threshold" in entry):
+        place.report("score and threshold go together: the event is score > threshold.")
+    elif "score" in entry:
+        threshold = (place / "threshold").read(reader.number, entry["threshold"])
+        return (place / "score").read(reader.function, entry["score"]), threshold
+    elif isinstance(f := entry.get("f"), str) and (margin := reader.scope.margin(f)):
+        return margin, 0.0
+    return None

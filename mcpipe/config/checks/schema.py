@@ -1,0 +1,94 @@
+"""The top-level keys of an experiment."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from mcpipe import values
+from mcpipe.config.files import layers
+from mcpipe.config.files.places import Place
+from mcpipe.errors import InputError
+from mcpipe.experiment import Budget, Compute, Fixed, Size, Tolerance
+from mcpipe.values import Converter
+
+_RESERVED = re.compile(r"store|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+_EVALUATIONS = values.whole(1, 10**15)
+
+
+def _level(value: Any) -> float:
+    typed = values.formula_text(value).strip()
+    level = values.number(typed.removesuffix("%")) / (100 if typed.endswith("%") else 1)
+    if not 0.5 <= level < 1:
+        raise InputError(f"this must be from 0.5 to below 1, such as 0.95, not {typed}.")
+    return level
+
+
+def _definitions(kind: str) -> Converter:
+    def convert(value: Any) -> dict[str, Any]:
+        if isinstance(value, list | str):
+            raise InputError(
+                f'this holds definitions by name, not a list. To choose which run, write "{kind}:".'
+            )
+        return values.named(f"{kind}s: {{mine: {{...}}}}")(value)
+
+    return convert
+
+
+def _workers(value: Any) -> int | None:
+    return None if str(value).lower() == "auto" else values.whole(1, 1024)(value)
+
+
+SCHEMA: dict[str, Converter] = {
+    "description": values.text,
+    "integrand": values.several(values.text),
+    "estimator": values.several(values.text),
+    "integrands": _definitions("integrand"),
+    "estimators": _definitions("estimator"),
+    **dict.fromkeys(layers.INLINE, values.anything),
+    "n": values.several(_EVALUATIONS),
+    "budget": values.several(values.duration),
+    "tolerance": values.several(values.positive),
+    "relative": values.flag,
+    "max_n": _EVALUATIONS,
+    "min_n": values.whole(10, 10**15),
+    "rule": values.several(values.one_of(("sequential", "two_stage"))),
+    "replicates": values.whole(1, 10**8),
+    "seed": values.several(values.whole(0, 2**63 - 1)),
+    "clock": values.one_of(("cpu", "wall", "cost")),
+    "baseline": values.text,
+    "level": _level,
+    "output": values.text,
+    "name": values.text,
+    "folders": values.several(values.text, may_be_empty=True),
+    "stage": values.one_of(("all", "plan", "run", "report")),
+    "rerun": values.flag,
+    "workers": _workers,
+    "engine": values.one_of(("local", "dask")),
+    "scheduler": values.text,
+    "report": values.anything,
+    "jobs": values.several(values.named("{seed: 1}")),
+}
+
+
+def read_sizes(config: Mapping[str, Any], place: Place) -> list[Size]:
+    if "tolerance" in config:
+        relative, most = config.get("relative", False), config.get("max_n", 10**7)
+        least = config.get("min_n", min(200, most))
+        if least > most:
+            (place / "min_n").report(f"this is above max_n, which is {most:,}.")
+        rules = dict.fromkeys(config.get("rule", ["sequential"]))
+        return [Tolerance(t, relative, most, least, r) for t in config["tolerance"] for r in rules]
+    if "budget" in config:
+        return [Budget(budget, config.get("clock", "cpu")) for budget in config["budget"]]
+    return [Fixed(n) for n in config.get("n", ())]
+
+
+def read_compute(config: Mapping[str, Any]) -> Compute:
+    engine = "dask" if "scheduler" in config else config.get("engine", "local")
+    return Compute(config.get("workers"), engine, config.get("scheduler"))
+
+
+def folder_name(name: str) -> str:
+    """A name that stays inside the output folder on any system, and is not the store's."""
+    safe = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)[:60].strip(" .") or "_"
+    return f"{safe}_" if _RESERVED.fullmatch(safe) else safe

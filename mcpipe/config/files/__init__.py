@@ -1,0 +1,1 @@
+"""Reading files and the command line, and composing them into plain data."""

@@ -1,0 +1,1 @@
+"""What every other part stands on: the array type, grouping, and hashes of content."""

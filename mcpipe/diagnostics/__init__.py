@@ -1,0 +1,1 @@
+"""All that is computed about a cell and not timed: theory, probes and curves."""

@@ -1,0 +1,70 @@
+"""The curves that some figures need, which only the sampling stage can compute."""
+
+from typing import Any
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.designs.independent import Independent
+from mcpipe.estimators.estimator import Allowance, Estimator
+from mcpipe.estimators.ledger import Ledger
+from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.transforms.importance import Weighted
+
+#: Series by name, each with lists "x" and "y", and perhaps "std_error" and "dof".
+Curves = dict[str, dict[str, list[Any]]]
+
+
+def _series(**columns: Array | list[float]) -> dict[str, list[Any]]:
+    return {name: np.asarray(values, dtype=float).tolist() for name, values in columns.items()}
+
+
+def running(estimator: Estimator, n: int, streams: Streams) -> Curves:
+    """One further replicate's estimate as its evaluations mount up to n."""
+    ledger = Ledger()
+    run = estimator.start(streams, ledger, Allowance(n, parts=32))
+    first = ledger.evaluations + max(run.least, 10)
+    rows = []
+    for goal in np.unique(np.geomspace(min(first, n), n, 150).round().astype(int)):
+        if goal - ledger.evaluations >= run.step:
+            run = run.extended(int(goal) - ledger.evaluations)
+            if result := run.result():
+                rows.append((ledger.evaluations, *result.estimate, *result.std_error, *result.dof))
+    x, y, std_error, dof = np.reshape(rows, (-1, 4)).T
+    return {"estimate": _series(x=x, y=y, std_error=std_error, dof=dof)}
+
+
+def control(estimator: Estimator, n: int, streams: Streams) -> Curves:
+    """The integrand against each declared control, at a few hundred draws."""
+    if not isinstance(estimator, MonteCarlo) or not estimator.recipe.controls:
+        return {}
+    stack = estimator.stack
+    sample = stack.base(Independent(stack.base.dim, stack.form).points(streams, 300))
+    named = zip(estimator.recipe.control_names, sample.controls, stack.control_means, strict=True)
+    return {name: _series(x=values + mean, y=sample.value) for name, values, mean in named}
+
+
+def proposal(estimator: Estimator, n: int, streams: Streams) -> Curves:
+    """In one dimension: f p, the proposal's density q, and their ratio."""
+    base = estimator.stack.base if isinstance(estimator, MonteCarlo) else None
+    if not isinstance(base, Weighted) or not base.proposal or base.dim > 1:
+        return {}
+    ((variable, _, sampler),) = base.samplers
+    low, high = variable.sampler.support
+    if variable.sampler.discrete or not np.isfinite([low, high]).all():
+        low, high = np.clip(sampler.ppf(np.array([1e-3, 1 - 1e-3])), low, high)
+    x = low + (high - low) * np.arange(0.5, 400) / 400
+    x = np.unique(variable.sampler.ppf(variable.sampler.cdf(x))) if sampler.discrete else x
+    f: Any = base.integrand.f
+    g = f({variable.name: variable.shaped(x[None])}) * np.exp(variable.log_density(x)) * base.volume
+    q = np.exp(sampler.logpdf(x))
+    ratio = np.where(q > 0, g / q, np.nan)
+    return {
+        "integrand": _series(x=x, y=g),
+        "density": _series(x=x, y=q),
+        "ratio": _series(x=x, y=ratio),
+    }
+
+
+CURVES = {"running": running, "control": control, "proposal": proposal}

@@ -1,0 +1,120 @@
+"""Looking where sampling rarely goes: the ends of the axes, and outside a proposal's support."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import cast
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import InputError, SamplingError
+from mcpipe.estimators.designs.base import piece_size
+from mcpipe.estimators.points import Uniforms
+from mcpipe.estimators.recipe import Recipe
+from mcpipe.estimators.target import Target
+from mcpipe.estimators.transforms.importance import Weighted
+from mcpipe.integrands.integrand import Function
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.distributions.discrete import Discrete
+from mcpipe.integrands.user_code.callables import Simulator
+
+_DEPTHS = 2.0 ** -np.array([24, 32, 40])
+_MOST_AXES = 16
+
+
+def pole_index(target: Target) -> float:
+    """The largest k for which the target grows as t^-k at distance t from a face of the cube.
+
+    This is the Pareto index of its values: the variance is infinite from k = 1/2.
+    """
+    rng, index = np.random.default_rng(0), 0.0
+    for axis in range(min(target.dim, _MOST_AXES)):
+        u = rng.uniform(0.1, 0.9, (target.dim, 1 if target.dim == 1 else 3, 1)).repeat(6, axis=2)
+        u[axis] = np.concatenate([_DEPTHS, 1 - _DEPTHS])
+        with suppress(SamplingError):
+            values = np.abs(target(Uniforms(u.reshape(target.dim, -1))).value).reshape(-1, 3)
+            slopes = np.diff(np.log(values[(values > 0).all(axis=1)])) / -np.diff(np.log(_DEPTHS))
+            # A lognormal's slope keeps falling, and a pole's does not.
+            index = max(index, slopes.min(axis=1).max(initial=0.0))
+    return float(index)
+
+
+def missed_mass(target: Weighted) -> float:
+    """The integral of |f| over where the proposal never goes, roughly; 0 if there is no such part.
+
+    It is estimated in several ways, since each can miss it: from the integrand's own law, and with
+    one coordinate in a gap while the others follow the proposal, as a rare event needs.
+    """
+    if not target.volume:
+        return 0.0
+    rng, count = np.random.default_rng(0), min(4096, piece_size(target.dim))
+    u = rng.random((target.dim, count))
+    own = {v.name: v.sampler for v, _, _ in target.samplers}
+    proposed = {v.name: sampler for v, _, sampler in target.samplers}
+
+    def drawn(laws: dict[str, Distribution]) -> tuple[dict[str, Array], dict[str, Array]]:
+        x = {v.name: laws[v.name].from_uniform(u[place]) for v, place, _ in target.samplers}
+        return x, {name: laws[name].logpdf(values) for name, values in x.items()}
+
+    estimates = [_unseen(target, *drawn(own))]
+    for variable, _, proposal in target.samplers:
+        if variable.name not in target.proposal:
+            continue
+        for values, log_density in _in_gaps(variable.sampler, proposal, rng.random(count)):
+            for row in {0, variable.width - 1}:
+                x, log_densities = drawn(proposed)
+                x[variable.name] = x[variable.name].copy()
+                x[variable.name][row], log_densities[variable.name][row] = values, log_density
+                estimates.append(_unseen(target, x, log_densities))
+    return max(estimates)
+
+
+def _in_gaps(own: Distribution, proposal: Distribution, u: Array) -> Iterator[tuple[Array, Array]]:
+    """Draws of one coordinate that are likely to fall outside the proposal, with log densities."""
+    if isinstance(own, Discrete):
+        if len(left_out := own.values[proposal.logpdf(own.values) == -np.inf]):
+            yield left_out[(u * len(left_out)).astype(int)], np.full(len(u), -np.log(len(left_out)))
+        return
+    for edge, outwards in zip(proposal.support, (-1, 1), strict=True):
+        if np.isfinite(edge):
+            # At every scale, from just outside the edge to far beyond it.
+            width = np.ptp(proposal.ppf(np.array([0.25, 0.75])))
+            distance = width * 1e-4 * 1e7**u
+            yield edge + outwards * distance, -np.log(distance * np.log(1e7))
+            with suppress(InputError):
+                beyond = own.truncated(*sorted((edge, outwards * np.inf)))
+                yield (x := beyond.from_uniform(u)), beyond.logpdf(x)
+
+
+def _unseen(target: Weighted, x: dict[str, Array], log_densities: dict[str, Array]) -> float:
+    """Under self-normalisation the weights' own integral matters too, so f is taken as 1."""
+    variables = target.integrand.variables
+    log_weight = sum(
+        (v.log_density(x[v.name]) - log_densities[v.name]).sum(axis=0) for v in variables
+    )
+    outside = [(q.logpdf(x[name]) == -np.inf).any(axis=0) for name, q in target.proposal.items()]
+    if not (counted := np.any(outside, axis=0) & np.isfinite(log_weight)).any():
+        return 0.0
+    size = np.exp(np.asarray(log_weight)[counted])
+    if not target.self_normalize:
+        points = {v.name: v.shaped(x[v.name][:, counted]) for v in variables}
+        try:
+            size = size * np.abs(cast(Function, target.integrand.f)(points) * target.volume)
+        except SamplingError:
+            return 0.0
+    return float(size[np.isfinite(size)].sum()) / len(counted)
+
+
+def can_be_exact(recipe: Recipe) -> bool:
+    """Whether a standard error of 0 may be a technique's doing, and not a run of misses."""
+    integrand = getattr(recipe, "declared", None) or recipe.integrand
+    if isinstance(integrand.f, Simulator):
+        return False
+    if recipe.integrand.is_constant:
+        return True
+    with suppress(SamplingError):
+        points = Uniforms(np.random.default_rng(0).random((integrand.dim, 16)))
+        if proposal := getattr(recipe, "proposal", None):
+            return bool(Weighted(recipe.integrand, proposal)(points).value.all())
+        return len(set(Weighted(integrand)(points).value)) == 16
+    return False

@@ -1,0 +1,64 @@
+"""What a separate sample says about a target: its tails, and the quality of its proposal."""
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+
+_LEAST_TAIL = 30
+
+
+def tail_index(values: Array) -> float | None:
+    """A cautious estimate of the Pareto index k of the values. The variance is infinite from 1/2.
+
+    Bounded and lognormal values can look Pareto over a stretch of their tail, but true Pareto
+    tails keep their index all the way out. So this is the least of several estimates: Hill's on
+    the whole tail and on its end, and a generalised Pareto fit, each less a margin for noise.
+    """
+    deviations = np.abs(values - np.median(values))
+    deviations = deviations[deviations > 1e-12 * np.abs(values)]
+    count = int(min(3 * np.sqrt(len(values)), len(deviations) / 5))
+    if count < _LEAST_TAIL:
+        return None
+    tail = np.sort(np.partition(deviations, -count - 1)[-count - 1 :])
+    end = max(count // 10, _LEAST_TAIL)
+    if tail[count // 4] == tail[0]:
+        return 0.0
+    fitted = _generalised_pareto((tail[1:] - tail[0]) / tail[-1])
+    return float(min(_hill(tail) * (1 - 2 / np.sqrt(count)), _hill(tail[-end - 1 :]), fitted))
+
+
+def _hill(tail: Array) -> float:
+    return float(np.mean(np.log(tail[1:] / tail[0])))
+
+
+def _generalised_pareto(excess: Array) -> float:
+    """Zhang and Stephens' (2009) estimate of the shape, from sorted excesses."""
+    size, grid = len(excess), 30 + int(np.sqrt(len(excess)))
+    spread = 1 - np.sqrt(grid / (np.arange(grid) + 0.5))
+    theta = 1 / excess[-1] + spread / (3 * excess[int(size / 4 + 0.5)])
+    shapes = np.log1p(-theta[:, None] * excess).mean(axis=1)
+    log_likelihood = size * (np.log(-theta / shapes) - shapes - 1)
+    weights = np.exp(log_likelihood - log_likelihood.max())
+    return float(np.log1p(-(theta @ weights / weights.sum()) * excess).mean())
+
+
+def kurtosis(values: Array) -> float | None:
+    """None if the values differ by rounding at most."""
+    deviations = values - values.mean()
+    if (peak := np.abs(deviations).max()) <= 1e-13 * abs(values[0]):
+        return None
+    squares = np.square(deviations / peak)
+    return float(np.mean(squares**2) / np.mean(squares) ** 2)
+
+
+def weight_quality(log_weights: Array) -> dict[str, float]:
+    """The share of draws outside the domain, and the effective sample size per draw."""
+    count, waste = len(log_weights), float(np.mean(log_weights == -np.inf))
+    quality = {"waste": waste, "waste_mcse": float(np.sqrt(waste * (1 - waste) / count))}
+    if waste == 1:
+        return quality | {"ess_share": 0.0, "ess_share_mcse": 0.0}
+    weights = np.exp(log_weights - log_weights.max())
+    mean, square = weights.mean(), np.mean(weights**2)
+    influence = 2 * weights / mean - weights**2 / square
+    share = float(mean**2 / square)
+    return quality | {"ess_share": share, "ess_share_mcse": share * influence.std() / count**0.5}

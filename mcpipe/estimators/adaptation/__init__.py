@@ -1,0 +1,1 @@
+"""Adaptations fit a change of variables on a pilot, and freeze it before sampling."""

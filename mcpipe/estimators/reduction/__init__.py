@@ -1,0 +1,1 @@
+"""From the values at points to an estimate, its standard error and their degrees of freedom."""

@@ -1,0 +1,234 @@
+"""From a formula's tree to its steps: names, shapes and constants are all settled here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mcpipe.errors import InputError, suggestion
+from mcpipe.integrands.formulas.formula import Formula, Step
+from mcpipe.integrands.formulas.operations import CONSTANTS, FUNCTIONS, OPERATIONS, SYNONYMS
+from mcpipe.integrands.formulas.syntax import FormulaError, Node, bottom_up, parse
+
+MAX_DIMENSION = 100_000
+_MAX_CONSTANTS = 100 * MAX_DIMENSION
+_FROM_R = {"c": "Write a list as [1, 2]."} | dict.fromkeys(
+    ("dexp", "dgamma", "dbeta", "dunif", "dt", "dbinom", "dpois"),
+    "Write the density out, or put the distribution in over.",
+)
+T = TypeVar("T")
+
+
+def interpret(text: str, meaning: Callable[[Node], T]) -> T:
+    """Parse `text` and give its tree a meaning, pointing at the column of any mistake."""
+    try:
+        with np.errstate(all="ignore"):
+            return meaning(parse(text))
+    except FormulaError as error:
+        raise error.pointing_into(text) from None
+
+
+class Scope:
+    """The names that formulas may use: constants, params, variables and named formulas."""
+
+    def __init__(
+        self,
+        params: Mapping[str, Any] | None = None,
+        variables: Mapping[str, int | None] | None = None,
+    ) -> None:
+        self.params = dict(params or {})
+        self._steps: list[Step] = []
+        self._held = 0
+        numbers = {name: value for name, value in self.params.items() if _is_numeric(value)}
+        self._names = {name: self._constant(v) for name, v in (CONSTANTS | numbers).items()}
+        for name, length in (variables or {}).items():
+            self._names[name] = self._add(Step("variable", length=length, value=name))
+
+    def let(self, name: str, text: str) -> None:
+        self._names[name] = interpret(text, self._compile)
+
+    def formula(self, text: str) -> Formula:
+        return interpret(text, self.formula_of)
+
+    def formula_of(self, tree: Node) -> Formula:
+        result = self._compile(tree)
+        if (length := self._steps[result].length) is not None:
+            raise FormulaError(
+                tree, f"this gives a vector of {length}, not a number. Use sum, prod or an index."
+            )
+        return self._extract(result)
+
+    def value(self, text: str) -> Any:
+        """The number, or list of numbers, that a formula without variables stands for."""
+        return interpret(text, self.value_of)
+
+    def value_of(self, tree: Node) -> Any:
+        step = self._steps[self._compile(tree)]
+        if step.operation != "constant":
+            raise FormulaError(tree, "this must be a constant, but it depends on a variable.")
+        if np.isnan(step.value).any():
+            raise FormulaError(tree, "this is not a number.")
+        return float(step.value) if step.length is None else step.value.ravel().tolist()
+
+    def margin(self, text: str) -> Formula | None:
+        """For a formula that is an event, a score that is positive where the event holds."""
+        event = interpret(text, self._compile)
+        margins: dict[int, int] = {}
+        where = Node("", "", 0)
+        for i in self._needed_for(event):
+            name, arguments = self._steps[i].operation, self._steps[i].arguments
+            if name in (">", ">=", "<", "<="):
+                margins[i] = self._apply(where, "-", *arguments[:: 1 if ">" in name else -1])
+            elif name in ("and", "or") and all(j in margins for j in arguments):
+                either = "max" if name == "or" else "min"
+                margins[i] = self._apply(where, either, *(margins[j] for j in arguments))
+        return self._extract(margins[event]) if event in margins else None
+
+    def _needed_for(self, result: int) -> list[int]:
+        needed, stack = {result}, [result]
+        while stack:
+            new = set(self._steps[stack.pop()].arguments) - needed
+            needed |= new
+            stack += new
+        return sorted(needed)
+
+    def _extract(self, result: int) -> Formula:
+        place = {old: new for new, old in enumerate(self._needed_for(result))}
+        steps = (self._steps[i] for i in place)
+        return Formula(
+            tuple(replace(s, arguments=tuple(place[i] for i in s.arguments)) for s in steps)
+        )
+
+    def _add(self, step: Step) -> int:
+        self._steps.append(step)
+        return len(self._steps) - 1
+
+    def _constant(self, value: Any, vector: bool | None = None) -> int:
+        array = np.asarray(value, dtype=float)
+        if not (array.ndim > 0 if vector is None else vector):
+            return self._add(Step("constant", value=np.float64(array.item())))
+        self._held += array.size
+        if self._held > _MAX_CONSTANTS:
+            raise InputError(f"the constant vectors hold over {_MAX_CONSTANTS:,} numbers.")
+        return self._add(Step("constant", length=array.size, value=array.reshape(-1, 1)))
+
+    def _compile(self, tree: Node) -> int:
+        done: dict[Node, int] = {}
+        for node in bottom_up(tree):
+            done[node] = self._step(node, [done[child] for child in node.children])
+        return done[tree]
+
+    def _step(self, node: Node, arguments: list[int]) -> int:
+        match node.kind:
+            case "number":
+                return self._constant(float(node.text))
+            case "name":
+                return self._lookup(node)
+            case "keyword":
+                raise FormulaError(node, "functions take their arguments by position.")
+            case "call":
+                return self._call(node, arguments)
+            case "list":
+                if not arguments or any(self._steps[i].length for i in arguments):
+                    raise FormulaError(node, "a list holds one or more single numbers.")
+                return self._emit("list", arguments, len(arguments))
+            case "index" | "slice":
+                return self._subscript(node, *arguments)
+        if node.text == "^" and (power := self._small_power(node, *arguments)) is not None:
+            return power
+        return self._apply(node, node.text, *arguments)
+
+    def _lookup(self, node: Node) -> int:
+        if node.text in self._names:
+            # A fresh copy keeps the steps, and so a cell's key, independent of the params' order.
+            step = self._steps[self._names[node.text]]
+            return self._names[node.text] if step.arguments else self._add(step)
+        if node.text in FUNCTIONS:
+            raise FormulaError(node, f'"{node.text}" is a function: write {node.text}(...).')
+        known = [name for name in self._names if name not in CONSTANTS] + ["pi", "e", "inf"]
+        cause = f'"{node.text}" is not a variable, param or constant here.'
+        raise FormulaError(node, f"{cause} {suggestion(node.text, known)}")
+
+    def _call(self, node: Node, arguments: list[int]) -> int:
+        name = SYNONYMS.get(node.text, node.text)
+        if name not in FUNCTIONS:
+            hint = suggestion(name, FUNCTIONS)
+            hint = "Write a product with *." if name in self._names else _FROM_R.get(name, hint)
+            raise FormulaError(node, f'"{name}" is not a function. {hint}')
+        allowed = FUNCTIONS[name].arguments
+        if len(arguments) not in allowed:
+            count = str(allowed[0]) if len(allowed) == 1 else f"{allowed[0]} to {allowed[-1]}"
+            hint = " Decimals take a point, not a comma." if len(arguments) > allowed[-1] else ""
+            hint += " For a base b, divide by log(b)." * (name == "log")
+            raise FormulaError(
+                node, f"{name} takes {count} argument(s), not {len(arguments)}.{hint}"
+            )
+        if name == "seq":
+            return self._emit(name, arguments, self._whole(node, arguments[0], 1, MAX_DIMENSION))
+        if name in ("min", "max") and len(arguments) == 1:
+            name = f"vector {name}"
+        shape, length = OPERATIONS[name].shape, self._steps[arguments[0]].length
+        if shape == "each":
+            return self._apply(node, name, *arguments)
+        if length is None:
+            raise FormulaError(node, f"{node.text} needs a vector. Declare one with dim.")
+        if name == "trim_mean":
+            self._whole(node.children[1], arguments[1], 0, (length - 1) // 2)
+        return self._emit(name, arguments, length if shape == "vector" else None)
+
+    def _subscript(self, node: Node, vector: int, *bounds: int) -> int:
+        length = self._steps[vector].length
+        if length is None:
+            raise FormulaError(node, "only a vector has an index. Declare one with dim.")
+        note = f" The vector has {length} entries, counted from 0."
+        if node.kind == "index":
+            self._whole(node, bounds[0], -length, length - 1, note)
+            return self._emit("index", [vector, *bounds], None)
+        start, stop = (*bounds, self._constant(length))[:2]
+        ends = slice(*(self._whole(node, i, -length, length, note) for i in (start, stop)))
+        if (ends.start, ends.stop) == (1, length) and len(bounds) == 2:
+            raise FormulaError(
+                node,
+                f"this leaves out the first entry, unlike in R.{note} If that is meant, write "
+                "[1:].",
+            )
+        if not (size := len(range(length)[ends])):
+            raise FormulaError(node, f"this slice is empty.{note}")
+        return self._emit("slice", [vector, start, stop], size)
+
+    def _whole(self, node: Node, index: int, low: int, high: int, note: str = "") -> int:
+        step = self._steps[index]
+        is_number = step.operation == "constant" and step.length is None
+        if not (is_number and low <= step.value <= high and step.value == int(step.value)):
+            wanted = f"a fixed whole number from {max(low, 0)} to {high:,}"
+            raise FormulaError(node, f"this needs {wanted}.{note}")
+        return int(step.value)
+
+    def _small_power(self, node: Node, base: int, exponent: int) -> int | None:
+        """Squares, cubes and fourth powers by multiplying, which is much cheaper than pow."""
+        step = self._steps[exponent]
+        if step.operation != "constant" or step.length or step.value not in (2, 3, 4):
+            return None
+        square = self._apply(node, "square", base)
+        if step.value == 2:
+            return square
+        return self._apply(node, "*", square, base if step.value == 3 else square)
+
+    def _apply(self, node: Node, name: str, *arguments: int) -> int:
+        lengths = sorted({n for i in arguments if (n := self._steps[i].length) is not None})
+        if len(lengths) > 1:
+            raise FormulaError(node, f"vectors of {lengths[0]} and {lengths[1]} do not combine.")
+        return self._emit(name, list(arguments), lengths[0] if lengths else None)
+
+    def _emit(self, name: str, arguments: list[int], length: int | None) -> int:
+        steps = [self._steps[i] for i in arguments]
+        if all(step.operation == "constant" for step in steps):
+            value = OPERATIONS[name].function(*(step.value for step in steps))
+            return self._constant(value, vector=length is not None)
+        return self._add(Step(name, tuple(arguments), length))
+
+
+def _is_numeric(value: Any) -> bool:
+    items = value if isinstance(value, list) and value else [value]
+    return all(isinstance(item, int | float) for item in items)

@@ -1,0 +1,165 @@
+"""What every distribution provides, and the two ways to make one from another."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import InputError
+
+_EDGE = 2.0**-53
+
+
+def interior(u: Array) -> Array:
+    """Move a uniform of exactly 0 or 1 inside, where every quantile is finite."""
+    return np.clip(u, _EDGE, 1 - _EDGE)
+
+
+def require(condition: object, cause: str) -> None:
+    if not condition:
+        raise InputError(cause)
+
+
+class Distribution(ABC):
+    """A law on the real line. `isf` inverts the upper tail, which `ppf` cannot resolve."""
+
+    discrete: ClassVar[bool] = False
+    #: Whether `from_normal` is cheaper than `ppf`.
+    gaussian: ClassVar[bool] = False
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    @abstractmethod
+    def logpdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def sf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def ppf(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def isf(self, q: Array) -> Array: ...
+
+    def from_uniform(self, u: Array) -> Array:
+        return self.ppf(interior(u))
+
+    def from_normal(self, z: Array) -> Array:
+        """The quantile at Φ(z), accurate far into both tails."""
+        tail, lower = special.ndtr(-np.abs(z)), z < 0
+        x = np.empty(z.shape)
+        x[lower], x[~lower] = self.ppf(tail[lower]), self.isf(tail[~lower])
+        return x
+
+    def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        """Independent draws by the fastest route, which need not be inversion."""
+        return self.from_uniform(rng.random(shape))
+
+    def truncated(self, low: float, high: float) -> "Distribution":
+        return Truncated(self, max(low, self.support[0]), min(high, self.support[1]))
+
+    def moved(self, shift: float, scale: float) -> "Distribution":
+        return Moved(self, shift, scale)
+
+    def _within(self, x: Array, log_density: Array | float) -> Array:
+        low, high = self.support
+        return np.where((x >= low) & (x <= high), log_density, -np.inf)
+
+
+@dataclass(frozen=True)
+class Moved(Distribution):
+    """The law of shift + scale × X."""
+
+    base: Distribution
+    shift: float
+    scale: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = sorted(self.shift + self.scale * end for end in self.base.support)
+        return low, high
+
+    def _back(self, x: Array) -> Array:
+        return (x - self.shift) / self.scale
+
+    def logpdf(self, x: Array) -> Array:
+        return self.base.logpdf(self._back(x)) - np.log(abs(self.scale))
+
+    def cdf(self, x: Array) -> Array:
+        return (self.base.cdf if self.scale > 0 else self.base.sf)(self._back(x))
+
+    def sf(self, x: Array) -> Array:
+        return (self.base.sf if self.scale > 0 else self.base.cdf)(self._back(x))
+
+    def ppf(self, u: Array) -> Array:
+        return self.shift + self.scale * (self.base.ppf if self.scale > 0 else self.base.isf)(u)
+
+    def isf(self, q: Array) -> Array:
+        return self.shift + self.scale * (self.base.isf if self.scale > 0 else self.base.ppf)(q)
+
+    def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        return self.shift + self.scale * self.base.draw(rng, shape)
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    """The law of X given low < X < high, computed from whichever tail keeps the digits."""
+
+    base: Distribution
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        require(self.low < self.high and self._mass > 0, "no probability lies between the limits.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @cached_property
+    def _below(self) -> float:
+        return float(self.base.cdf(np.array(self.low)))
+
+    @cached_property
+    def _above(self) -> float:
+        return float(self.base.sf(np.array(self.high)))
+
+    @cached_property
+    def _mass(self) -> float:
+        return float(self._between(np.array(self.low), np.array(self.high)))
+
+    def _between(self, a: Array, b: Array) -> Array:
+        base = self.base
+        return np.where(base.cdf(a) > 0.5, base.sf(a) - base.sf(b), base.cdf(b) - base.cdf(a))
+
+    def _inside(self, x: Array) -> Array:
+        return np.clip(x, np.nextafter(self.low, np.inf), np.nextafter(self.high, -np.inf))
+
+    def logpdf(self, x: Array) -> Array:
+        return self._within(x, self.base.logpdf(x) - np.log(self._mass))
+
+    def cdf(self, x: Array) -> Array:
+        return self._between(np.array(self.low), np.clip(x, *self.support)) / self._mass
+
+    def sf(self, x: Array) -> Array:
+        return self._between(np.clip(x, *self.support), np.array(self.high)) / self._mass
+
+    def ppf(self, u: Array) -> Array:
+        if self._below > 0.5:
+            return self.isf(1 - u)
+        return self._inside(self.base.ppf(np.minimum(self._below + u * self._mass, 1 - _EDGE)))
+
+    def isf(self, q: Array) -> Array:
+        if self._above > 0.5:
+            return self.ppf(1 - q)
+        return self._inside(self.base.isf(np.minimum(self._above + q * self._mass, 1 - _EDGE)))

@@ -1,0 +1,272 @@
+"""The continuous families. They use scipy.special, as scipy.stats is slow to import and to call."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mcpipe.core.arrays import Array
+from mcpipe.integrands.measures.distributions.base import Distribution, require
+
+Shape = tuple[int, ...]
+LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+def _positive(**parameters: float) -> None:
+    for name, value in parameters.items():
+        require(value > 0, f"{name} must be positive, not {value:g}.")
+
+
+class _OnHalfLine(Distribution):
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    a: float = 0.0
+    b: float = 1.0
+
+    def __post_init__(self) -> None:
+        require(self.a < self.b, f"a must be below b, not {self.a:g} and {self.b:g}.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.a, self.b
+
+    def logpdf(self, x: Array) -> Array:
+        return self._within(x, -np.log(self.b - self.a))
+
+    def cdf(self, x: Array) -> Array:
+        return np.clip((x - self.a) / (self.b - self.a), 0, 1)
+
+    def sf(self, x: Array) -> Array:
+        return np.clip((self.b - x) / (self.b - self.a), 0, 1)
+
+    def ppf(self, u: Array, out: Array | None = None) -> Array:
+        x = np.multiply(u, self.b - self.a, out=out)
+        if self.a:
+            x += self.a
+        return x
+
+    def isf(self, q: Array) -> Array:
+        return self.b - (self.b - self.a) * q
+
+    def from_uniform(self, u: Array) -> Array:
+        return u if self.support == (0, 1) else self.ppf(u)
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        u = rng.random(shape)
+        return u if self.support == (0, 1) else self.ppf(u, out=u)
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    mean: float = 0.0
+    sd: float = 1.0
+    gaussian: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        _positive(sd=self.sd)
+
+    def logpdf(self, x: Array) -> Array:
+        return -0.5 * np.square((x - self.mean) / self.sd) - (np.log(self.sd) + LOG_ROOT_TWO_PI)
+
+    def cdf(self, x: Array) -> Array:
+        return special.ndtr((x - self.mean) / self.sd)
+
+    def sf(self, x: Array) -> Array:
+        return special.ndtr((self.mean - x) / self.sd)
+
+    def ppf(self, u: Array) -> Array:
+        return self.from_normal(special.ndtri(u))
+
+    def isf(self, q: Array) -> Array:
+        return self.from_normal(-special.ndtri(q))
+
+    def from_normal(self, z: Array) -> Array:
+        return z if (self.mean, self.sd) == (0, 1) else self.mean + self.sd * z
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        return self.from_normal(rng.standard_normal(shape))
+
+    def moved(self, shift: float, scale: float) -> "Normal":
+        return Normal(shift + scale * self.mean, abs(scale) * self.sd)
+
+
+@dataclass(frozen=True)
+class LogNormal(_OnHalfLine):
+    meanlog: float = 0.0
+    sdlog: float = 1.0
+    gaussian: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        _positive(sdlog=self.sdlog)
+
+    def _score(self, x: Array) -> Array:
+        return (np.log(np.maximum(x, 5e-324)) - self.meanlog) / self.sdlog
+
+    def logpdf(self, x: Array) -> Array:
+        z = self._score(x)
+        constant = self.meanlog + np.log(self.sdlog) + LOG_ROOT_TWO_PI
+        return self._within(x, -0.5 * z * z - self.sdlog * z - constant)
+
+    def cdf(self, x: Array) -> Array:
+        return special.ndtr(self._score(x))
+
+    def sf(self, x: Array) -> Array:
+        return special.ndtr(-self._score(x))
+
+    def ppf(self, u: Array) -> Array:
+        return self.from_normal(special.ndtri(u))
+
+    def isf(self, q: Array) -> Array:
+        return self.from_normal(-special.ndtri(q))
+
+    def from_normal(self, z: Array) -> Array:
+        return np.exp(self.meanlog + self.sdlog * z)
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        return self.from_normal(rng.standard_normal(shape))
+
+
+@dataclass(frozen=True)
+class Exponential(_OnHalfLine):
+    rate: float = 1.0
+
+    def __post_init__(self) -> None:
+        _positive(rate=self.rate)
+
+    def logpdf(self, x: Array) -> Array:
+        return self._within(x, np.log(self.rate) - self.rate * x)
+
+    def cdf(self, x: Array) -> Array:
+        return -np.expm1(-self.rate * np.maximum(x, 0))
+
+    def sf(self, x: Array) -> Array:
+        return np.exp(-self.rate * np.maximum(x, 0))
+
+    def ppf(self, u: Array) -> Array:
+        return np.log1p(-u) * (-1 / self.rate)
+
+    def isf(self, q: Array) -> Array:
+        return np.log(q) * (-1 / self.rate)
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        return rng.exponential(1 / self.rate, shape)
+
+
+@dataclass(frozen=True)
+class Gamma(_OnHalfLine):
+    shape: float
+    rate: float = 1.0
+
+    def __post_init__(self) -> None:
+        _positive(shape=self.shape, rate=self.rate)
+
+    def logpdf(self, x: Array) -> Array:
+        constant = self.shape * np.log(self.rate) - special.gammaln(self.shape)
+        return self._within(x, special.xlogy(self.shape - 1, x) - self.rate * x + constant)
+
+    def cdf(self, x: Array) -> Array:
+        return special.gammainc(self.shape, self.rate * np.maximum(x, 0))
+
+    def sf(self, x: Array) -> Array:
+        return special.gammaincc(self.shape, self.rate * np.maximum(x, 0))
+
+    def ppf(self, u: Array) -> Array:
+        return special.gammaincinv(self.shape, u) / self.rate
+
+    def isf(self, q: Array) -> Array:
+        return special.gammainccinv(self.shape, q) / self.rate
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        return rng.gamma(self.shape, 1 / self.rate, shape)
+
+
+@dataclass(frozen=True)
+class Beta(Distribution):
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        _positive(a=self.a, b=self.b)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def logpdf(self, x: Array) -> Array:
+        kernel = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
+        return self._within(x, kernel - special.betaln(self.a, self.b))
+
+    def cdf(self, x: Array) -> Array:
+        return special.betainc(self.a, self.b, np.clip(x, 0, 1))
+
+    def sf(self, x: Array) -> Array:
+        return special.betainc(self.b, self.a, np.clip(1 - x, 0, 1))
+
+    def ppf(self, u: Array) -> Array:
+        return special.betaincinv(self.a, self.b, u)
+
+    def isf(self, q: Array) -> Array:
+        return 1 - special.betaincinv(self.b, self.a, q)
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        return rng.beta(self.a, self.b, shape)
+
+
+@dataclass(frozen=True)
+class Cauchy(Distribution):
+    location: float = 0.0
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        _positive(scale=self.scale)
+
+    def logpdf(self, x: Array) -> Array:
+        z = (x - self.location) / self.scale
+        return -np.log1p(z * z) - np.log(np.pi * self.scale)
+
+    def cdf(self, x: Array) -> Array:
+        return np.arctan2(self.scale, self.location - x) / np.pi
+
+    def sf(self, x: Array) -> Array:
+        return np.arctan2(self.scale, x - self.location) / np.pi
+
+    def ppf(self, u: Array) -> Array:
+        return self.location - self.scale / np.tan(np.pi * u)
+
+    def isf(self, q: Array) -> Array:
+        return self.location + self.scale / np.tan(np.pi * q)
+
+
+@dataclass(frozen=True)
+class StudentT(Distribution):
+    df: float
+
+    def __post_init__(self) -> None:
+        _positive(df=self.df)
+
+    def logpdf(self, x: Array) -> Array:
+        constant = 0.5 * np.log(self.df) + special.betaln(0.5, self.df / 2)
+        return -(self.df + 1) / 2 * np.log1p(x * x / self.df) - constant
+
+    def cdf(self, x: Array) -> Array:
+        return special.stdtr(self.df, x)
+
+    def sf(self, x: Array) -> Array:
+        return special.stdtr(self.df, -x)
+
+    def ppf(self, u: Array) -> Array:
+        # stdtrit is wrong below about 1e-150.
+        return np.where(u < 1e-100, np.nan, special.stdtrit(self.df, u))
+
+    def isf(self, q: Array) -> Array:
+        return -self.ppf(q)
+
+    def draw(self, rng: Generator, shape: Shape) -> Array:
+        return rng.standard_t(self.df, shape)

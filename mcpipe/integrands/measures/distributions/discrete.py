@@ -1,0 +1,120 @@
+"""Discrete distributions, each held as a table of its values and their probabilities."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mcpipe.core.arrays import Array
+from mcpipe.integrands.measures.distributions.base import Distribution, require
+from mcpipe.integrands.measures.distributions.lookup import Lookup
+
+MAX_VALUES = 2_000_000
+_LOG_SMALLEST = -740.0
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete(Distribution):
+    """`name` identifies the table. `sampler` is NumPy's method for it, with its arguments."""
+
+    name: str
+    values: Array = field(compare=False)
+    log_probabilities: Array = field(compare=False)
+    sampler: tuple[Any, ...] = field(default=(), compare=False)
+    discrete: ClassVar[bool] = True
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    @cached_property
+    def _below(self) -> Array:
+        return np.append(0.0, np.cumsum(np.exp(self.log_probabilities)))
+
+    @cached_property
+    def _above(self) -> Array:
+        return np.append(0.0, np.cumsum(np.exp(self.log_probabilities[::-1])))
+
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(self._below[1:-1])
+
+    @cached_property
+    def _spacing(self) -> float | None:
+        gaps = np.diff(self.values)
+        return float(gaps[0]) if len(gaps) and np.ptp(gaps) < 1e-9 * gaps[0] else None
+
+    def logpdf(self, x: Array) -> Array:
+        if self._spacing:
+            place = ((x - self.values[0]) / self._spacing + 0.5).clip(0, len(self.values) - 1)
+            nearest = place.astype(np.intp)
+        else:
+            nearest = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)
+        on_value = np.abs(self.values[nearest] - x) <= 1e-12 * (1 + np.abs(x))
+        return np.where(on_value, self.log_probabilities[nearest], -np.inf)
+
+    def cdf(self, x: Array) -> Array:
+        return self._below[np.searchsorted(self.values, x, side="right")]
+
+    def sf(self, x: Array) -> Array:
+        return self._above[::-1][np.searchsorted(self.values, x, side="right")]
+
+    def ppf(self, u: Array) -> Array:
+        return self.values[self._lookup(u)]
+
+    def isf(self, q: Array) -> Array:
+        return self.values[::-1][np.searchsorted(self._above[1:-1], q, side="right")]
+
+    def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        if not self.sampler:
+            return super().draw(rng, shape)
+        method, *arguments = self.sampler
+        return getattr(rng, method)(*arguments, shape).astype(float)
+
+    def truncated(self, low: float, high: float) -> "Discrete":
+        """Both limits are included."""
+        kept = (self.values >= low) & (self.values <= high)
+        name = f"truncate({self.name}, {low!r}, {high!r})"
+        return tabulate(name, self.values[kept], self.log_probabilities[kept])
+
+    def moved(self, shift: float, scale: float) -> "Discrete":
+        order = slice(None, None, 1 if scale > 0 else -1)
+        values, log_probabilities = self.values[order], self.log_probabilities[order]
+        name = f"{shift!r} + {scale!r} * ({self.name})"
+        return Discrete(name, shift + scale * values, log_probabilities)
+
+
+def tabulate(name: str, values: Array, log_weights: Array, *sampler: Any) -> Discrete:
+    kept = log_weights > _LOG_SMALLEST
+    require(kept.any(), "no probability lies between the limits.")
+    log_probabilities = log_weights[kept] - special.logsumexp(log_weights[kept])
+    return Discrete(name, values[kept], log_probabilities, sampler)
+
+
+def _integers_around(mean: float, variance: float, largest: float) -> Array:
+    reach = 40 * np.sqrt(variance) + 200
+    require(2 * reach < MAX_VALUES, f"it spreads over more than {MAX_VALUES:,} values.")
+    return np.arange(max(0.0, np.floor(mean - reach)), min(largest, mean + reach) + 1)
+
+
+def binomial(n: float, p: float) -> Discrete:
+    require(n >= 1 and n == int(n), f"n must be a whole number from 1 up, not {n:g}.")
+    require(0 <= p <= 1, f"p must lie between 0 and 1, not {p:g}.")
+    k = _integers_around(n * p, n * p * (1 - p), n)
+    ways = -np.log1p(n) - special.betaln(n - k + 1, k + 1)
+    log_weights = ways + special.xlogy(k, p) + special.xlog1py(n - k, -p)
+    return tabulate(f"binomial({n!r}, {p!r})", k, log_weights, "binomial", int(n), p)
+
+
+def bernoulli(p: float) -> Discrete:
+    return binomial(1.0, p)
+
+
+def poisson(mean: float) -> Discrete:
+    require(mean > 0, f"mean must be positive, not {mean:g}.")
+    k = _integers_around(mean, mean, np.inf)
+    log_weights = k * np.log(mean) - mean - special.gammaln(k + 1)
+    return tabulate(f"poisson({mean!r})", k, log_weights, "poisson", mean)

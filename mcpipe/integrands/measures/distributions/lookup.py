@@ -1,0 +1,22 @@
+"""Finding uniforms in a table of cumulative probabilities."""
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+
+_CELLS = 2**16
+
+
+class Lookup:
+    """np.searchsorted, several times as fast: most cells of a fine grid hold no threshold."""
+
+    def __init__(self, thresholds: Array) -> None:
+        self.thresholds = thresholds
+        at_edges = np.searchsorted(thresholds, np.arange(_CELLS + 2) / _CELLS)
+        self.guide = np.where(np.diff(at_edges) == 0, at_edges[:-1], -1)
+
+    def __call__(self, u: Array) -> Array:
+        index = self.guide.take((u * _CELLS).astype(np.intp), mode="clip")
+        unsettled = np.flatnonzero(index < 0)
+        index.put(unsettled, np.searchsorted(self.thresholds, u.take(unsettled)))
+        return index

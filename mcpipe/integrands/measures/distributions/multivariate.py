@@ -1,0 +1,66 @@
+"""The multivariate normal, the one distribution whose coordinates depend on each other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NoReturn
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import InputError
+from mcpipe.integrands.measures.distributions.base import Distribution, require
+from mcpipe.integrands.measures.distributions.continuous import LOG_ROOT_TWO_PI
+
+
+@dataclass(frozen=True, eq=False)
+class MultivariateNormal(Distribution):
+    """mean + Lz, for the Cholesky factor L of cov. Arrays have shape (length, points)."""
+
+    mean: Array
+    cov: Array
+    gaussian: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        size = self.mean.size
+        require(self.mean.ndim == 1, "mean must be a list of numbers.")
+        require(self.cov.shape == (size, size), f"cov must have {size} rows of {size} numbers.")
+        require(np.allclose(self.cov, self.cov.T, rtol=1e-9, atol=0), "cov must be symmetric.")
+        try:
+            _ = self._factor
+        except np.linalg.LinAlgError:
+            raise InputError("cov must be positive definite.") from None
+
+    @cached_property
+    def _factor(self) -> Array:
+        return np.linalg.cholesky(self.cov)
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return np.linalg.inv(self._factor)
+
+    def logpdf(self, x: Array) -> Array:
+        """One term per coordinate; they sum to the joint log density."""
+        z = self._whitener @ (x - self.mean[:, None])
+        return -0.5 * z * z - (np.log(np.diag(self._factor))[:, None] + LOG_ROOT_TWO_PI)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.mean[:, None] + self._factor @ z
+
+    def ppf(self, u: Array) -> Array:
+        return self.from_normal(special.ndtri(u))
+
+    def isf(self, q: Array) -> Array:
+        return self.from_normal(-special.ndtri(q))
+
+    def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        return self.from_normal(rng.standard_normal(shape))
+
+    def cdf(self, x: Array) -> NoReturn:
+        raise InputError("a multivariate normal cannot be cut or truncated at a point.")
+
+    sf = cdf
+
+    def moved(self, shift: float, scale: float) -> "MultivariateNormal":
+        return MultivariateNormal(shift + scale * self.mean, scale**2 * self.cov)

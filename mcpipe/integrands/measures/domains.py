@@ -1,0 +1,88 @@
+"""Where variables live: on an interval, to integrate, or under a distribution, to average."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.distributions.continuous import Cauchy, Uniform
+
+
+@dataclass(frozen=True)
+class Interval:
+    """From `start` to `end`, which may be infinite, equal or reversed."""
+
+    start: float
+    end: float
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite([self.start, self.end]).all())
+
+    @property
+    def volume(self) -> float:
+        """The signed length. For an infinite interval the sign alone: weights do the rest."""
+        if self.start == self.end:
+            return 0.0
+        return self.end - self.start if self.finite else float(np.sign(self.end - self.start))
+
+    @cached_property
+    def sampler(self) -> Distribution:
+        """Uniform, or else Cauchy, whose tails are heavier than almost any integrand's."""
+        low, high = sorted((self.start, self.end))
+        if low == high:
+            return Uniform()
+        if self.finite:
+            return Uniform(low, high)
+        if np.isinf(low) and np.isinf(high):
+            return Cauchy()
+        end = low if np.isfinite(low) else high
+        return Cauchy(end, max(1.0, abs(end))).truncated(low, high)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A number, or with `length` a vector. Its arrays here have shape (width, points)."""
+
+    name: str
+    domain: Interval | Distribution
+    length: int | None = None
+
+    @property
+    def width(self) -> int:
+        return self.length or 1
+
+    @cached_property
+    def sampler(self) -> Distribution:
+        """What plain sampling draws from."""
+        return self.domain.sampler if isinstance(self.domain, Interval) else self.domain
+
+    @cached_property
+    def has_distribution(self) -> bool:
+        """False on an infinite interval, where there is no uniform distribution to average over."""
+        return not isinstance(self.domain, Interval) or self.domain.finite
+
+    @property
+    def volume(self) -> float:
+        if not isinstance(self.domain, Interval):
+            return 1.0
+        with np.errstate(over="ignore"):
+            return float(np.float64(self.domain.volume) ** self.width)
+
+    def log_density(self, x: Array) -> Array:
+        """Of the measure that the integral is taken against, apart from `volume`."""
+        if self.has_distribution:
+            return self.sampler.logpdf(x)
+        low, high = self.sampler.support
+        return np.where((x >= low) & (x <= high), 0.0, -np.inf)
+
+    def log_weight(self, x: Array, log_q: Array) -> Array:
+        """Per point, the log of that density over the one that x was drawn from."""
+        terms = self.log_density(x) - log_q
+        return terms[0] if len(terms) == 1 else terms.sum(axis=0)
+
+    def shaped(self, x: Array) -> Array:
+        """As functions take it: without the first axis, unless it is a vector."""
+        return x if self.length else x[0]

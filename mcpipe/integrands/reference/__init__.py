@@ -1,0 +1,1 @@
+"""True values, by a quadrature that gives up rather than guess."""

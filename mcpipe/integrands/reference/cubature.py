@@ -1,0 +1,226 @@
+"""Means under independent standard normals, by adaptive quadrature that would rather give up.
+
+Any variable is a function of a standard normal, and in that scale poles at the ends, heavy tails
+and events of probability 1e-200 all lie in a short range. The axes are integrated one inside
+another, which follows kinks and jumps in any direction. The rule is closed (Clenshaw-Curtis): an
+open one, as in QUADPACK, cannot see a jump near the end of a panel and reports no error for it.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import SamplingError
+
+#: From scores of shape (dim, points), and the box of each point, to values (components, points).
+Components = Callable[[Array, Array], Array]
+
+MAX_DIM = 3
+DEFAULT_EFFORT = 30_000_000
+_ORDER = 16
+_NODES = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER))
+_WEIGHTS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(_ORDER + 1)]) @ _TO_SERIES
+# Just inside the ends, so that a jump or a 0/0 exactly on an edge does no harm.
+_SHARES = np.clip((_NODES + 1) / 2, 1e-14, 1 - 1e-14)
+_SCAN = np.arange(-37.0, 37.01, 0.25) + 0.01
+_CHUNK = 2**16
+#: Per dimension: panels of equal probability, the widest panel, and the tolerance of a panel.
+_MESH = {1: (512, 0.5, 1e-14), 2: (12, 2.0, 1e-10), 3: (2, 3.0, 1e-7)}
+
+
+class NotConverged(Exception):
+    """The mean is infinite, or could not be found with the effort allowed."""
+
+
+@dataclass(frozen=True)
+class Means:
+    """Each of shape (components, boxes). `size` is the mean of the absolute value."""
+
+    value: Array
+    error: Array
+    size: Array
+
+
+def normal_means(
+    function: Components,
+    dim: int,
+    boxes: Array | None = None,
+    floor: Array | float = 0.0,
+    effort: int = DEFAULT_EFFORT,
+    finer: int = 0,
+) -> Means:
+    """E[function(Z); Z in box] for each box, given as scores of shape (2, dim, boxes).
+
+    Errors below `floor`, per component, are rounding noise and are not pursued. `finer` adds
+    panels to the first mesh.
+    """
+    if boxes is None:
+        boxes = np.array([-np.inf, np.inf]).repeat(dim).reshape(2, dim, 1)
+    with np.errstate(all="ignore"):
+        return _Cubature(function, dim, boxes, np.reshape(floor, (-1, 1)), effort).means(finer)
+
+
+def checked_means(
+    function: Components,
+    dim: int,
+    boxes: Array | None = None,
+    floor: Array | float = 0.0,
+    effort: int = DEFAULT_EFFORT,
+) -> Means:
+    """With a second opinion. In several dimensions a thin feature can fall between all nodes."""
+    means = normal_means(function, dim, boxes, floor, effort)
+    if dim == 1:
+        return means
+    total, size = means.value.sum(axis=1), means.size.sum(axis=1)
+    rng, count = np.random.default_rng(0), min(_CHUNK, effort // 32)
+    with np.errstate(all="ignore"):
+        draws = [
+            function(rng.standard_normal((dim, count)), np.zeros(count, int)) for _ in range(8)
+        ]
+        values = np.hstack(draws)
+        chance = 4 * values.std(axis=1) / (8 * count) ** 0.5 + 1e-9 * size + floor
+        # Draws that fall short may have missed a rare event. An excess is what the nodes missed.
+        is_seen = np.abs(values).mean(axis=1) >= size
+        if (is_seen & (np.abs(values.mean(axis=1) - total) > chance)).any():
+            raise NotConverged
+    if dim == 2:
+        other = normal_means(function, dim, boxes, floor, effort, finer=7)
+        return Means(means.value, means.error + np.abs(other.value - means.value), means.size)
+    return means
+
+
+class _Cubature:
+    def __init__(
+        self, function: Components, dim: int, boxes: Array, floor: Array, effort: int
+    ) -> None:
+        self.function, self.dim, self.boxes, self.floor = function, dim, boxes, floor
+        self.effort = effort if dim > 1 else min(effort, 1_000_000)
+        self.largest: list[Array | float] = [0.0] * dim
+        self.cut_off: Array | float = 0.0
+
+    def means(self, finer: int) -> Means:
+        self.meshes = [self.mesh(axis, finer) for axis in range(self.dim)]
+        if self.dim > 1:
+            self.cut_off = self.cut_off + 10 * self.on_faces()
+        count = self.boxes.shape[2]
+        value, error, size = self.integrate(np.empty((0, count)), np.arange(count))
+        share = np.nan_to_num(size / size.sum(axis=1, keepdims=True))
+        return Means(value, error + self.cut_off * share, size)
+
+    def evaluate(self, z: Array, box: Array) -> Array:
+        self.effort -= z.shape[1]
+        if self.effort < 0:
+            raise NotConverged
+        return self.function(z, box) * np.exp(-0.5 * np.square(z).sum(axis=0))
+
+    def box_of(self, z: Array) -> Array:
+        inside = (self.boxes[0, :, None] <= z[..., None]) & (z[..., None] < self.boxes[1, :, None])
+        return inside.all(axis=0).argmax(axis=1)
+
+    def on_faces(self) -> Array:
+        """The largest values on the faces of the range. A tail may leave it along a diagonal."""
+        steps = np.indices([25] * self.dim).reshape(self.dim, -1)
+        steps = steps[:, (steps % 24 == 0).any(axis=0)]
+        z = np.array(
+            [np.interp(s, (0, 24), m[[0, -1]]) for s, m in zip(steps, self.meshes, strict=True)]
+        )
+        return np.abs(np.nan_to_num(self.evaluate(z, self.box_of(z)))).max(axis=1, keepdims=True)
+
+    def scanned(self, z: Array, axis: int) -> Array:
+        """Absolute values. Far out, a function may raise where NumPy would give an infinity."""
+        for reach in (np.inf, 20, 12, 7.8):
+            near = np.abs(z[axis]) < reach
+            with suppress(SamplingError):
+                found = np.abs(self.evaluate(z[:, near], self.box_of(z[:, near])))
+                values = np.full((len(found), len(near)), np.nan)
+                values[:, near] = found
+                return values
+        raise NotConverged
+
+    def mesh(self, axis: int, finer: int) -> Array:
+        """Edges over the range where the function matters, noting what its ends cut off."""
+        others = (0.0,) if self.dim == 1 else (-1.1, 0.3, 1.7)
+        z = np.repeat(others, len(_SCAN)) + 0.13 * np.arange(self.dim)[:, None]
+        z[axis] = np.tile(_SCAN, len(others))
+        values = self.scanned(z, axis)
+        profile = values.reshape(len(values), len(others), -1).max(axis=1)
+        broken = _SCAN[~np.isfinite(profile).all(axis=0)]
+        if (np.abs(broken) < 2).any():
+            raise NotConverged
+        usable = (max(broken[broken < 0], default=-99) < _SCAN) & (
+            min(broken[broken > 0], default=99) > _SCAN
+        )
+        profile, scan = profile[:, usable], _SCAN[usable]
+        self.cut_off = self.cut_off + profile[:, [0, -1]].sum(axis=1, keepdims=True)
+        matters = (profile > 1e-17 * profile.max(axis=1, keepdims=True)).any(axis=0)
+        reach = scan[matters] if matters.any() else scan
+        low, high = (
+            max(scan[0], min(-8.0, reach[0] - 0.5)),
+            min(scan[-1], max(8.0, reach[-1] + 0.5)),
+        )
+        panels, widest, _ = _MESH[self.dim]
+        even = special.ndtri(np.arange(1, panels + finer) / (panels + finer))
+        spaced = np.arange(np.ceil(low / widest), high / widest) * widest
+        # On an infinite interval, this reaches a narrow peak some thousands away.
+        outer = np.arange(-4.5, 4.5, 0.02) if self.dim == 1 else ()
+        return np.unique(np.clip([low, high, *even, *spaced, *outer], low, high))
+
+    def integrate(self, outer: Array, box: Array) -> Array:
+        """Value, error and size over the remaining axes, for each column of outer scores."""
+        axis = len(outer)
+        edges = np.clip(self.meshes[axis], *self.boxes[:, axis, box, None])
+        owner, panel = np.nonzero(np.diff(edges) > 0)
+        left, width = edges[owner, panel], np.diff(edges)[owner, panel]
+        tolerance = _MESH[self.dim][2] / 10**axis
+        total: Array | float = 0.0
+        while True:
+            parts, roughness = self.panels(outer[:, owner], box[owner], left, width)
+            sizes = _sum_by(owner, parts[2], len(box))
+            self.largest[axis] = np.maximum(self.largest[axis], sizes.max(axis=1, keepdims=True))
+            allowed = tolerance * self.largest[axis] + self.floor * width + parts[1]
+            rough = (roughness > allowed).any(axis=0) & (width > 1e-13)
+            if self.dim == 1 and 2 * rough.sum() * len(_NODES) > self.effort:
+                rough[:] = False
+            parts[1] += roughness
+            total = total + _sum_by(owner[~rough], parts[..., ~rough], len(box))
+            if not rough.any():
+                return np.asarray(total)
+            owner, width = owner[rough].repeat(2), width[rough].repeat(2) / 2
+            left = left[rough].repeat(2) + width * (np.arange(len(width)) % 2)
+
+    def panels(self, outer: Array, box: Array, left: Array, width: Array) -> tuple[Array, Array]:
+        """Value, inner error and size of each panel, and how far it is from a polynomial."""
+        innermost = len(outer) + 1 == self.dim
+        step = _CHUNK // len(_NODES) // (1 if innermost else 32)
+        results = []
+        for start in range(0, len(left), step):
+            some = slice(start, start + step)
+            scores = (left[some, None] + width[some, None] * _SHARES).ravel()
+            z = np.vstack([outer[:, some].repeat(len(_NODES), axis=1), scores])
+            boxes = box[some].repeat(len(_NODES))
+            if innermost:
+                values = self.evaluate(z, boxes)
+                if (broken := ~np.isfinite(values).all(axis=0)).any():
+                    # A node may land exactly on a removable 0/0, as in sin(x) / x.
+                    values[:, broken] = self.evaluate(z[:, broken] + 1e-13, boxes[broken])
+                    if not np.isfinite(values).all():
+                        raise NotConverged
+                parts = np.stack([values, np.zeros_like(values), np.abs(values)])
+            else:
+                parts = self.integrate(z, boxes)
+            parts = parts.reshape(3, parts.shape[1], -1, len(_NODES))
+            roughness = np.abs(parts[0] @ _TO_SERIES[-3:].T).sum(axis=-1)
+            results.append(np.vstack([parts @ _WEIGHTS, roughness[None]]))
+        stacked = np.concatenate(results, axis=-1) * width / np.sqrt(2 * np.pi)
+        return stacked[:3], stacked[3]
+
+
+def _sum_by(owner: Array, values: Array, count: int) -> Array:
+    rows = values.reshape(int(np.prod(values.shape[:-1])), -1)
+    return np.reshape([np.bincount(owner, row, count) for row in rows], (*values.shape[:-1], count))

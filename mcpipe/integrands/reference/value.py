@@ -1,0 +1,57 @@
+"""The true value of an integral, where quadrature can vouch for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import SamplingError
+from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.reference.cubature import (
+    DEFAULT_EFFORT,
+    MAX_DIM,
+    NotConverged,
+    checked_means,
+)
+from mcpipe.integrands.user_code.callables import Simulator
+
+_ACCEPTED_ERROR = 1e-5
+
+
+@dataclass(frozen=True)
+class Reference:
+    value: float
+    error: float = 0.0
+
+
+def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Reference | None:
+    f = integrand.f
+    if isinstance(f, Simulator):
+        return None
+    if integrand.volume == 0:
+        return Reference(0.0)
+    coordinates = integrand.coordinates()
+
+    def weighted(z: Array, _: Array | None = None) -> Array:
+        points, log_weight = {}, np.zeros(z.shape[1])
+        for variable, place in coordinates:
+            x = variable.sampler.from_normal(z[place])
+            points[variable.name] = variable.shaped(x)
+            if not variable.has_distribution:
+                log_weight += variable.log_weight(x, variable.sampler.logpdf(x))
+        return (f(points) * np.exp(log_weight) * integrand.volume)[None]
+
+    if integrand.is_constant:
+        value = weighted(np.zeros((integrand.dim, 1))).item()
+        return Reference(value) if np.isfinite(value) else None
+    if integrand.dim > MAX_DIM:
+        return None
+    try:
+        means = checked_means(weighted, integrand.dim, effort=effort)
+    except (NotConverged, SamplingError):
+        return None
+    value, error, size = means.value.item(), means.error.item(), means.size.item()
+    # Nothing but zeros may mean a narrow peak that every node missed.
+    if not (0 < size < np.inf and error <= _ACCEPTED_ERROR * size):
+        return None
+    return Reference(value if abs(value) > error else 0.0, error + 1e-14 * size)

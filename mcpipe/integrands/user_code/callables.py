@@ -1,0 +1,174 @@
+"""Python functions as integrands and simulators, with what they return checked."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import InputError, ReplicateError, SamplingError
+from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.user_code.code import UserCode
+
+
+class WrongReturn(SamplingError):
+    """A function returned something other than one real number per point."""
+
+
+def real_values(result: Any, size: int, name: str) -> Array:
+    try:
+        array = np.ma.filled(result, np.nan) if np.ma.isMA(result) else np.asarray(result)
+        array = array.astype(float) if array.dtype == object and result is not None else array
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiub":
+        what = "complex values" if array.dtype.kind == "c" else f"a {type(result).__name__}"
+        raise WrongReturn(f"{name} returned {what}; it must return real numbers.")
+    if array.shape not in ((size,), (size, 1)):
+        raise WrongReturn(
+            f"{name} returned shape {array.shape} for {size} points; it must return ({size},)."
+        )
+    return array.reshape(size).astype(float)
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function that takes the variables by position and the params by keyword."""
+
+    code: UserCode
+    arguments: tuple[Variable, ...]
+    params: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> set[str]:
+        return {variable.name for variable in self.arguments}
+
+    def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
+        """Evaluate the points of each replicate in a call of their own.
+
+        Neither the cost of a call nor its rounding then depends on which replicates run together.
+        """
+        if self.pointwise:
+            return self._one_by_one(points)
+        size = points[self.arguments[0].name].shape[-1] // replicates
+        parts = [self._at_once(points, slice(i * size, (i + 1) * size)) for i in range(replicates)]
+        return parts[0] if replicates == 1 else np.concatenate(parts)
+
+    @cached_property
+    def _keywords(self) -> dict[str, Any]:
+        ours = [variable.name for variable in self.arguments]
+        theirs = list(getattr(self.code.signature, "parameters", ()))[: len(ours)]
+        if theirs != ours and sorted(theirs) == sorted(ours):
+            raise InputError(
+                f"{self.code.name} takes ({', '.join(theirs)}), but gets the variables by position "
+                f"as ({', '.join(ours)}). Put them in the same order."
+            )
+        return self.code.keywords(len(ours), self.params)
+
+    def _inputs(self, points: Mapping[str, Array], some: slice = slice(None)) -> list[Array]:
+        # Copies, since a function may write to its arguments.
+        return [points[variable.name][..., some].T.copy(order="K") for variable in self.arguments]
+
+    def _at_once(self, points: Mapping[str, Array], some: slice = slice(None)) -> Array:
+        inputs = self._inputs(points, some)
+        return real_values(self.code.call(inputs, self._keywords), len(inputs[0]), self.code.name)
+
+    def _one_by_one(self, points: Mapping[str, Array]) -> Array:
+        inputs = [x.tolist() if x.ndim == 1 else x for x in self._inputs(points)]
+        results = []
+        for point in zip(*inputs, strict=True):
+            try:
+                results.append(self.code.call(point, self._keywords))
+            except SamplingError as error:
+                at = ", ".join(
+                    f"{v.name} = {x}" for v, x in zip(self.arguments, point, strict=True)
+                )
+                raise SamplingError(f"at {at}, {error}") from None
+        return real_values(results, len(results), self.code.name)
+
+    def _trial_points(self, size: int) -> dict[str, Array]:
+        rng = np.random.default_rng(0)
+        return {
+            v.name: v.shaped(v.sampler.from_uniform(rng.uniform(0.1, 0.9, (7, v.width)).T))[
+                ..., :size
+            ]
+            for v in self.arguments
+        }
+
+    @cached_property
+    def pointwise(self) -> bool:
+        """Whether the function was written for one point at a time. Found by trying it."""
+        widths = {variable.width for variable in self.arguments}
+        few, more = [size for size in (3, 4, 5, 6, 7) if size not in widths][:2]
+        points = self._trial_points(more)
+        try:
+            values = self._at_once(points)
+            if _same(self._at_once(self._trial_points(few)), values[:few]) or not _same(
+                self._at_once(points), values
+            ):
+                return False
+            fault: SamplingError = WrongReturn(
+                f"{self.code.name} gives a point a value that depends on the other points in "
+                "the array. A sum, mean or norm over a vector needs axis=1."
+            )
+        except SamplingError as error:
+            fault = error
+        try:
+            singles = self._one_by_one(points)
+        except SamplingError as error:
+            # If both ways raise, a TypeError from being handed arrays is not the real fault.
+            if "raised TypeError" in str(fault) or "truth value" in str(fault):
+                fault = error
+        else:
+            has_vector = any(variable.length for variable in self.arguments)
+            is_constant = "shape ()" in str(fault) and np.ptp(singles) == 0
+            if has_vector or is_constant or not isinstance(fault, WrongReturn):
+                return True
+        raise InputError(str(fault)) if isinstance(fault, WrongReturn) else fault
+
+
+def _same(a: Array, b: Array) -> bool:
+    return bool(np.allclose(a, b, rtol=1e-5, atol=0, equal_nan=True))
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A black box, `function(rng, size, **params)`, that returns values or a dict of arrays."""
+
+    code: UserCode
+    params: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def _keywords(self) -> dict[str, Any]:
+        return self.code.keywords(2, self.params)
+
+    def __call__(self, rng: Generator, size: int) -> dict[str, Array]:
+        result = self.code.call((rng, size), self._keywords, ReplicateError)
+        name = self.code.name
+        if not isinstance(result, Mapping):
+            result = {"value": result}
+        if "value" not in result:
+            raise WrongReturn(f'{name} returned a dict without "value": it has {list(result)}.')
+        return {key: real_values(array, size, f"{name} ({key})") for key, array in result.items()}
+
+    @cached_property
+    def outputs(self) -> set[str] | None:
+        """The names that it returns; None if every trial raised, which sampling will report."""
+        for seed in range(20):
+            try:
+                with suppress(ReplicateError):
+                    return set(self(np.random.default_rng(seed), 3))
+            except WrongReturn as error:
+                raise InputError(str(error)) from None
+        return None
+
+    @cached_property
+    def is_reproducible(self) -> bool:
+        with suppress(SamplingError):
+            first, again = (self(np.random.default_rng(0), 8)["value"] for _ in range(2))
+            return bool(np.array_equal(first, again, equal_nan=True))
+        return True

@@ -1,0 +1,63 @@
+"""The pipeline: plan, run, summarise, report."""
+
+from collections import defaultdict
+
+from mcpipe.experiment import Experiment
+from mcpipe.report.plain import as_csv
+from mcpipe.report.progress import progress_bar
+from mcpipe.report.publishing import report_files
+from mcpipe.report.terminal import show_plan
+from mcpipe.runner.engines.choice import worker_count
+from mcpipe.runner.workbench import Workbench
+from mcpipe.stages import sampling
+from mcpipe.stages.sampling import Mishaps, Plan
+from mcpipe.stages.summarising import gather
+from mcpipe.store.cells import Cells, Store
+from mcpipe.store.results import Results, publish, publish_report
+
+
+def plan(experiment: Experiment) -> Plan:
+    store = Store(experiment.output)
+    result = sampling.plan(experiment, Cells(store), Workbench())
+    if experiment.stage != "plan":
+        store.require_writable(experiment.folder)
+    return result
+
+
+def forecast(experiment: Experiment) -> None:
+    work = plan(experiment)
+    seconds = defaultdict[str, float](float)
+    for job in work.jobs:
+        seconds[job.cell.key] += job.seconds
+    workers = worker_count(experiment.compute, work.jobs)
+    show_plan(experiment, work.stored, seconds, work.mishaps, workers)
+
+
+def run(plan: Plan) -> Mishaps:
+    with progress_bar(plan.experiment.name, sum(job.seconds for job in plan.jobs)) as advance:
+        return sampling.sample(plan, advance)
+
+
+def summarise(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+    results = gather(experiment, store, mishaps)
+    publish(experiment.folder, results.files() | {"summary.csv": as_csv(results.summary)})
+    return results
+
+
+def report(experiment: Experiment) -> Results:
+    """From the folder's tables alone, so it also works on another machine."""
+    results = Results.read(experiment.folder)
+    publish_report(experiment.folder, report_files(results, experiment.report))
+    return results
+
+
+def finish(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+    results = summarise(experiment, store, mishaps)
+    return results if experiment.stage == "run" else report(experiment)
+
+
+def execute(experiment: Experiment) -> Results:
+    if experiment.stage == "report":
+        return report(experiment)
+    work = plan(experiment)
+    return finish(experiment, work.store, run(work))

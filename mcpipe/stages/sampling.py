@@ -1,0 +1,166 @@
+"""The run stage: find what the store lacks, compute it, and save it as it arrives."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcpipe.diagnostics.curves import CURVES
+from mcpipe.errors import Inapplicable, InputError, SamplingError
+from mcpipe.experiment import Budget, Cell, Experiment, Fixed
+from mcpipe.runner import schedule
+from mcpipe.runner.clocks import TIMING_REVISION
+from mcpipe.runner.engines.choice import dispatch
+from mcpipe.runner.facts import facts_name
+from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, ReferenceJob
+from mcpipe.runner.long_replicates import Progress
+from mcpipe.runner.preparation import Forecast
+from mcpipe.runner.workbench import Workbench
+from mcpipe.stages.saving import Writer
+from mcpipe.store.cells import REFERENCES, Cells
+
+log = logging.getLogger("mcpipe")
+_NOTE_SECONDS = 0.01
+
+#: By cell key, the status and message of the cells that did not run to their end.
+Mishaps = dict[str, tuple[str, str]]
+
+
+@dataclass
+class Plan:
+    """`stored` counts the replicates that each cell already has.
+
+    `is_race` is false for a lone estimate, whose time is compared with nothing. `progress` holds
+    what is done of each long replicate.
+    """
+
+    experiment: Experiment
+    store: Cells
+    bench: Workbench
+    is_race: bool = True
+    jobs: list[Job] = field(default_factory=list)
+    stored: dict[str, int] = field(default_factory=dict)
+    mishaps: Mishaps = field(default_factory=dict)
+    progress: dict[tuple[Cell, int], Progress] = field(default_factory=dict)
+
+
+def plan(experiment: Experiment, store: Cells, bench: Workbench, is_race: bool = True) -> Plan:
+    """Everything that can be wrong with the input is found here, before any replicate runs."""
+    result, mistakes = Plan(experiment, store, bench, is_race), dict[str, str]()
+    sampling, notes, retimed = [], [], 0
+    cells = list(experiment.runnable.values())
+    for cell in cells:
+        try:
+            missing, wanted = _missing_replicates(result, cell), _missing_notes(result, cell)
+            if not (missing or wanted):
+                continue
+            forecast = bench.checked(cell)
+        except (Inapplicable, SamplingError) as error:
+            status = "skipped" if isinstance(error, Inapplicable) else "failed"
+            result.mishaps[cell.key] = (status, str(error))
+        except InputError as error:
+            for cause in error.args:
+                mistakes.setdefault(cause, f"{cell.method.name} on {cell.problem.name}: {cause}")
+        else:
+            sampling.append(_sampling_jobs(result, cell, forecast, missing, len(cells)))
+            notes += [NoteJob(cell, _NOTE_SECONDS, name) for name in wanted]
+            retimed += result.stored[cell.key] + sum(map(len, missing)) > cell.replicates
+    if mistakes:
+        raise InputError(*mistakes.values())
+    if retimed:
+        log.warning(
+            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bend their "
+            "times. They will be timed again, and keep their estimates.",
+            retimed,
+        )
+    result.jobs = [*schedule.interleaved(sampling), *notes, *_references(result)]
+    return result
+
+
+def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
+    """Find the stretches of replicates that are not stored, or that must be timed again."""
+    revisions = np.zeros(cell.replicates, np.int8)
+    for span, table in [] if plan.experiment.rerun else plan.store.of(cell).read(cell.key):
+        wanted = revisions[span.start : span.stop]
+        wanted[:] = table["timing_revision"].to_numpy()[: len(wanted)]
+    plan.stored[cell.key] = int(np.count_nonzero(revisions))
+    is_missing = revisions == 0
+    if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):
+        is_missing = revisions < TIMING_REVISION
+    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
+    """Revision 1 charged batches for draws that they dropped, and left out child processes.
+
+    The estimates of a budget of time follow from its times, so those stay together.
+    """
+    size = cell.size
+    if cell.clock == "cost" or isinstance(size, Budget):
+        return False
+    if cell.method.runs_users_code:
+        return True
+    return isinstance(size, Fixed) and plan.bench.estimator(cell.method).batch(size.n) > 1
+
+
+def _missing_notes(plan: Plan, cell: Cell) -> list[str]:
+    figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
+    curves = [f.kind for f in figures if f.selects(cell.identity()) and not cell.deterministic]
+    return [
+        name
+        for name in dict.fromkeys([facts_name(cell), *curves])
+        if plan.experiment.rerun or plan.store.of(cell).note(cell.key, name) is None
+    ]
+
+
+def _sampling_jobs(
+    plan: Plan, cell: Cell, forecast: Forecast, missing: list[range], rivals: int
+) -> list[Job]:
+    if not plan.is_race:
+        return [BlockJob(cell, len(gap) * forecast.seconds, gap, gap, 0.0) for gap in missing]
+    if not schedule.is_long(forecast):
+        return schedule.blocks(cell, forecast, missing, rivals)
+    jobs = []
+    for replicate in (replicate for gap in missing for replicate in gap):
+        saved = {} if plan.experiment.rerun else plan.store.of(cell).checkpoint(cell.key, replicate)
+        progress = plan.progress[cell, replicate] = Progress.from_arrays(replicate, saved)
+        jobs += schedule.segments(cell, forecast, progress)
+    return jobs
+
+
+def _references(plan: Plan) -> Iterator[Job]:
+    """One job for each problem whose true value is neither declared nor stored."""
+    running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.mishaps)
+    for key, cell in {c.problem.key: c for c in running if c.problem.exact is None}.items():
+        stored = plan.store.of_problem(cell.problem).note(REFERENCES, key)
+        if stored is None or plan.experiment.rerun:
+            yield ReferenceJob(cell, _NOTE_SECONDS)
+
+
+def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) -> Mishaps:
+    """Carry out the plan. Whatever has finished is saved, however this ends."""
+    mishaps = dict(plan.mishaps)
+    if not plan.jobs:
+        return mishaps
+
+    def still_wanted() -> Iterator[Job]:
+        return (j for j in plan.jobs if isinstance(j, ReferenceJob) or j.cell.key not in mishaps)
+
+    writer = Writer(plan.store, plan.bench, plan.jobs, plan.progress, plan.experiment.rerun)
+    results = dispatch(
+        plan.experiment.compute, plan.bench, plan.jobs, schedule.tasks(still_wanted())
+    )
+    with closing(results), closing(writer):
+        for jobs, outcomes in results:
+            for job, outcome in zip(jobs, outcomes, strict=True):
+                if not isinstance(outcome, Failure):
+                    writer.add(job, outcome)
+                elif not isinstance(job, ReferenceJob):
+                    mishaps.setdefault(job.cell.key, ("failed", outcome.message))
+                advance(job.seconds)
+            if not jobs or writer.is_due:
+                writer.save()
+    return mishaps

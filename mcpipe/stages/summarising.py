@@ -1,0 +1,102 @@
+"""The summary stage: an experiment's tables, gathered from the store."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+import yaml
+
+from mcpipe.analysis.summary import summarise
+from mcpipe.analysis.warnings import Evidence
+from mcpipe.diagnostics.curves import CURVES
+from mcpipe.experiment import Cell, Experiment
+from mcpipe.runner.facts import facts_name
+from mcpipe.stages.sampling import Mishaps
+from mcpipe.store import schemas
+from mcpipe.store.cells import REFERENCES, Cells, gaps
+from mcpipe.store.results import Results
+
+
+def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+    tables: list[pa.Table] = []
+    curves: dict[tuple[str, ...], dict[str, Any]] = {}
+    kinds = {figure.kind for figure in experiment.report.figures} & set(CURVES)
+
+    def evidence(cell: Cell) -> Evidence:
+        row, own = _described(experiment, cell, store), store.of(cell)
+        parts = own.read(cell.key)
+        if mishap := mishaps.get(cell.key) or _lack(cell, parts):
+            return Evidence(row | {"status": mishap[0], "message": mishap[1]}, {}, {})
+        table = pa.concat_tables(table for _, table in parts).slice(0, cell.replicates)
+        tables.append(schemas.relabelled(table, row, cell.clock))
+        for kind in sorted(kinds):
+            for series, lists in (own.note(cell.key, kind) or {}).items():
+                which = {"cell": cell.key, "kind": kind, "series": series}
+                curves[cell.key, kind, series] = which | lists
+        facts = own.note(cell.key, facts_name(experiment.runnable[cell.key])) or {}
+        facts = facts | {"constant": cell.problem.integrand.is_constant}
+        if names := getattr(cell.method.recipe, "control_names", ()):
+            # The stored ones may have been renamed since.
+            facts["controls"] = [*names, *(facts.get("controls") or ())[len(names) :]]
+        return Evidence(row, schemas.to_columns(tables[-1]), facts)
+
+    rows = summarise(map(evidence, experiment.cells), experiment.baseline)
+    return Results(
+        summary=pa.Table.from_pylist(rows, schemas.SUMMARY),
+        replicates=pa.concat_tables(tables or [schemas.REPLICATES.empty_table()]),
+        curves=pa.Table.from_pylist(list(curves.values()), schemas.CURVES),
+        config=as_yaml(experiment.config),
+        provenance={},
+    )
+
+
+def _lack(cell: Cell, parts: list[tuple[range, pa.Table]]) -> tuple[str, str] | None:
+    """The status and message of a cell that the store cannot supply."""
+    if cell.method.skipped:
+        return "skipped", cell.method.skipped
+    if gaps([span for span, _ in parts], cell.replicates):
+        return "failed", "its job did not finish. Run it again to resume."
+    if cell.clock == "cost" and any(
+        t["cost"].null_count > t["estimate"].null_count for _, t in parts
+    ):
+        return "skipped", "clock: cost needs a simulator that reports a cost."
+    return None
+
+
+def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, Any]:
+    problem = cell.problem
+    reference: dict[str, Any] = {"value": problem.exact}
+    if problem.exact is None:
+        reference = store.of_problem(problem).note(REFERENCES, problem.key) or {}
+    return cell.identity() | {
+        "status": "ok",
+        "replicates": 0,
+        "failures": 0,
+        "exact": reference.get("value"),
+        "exact_error": reference.get("error"),
+        "level": experiment.level,
+        "clock": cell.clock,
+        "deterministic": cell.deterministic,
+        "formula": problem.formula,
+        "integrand_label": problem.label,
+        "integrand_title": problem.title,
+        "estimator_title": cell.method.title,
+    }
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    return yaml.dump(dict(config), Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=100)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes lists of plain values on one line, as people do, and never an alias."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_list(self, data: Any) -> yaml.SequenceNode:
+        flat = not any(isinstance(item, dict) for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)
