@@ -114,7 +114,7 @@ def integrate(
     if len(experiment.cells) > 1:
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
     store, bench = Cells(None), Workbench()
-    bench.examiner.effort, bench.examiner.patience = 10**6, 0.1
+    bench.references.effort, bench.references.patience = 10**6, 0.1
     plan = sampling.plan(experiment, store, bench, is_race=False)
     results = gather(experiment, store, sampling.sample(plan))
     (row,) = results.summary.to_pylist()

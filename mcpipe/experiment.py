@@ -7,20 +7,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mcpipe.estimators.recipe import Recipe, Rule
-from mcpipe.identity import codes_in, digest, is_storable
+from mcpipe.core.identity import Canonical, digest, tagged
+from mcpipe.estimators.estimator import Recipe
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.user_code.code import codes_in, is_storable
 
 
 @dataclass(frozen=True)
 class Fixed:
     n: int
 
+    def canonical(self) -> Canonical:
+        return tagged("Fixed", n=self.n)
+
 
 @dataclass(frozen=True)
 class Budget:
     budget: float
     clock: str
+
+    def canonical(self) -> Canonical:
+        return tagged("Budget", budget=self.budget, clock=self.clock)
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,16 @@ class Tolerance:
     max_n: int
     min_n: int
     rule: str
+
+    def canonical(self) -> Canonical:
+        return tagged(
+            "Tolerance",
+            tolerance=self.tolerance,
+            relative=self.relative,
+            max_n=self.max_n,
+            min_n=self.min_n,
+            rule=self.rule,
+        )
 
 
 Size = Fixed | Budget | Tolerance
@@ -56,6 +73,10 @@ class Problem:
     def key(self) -> str:
         return digest(self.integrand)
 
+    @cached_property
+    def storable(self) -> bool:
+        return is_storable(self.integrand)
+
 
 @dataclass(frozen=True, eq=False)
 class Method:
@@ -77,8 +98,7 @@ class Method:
 
     @cached_property
     def stream_key(self) -> str:
-        """Leaves users' code out, so that a lambda is as reproducible as a formula."""
-        return digest(self.recipe, code=False)
+        return digest(self.recipe, for_seed=True)
 
     @cached_property
     def storable(self) -> bool:
@@ -111,7 +131,7 @@ class Cell:
 
     @property
     def deterministic(self) -> bool:
-        return isinstance(self.method.recipe, Rule)
+        return bool(self.method.recipe and self.method.recipe.is_deterministic)
 
     def identity(self) -> dict[str, Any]:
         """The columns that name it in every table."""

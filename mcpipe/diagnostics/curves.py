@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.designs.independent import Independent
+from mcpipe.estimators.designs.independent import IndependentPoints
 from mcpipe.estimators.estimator import Allowance, Estimator
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.transforms.importance import Weighted
+from mcpipe.estimators.target import FunctionTarget
 
 #: Series by name, each with lists "x" and "y", and perhaps "std_error" and "dof".
 Curves = dict[str, dict[str, list[Any]]]
@@ -37,28 +37,40 @@ def running(estimator: Estimator, n: int, streams: Streams) -> Curves:
 
 def control(estimator: Estimator, n: int, streams: Streams) -> Curves:
     """The integrand against each declared control, at a few hundred draws."""
-    if not isinstance(estimator, MonteCarlo) or not estimator.recipe.controls:
+    if not isinstance(estimator, MonteCarlo) or not any(
+        t.control_names for t in estimator.techniques
+    ):
         return {}
-    stack = estimator.stack
-    sample = stack.base(Independent(stack.base.dim, stack.form).points(streams, 300))
-    named = zip(estimator.recipe.control_names, sample.controls, stack.control_means, strict=True)
-    return {name: _series(x=values + mean, y=sample.value) for name, values, mean in named}
+    base = estimator.stack.base
+    arrays = base(IndependentPoints(base.dim, estimator.stack.form).points(streams, 300)).arrays
+    return {
+        base.columns[i].name: _series(x=arrays[i] + base.columns[i].centre, y=arrays[0])
+        for i in base.controls
+    }
 
 
 def proposal(estimator: Estimator, n: int, streams: Streams) -> Curves:
     """In one dimension: f p, the proposal's density q, and their ratio."""
     base = estimator.stack.base if isinstance(estimator, MonteCarlo) else None
-    if not isinstance(base, Weighted) or not base.proposal or base.dim > 1:
+    if not isinstance(base, FunctionTarget) or not base.measure.proposal or base.dim > 1:
         return {}
-    ((variable, _, sampler),) = base.samplers
-    low, high = variable.sampler.support
-    if variable.sampler.discrete or not np.isfinite([low, high]).all():
-        low, high = np.clip(sampler.ppf(np.array([1e-3, 1 - 1e-3])), low, high)
+    ((variable, _, drawn_from),) = base.measure.factors
+    low, high = variable.distribution.support
+    if variable.distribution.discrete or not np.isfinite([low, high]).all():
+        low, high = np.clip(drawn_from.ppf(np.array([1e-3, 1 - 1e-3])), low, high)
     x = low + (high - low) * np.arange(0.5, 400) / 400
-    x = np.unique(variable.sampler.ppf(variable.sampler.cdf(x))) if sampler.discrete else x
+    x = (
+        np.unique(variable.distribution.ppf(variable.distribution.cdf(x)))
+        if drawn_from.discrete
+        else x
+    )
     f: Any = base.integrand.f
-    g = f({variable.name: variable.shaped(x[None])}) * np.exp(variable.log_density(x)) * base.volume
-    q = np.exp(sampler.logpdf(x))
+    g = (
+        f({variable.name: variable.shaped(x[None])})
+        * np.exp(variable.log_density(x))
+        * base.measure.volume
+    )
+    q = np.exp(drawn_from.logpdf(x))
     ratio = np.where(q > 0, g / q, np.nan)
     return {
         "integrand": _series(x=x, y=g),

@@ -8,15 +8,14 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError, SamplingError
-from mcpipe.estimators.designs.base import piece_size
-from mcpipe.estimators.points import Uniforms
-from mcpipe.estimators.recipe import Recipe
-from mcpipe.estimators.target import Target
-from mcpipe.estimators.transforms.importance import Weighted
+from mcpipe.estimators.estimator import Recipe
+from mcpipe.estimators.pieces import piece_size
+from mcpipe.estimators.recipe import SamplingRecipe
+from mcpipe.estimators.target import WEIGHT, FunctionTarget, Target
 from mcpipe.integrands.integrand import Function
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.discrete import Discrete
-from mcpipe.integrands.user_code.callables import Simulator
+from mcpipe.integrands.measures.points import Uniforms
 
 _DEPTHS = 2.0 ** -np.array([24, 32, 40])
 _MOST_AXES = 16
@@ -39,28 +38,28 @@ def pole_index(target: Target) -> float:
     return float(index)
 
 
-def missed_mass(target: Weighted) -> float:
+def missed_mass(target: FunctionTarget) -> float:
     """The integral of |f| over where the proposal never goes, roughly; 0 if there is no such part.
 
     It is estimated in several ways, since each can miss it: from the integrand's own law, and with
     one coordinate in a gap while the others follow the proposal, as a rare event needs.
     """
-    if not target.volume:
+    if not target.measure.volume:
         return 0.0
     rng, count = np.random.default_rng(0), min(4096, piece_size(target.dim))
     u = rng.random((target.dim, count))
-    own = {v.name: v.sampler for v, _, _ in target.samplers}
-    proposed = {v.name: sampler for v, _, sampler in target.samplers}
+    own = {v.name: v.distribution for v, _, _ in target.measure.factors}
+    proposed = {v.name: q for v, _, q in target.measure.factors}
 
     def drawn(laws: dict[str, Distribution]) -> tuple[dict[str, Array], dict[str, Array]]:
-        x = {v.name: laws[v.name].from_uniform(u[place]) for v, place, _ in target.samplers}
+        x = {v.name: laws[v.name].from_uniform(u[place]) for v, place, _ in target.measure.factors}
         return x, {name: laws[name].logpdf(values) for name, values in x.items()}
 
     estimates = [_unseen(target, *drawn(own))]
-    for variable, _, proposal in target.samplers:
-        if variable.name not in target.proposal:
+    for variable, _, proposal in target.measure.factors:
+        if variable.name not in target.measure.proposal:
             continue
-        for values, log_density in _in_gaps(variable.sampler, proposal, rng.random(count)):
+        for values, log_density in _in_gaps(variable.distribution, proposal, rng.random(count)):
             for row in {0, variable.width - 1}:
                 x, log_densities = drawn(proposed)
                 x[variable.name] = x[variable.name].copy()
@@ -86,35 +85,41 @@ def _in_gaps(own: Distribution, proposal: Distribution, u: Array) -> Iterator[tu
                 yield (x := beyond.from_uniform(u)), beyond.logpdf(x)
 
 
-def _unseen(target: Weighted, x: dict[str, Array], log_densities: dict[str, Array]) -> float:
+def _unseen(target: FunctionTarget, x: dict[str, Array], log_densities: dict[str, Array]) -> float:
     """Under self-normalisation the weights' own integral matters too, so f is taken as 1."""
     variables = target.integrand.variables
     log_weight = sum(
         (v.log_density(x[v.name]) - log_densities[v.name]).sum(axis=0) for v in variables
     )
-    outside = [(q.logpdf(x[name]) == -np.inf).any(axis=0) for name, q in target.proposal.items()]
+    outside = [
+        (q.logpdf(x[name]) == -np.inf).any(axis=0) for name, q in target.measure.proposal.items()
+    ]
     if not (counted := np.any(outside, axis=0) & np.isfinite(log_weight)).any():
         return 0.0
     size = np.exp(np.asarray(log_weight)[counted])
-    if not target.self_normalize:
+    if WEIGHT not in target.columns:
         points = {v.name: v.shaped(x[v.name][:, counted]) for v in variables}
         try:
-            size = size * np.abs(cast(Function, target.integrand.f)(points) * target.volume)
+            size = size * np.abs(cast(Function, target.integrand.f)(points) * target.measure.volume)
         except SamplingError:
             return 0.0
     return float(size[np.isfinite(size)].sum()) / len(counted)
 
 
+def is_sound(target: FunctionTarget) -> bool:
+    """Whether its proposal leaves no gap, and has tails well clear of an infinite variance."""
+    return not missed_mass(target) and pole_index(target) < 0.4
+
+
 def can_be_exact(recipe: Recipe) -> bool:
     """Whether a standard error of 0 may be a technique's doing, and not a run of misses."""
-    integrand = getattr(recipe, "declared", None) or recipe.integrand
-    if isinstance(integrand.f, Simulator):
-        return False
-    if recipe.integrand.is_constant:
-        return True
+    if recipe.integrand.is_simulator or recipe.integrand.is_constant:
+        return not recipe.integrand.is_simulator
+    sampling = recipe if isinstance(recipe, SamplingRecipe) else None
+    declared = sampling.declared if sampling else recipe.integrand
     with suppress(SamplingError):
-        points = Uniforms(np.random.default_rng(0).random((integrand.dim, 16)))
-        if proposal := getattr(recipe, "proposal", None):
-            return bool(Weighted(recipe.integrand, proposal)(points).value.all())
-        return len(set(Weighted(integrand)(points).value)) == 16
+        points = Uniforms(np.random.default_rng(0).random((declared.dim, 16)))
+        if sampling and sampling.proposal:
+            return bool(sampling.source(points).value.all())
+        return len(set(FunctionTarget.of(declared)(points).value)) == 16
     return False

@@ -1,10 +1,43 @@
 """What a separate sample says about a target: its tails, and the quality of its proposal."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.errors import SamplingError
+from mcpipe.estimators.designs.independent import IndependentPoints
+from mcpipe.estimators.pieces import piece_size
+from mcpipe.estimators.streams import Draws, Streams
+from mcpipe.estimators.target import VALUE, WEIGHT, Target
+from mcpipe.integrands.measures.points import Uniforms
 
+MOST_DRAWS = 2**17
 _LEAST_TAIL = 30
+
+
+def draw_count(target: Target) -> int:
+    return min(MOST_DRAWS, 2**22 // target.dim)
+
+
+def independent_values(target: Target, key: bytes, most: int) -> Array:
+    """Evaluate the target at fresh independent points: each one's part in the estimate's error."""
+    layout, streams = (
+        IndependentPoints(target.dim, Uniforms if target.sources else Draws),
+        Streams(key),
+    )
+    used = [i for i, column in enumerate(target.columns) if column in (VALUE, WEIGHT)]
+    pieces, wanted, done = [], min(draw_count(target), most), 0
+    while done < wanted:
+        count = min(max(done, 64), piece_size(target.dim), wanted - done)
+        with suppress(SamplingError):
+            arrays = target(layout.points(streams, count)).arrays
+            pieces.append([arrays[i] for i in used])
+        done += count
+    values, *weights = np.hstack(pieces) if pieces else np.zeros((1, 1))
+    return (
+        values - weights[0] * np.nan_to_num(values.sum() / weights[0].sum()) if weights else values
+    )
 
 
 def tail_index(values: Array) -> float | None:

@@ -3,7 +3,8 @@
 Fitted coefficients and Neyman shares are taken at their ideal values, as for large n.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -12,12 +13,11 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.designs.stratified import Stratified
 from mcpipe.estimators.montecarlo import MonteCarlo
-from mcpipe.estimators.points import Scores
-from mcpipe.estimators.reduction.reducer import pseudo_inverse
-from mcpipe.estimators.target import Simulated
-from mcpipe.estimators.transforms.hit_or_miss import Darts
+from mcpipe.estimators.target import Target
+from mcpipe.estimators.transforms.base import Transformed
+from mcpipe.experiment import Fixed, Size, Tolerance
+from mcpipe.integrands.measures.points import Scores
 from mcpipe.integrands.reference.cubature import NotConverged, checked_means, normal_means
 
 _MOST_STRATA = {1: 2000, 2: 64}
@@ -37,21 +37,23 @@ class Truth:
 
 def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     """None where they are infinite, out of quadrature's reach, or change between replicates."""
-    recipe, target, strata = estimator.recipe, estimator.stack.target, estimator.strata
-    if recipe.adapt or estimator.point_set or isinstance(estimator.stack.base, Simulated):
+    stack, design = estimator.stack, estimator.design
+    if not (stack.target.sources and all(each.has_theory for each in estimator.techniques)):
         return None
-    darts = target if isinstance(target, Darts) else None
-    target = darts.inner if darts else target
-    weights = strata.weights if strata else np.ones(1)
-    if len(weights) > _MOST_STRATA.get(target.dim, 0) or estimator.fitted > _MOST_CONTROLS:
+    target, added_variance = _without_noise(stack.target)
+    if design.strata > _MOST_STRATA.get(target.dim, 0) or stack.reducer.fitted > _MOST_CONTROLS:
         return None
 
     def columns(z: Array, _: Array) -> Array:
-        return np.array(target(Scores(z)).columns)
+        return np.array(target(Scores(z)).arrays)
 
-    boxes = _boxes(strata, target.dim)
+    corners = design.corners(target.dim)
+    weights = np.diff(corners, axis=0)[0].prod(axis=0)
+    boxes = special.ndtri(np.where(corners > 1 - 1e-15, 1.0, corners))
+    noise = np.zeros(len(target.columns))
+    if regression := stack.reducer.regression:
+        noise[regression.controls] = regression.noise
     try:
-        noise = np.concatenate([[0.0], estimator.stack.noise, [0.0] * recipe.self_normalize])
         first = checked_means(columns, target.dim, boxes, noise, effort)
         mean, size = first.value / weights, first.size.sum(axis=1)
         if not 1e-140 < size[0] < 1e140 or first.error[0].sum() > _ACCURACY * size[0]:
@@ -62,7 +64,7 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
             values = columns(z, box)
             centred = values - mean[:, box]
             terms = centred[left] * centred[right]
-            terms[0] += darts.noise(values[0]) if darts else 0
+            terms[0] += added_variance(values[0])
             return terms
 
         rounding = 1e-13 * size + noise
@@ -75,59 +77,52 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     return Truth(weights, mean.T, covariance, error)
 
 
-def _boxes(strata: Stratified | None, dim: int) -> Array | None:
-    if strata is None:
-        return None
-    corners = np.array([0.0, 1.0]).repeat(dim * strata.step).reshape(2, dim, -1)
-    corners[:, list(strata.axes)] = strata.lows, strata.lows + strata.widths
-    return special.ndtri(np.where(corners > 1 - 1e-15, 1.0, corners))
+def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
+    """Take off a last transform that only adds noise, and give the variance that it adds."""
+    if isinstance(target, Transformed) and target.transform.added_variance(np.ones(1)) is not None:
+        return target.inner, target.transform.added_variance
+    return target, np.zeros_like
 
 
-def theory(estimator: MonteCarlo, truth: Truth, n: int | None) -> dict[str, Any]:
-    """The theory columns of the summary; `theory_variance` only for a fixed n."""
-    weights, strata, price = truth.weights, estimator.strata, estimator.price
-    neyman = estimator.recipe.strata is not None and estimator.recipe.strata.neyman
-    sd = np.sqrt(np.abs(truth.covariance[:, 0, 0]))
-    if neyman and sd.any():
-        shares = np.maximum(weights * sd, 1e-300)
-    else:
-        shares = weights if strata is None or strata.shares is None else strata.shares[0]
+def theory(estimator: MonteCarlo, truth: Truth, size: Size) -> dict[str, Any]:
+    """Give the theory columns of the summary."""
+    weights, design, price = truth.weights, estimator.design, estimator.stack.target.evaluations
+    sd, means = np.sqrt(np.abs(truth.covariance[:, 0, 0])), truth.mean[:, 0]
+    shares = design.ideal_shares(sd)
     limit = _variance(estimator, truth, weights**2 / (shares / shares.sum()) * price)
     if limit is None:
         return {}
     columns = {"theory_n_variance": limit.pop("variance"), **limit}
-    if strata:
-        means = truth.mean[:, 0]
+    if design.is_stratified:
         columns["theory_within"] = float(weights @ truth.covariance[:, 0, 0])
         columns["theory_between"] = float(weights @ (means - weights @ means) ** 2)
-    if n is not None:
-        pilots, step = estimator.pilots(n), len(weights) * price
-        steps = (n - sum(size // step * step for size in pilots.values())) // step
-        if strata and neyman:
-            strata = replace(strata, shares=None).neyman(sd[None], pilots["neyman"] // step)
-        counts = strata.counts(steps)[0] if strata else steps
+    if isinstance(size, Fixed):
+        step = len(weights) * price
+        pilots = {name: spent // step for name, spent in estimator.pilots(size.n).items()}
+        steps = size.n // step - sum(pilots.values())
+        counts = design.ideal_counts(sd, steps, pilots.get(design.name, 0))
         if (at_n := _variance(estimator, truth, weights**2 / counts)) is not None:
             columns["theory_variance"] = at_n["variance"]
+    if isinstance(size, Tolerance):
+        goal = size.tolerance * (weights @ means if size.relative else 1)
+        columns["theory_evaluations"] = float(np.divide(columns["theory_n_variance"], goal**2))
     return columns
 
 
 def _variance(estimator: MonteCarlo, truth: Truth, factor: Array) -> dict[str, Any] | None:
     """The variance of Σ √factor × (a draw from each stratum), after the regression on controls."""
     covariance, error = (np.tensordot(factor, a, 1) for a in (truth.covariance, truth.error))
-    mean, regression = truth.weights @ truth.mean, estimator.regression
-    controls, response = regression.controls, np.eye(len(mean))[0]
-    if regression.ratio:
-        response[-1] = -mean[0] / mean[-1]
-        response /= mean[-1]
+    mean, reducer = truth.weights @ truth.mean, estimator.stack.reducer
+    _, scale, response = reducer.linearised(mean)
     columns: dict[str, Any] = {}
-    if len(regression.noise):
-        noise = regression.noise * np.sqrt(factor.sum())
-        inverse, _ = pseudo_inverse(covariance[controls, controls], noise)
-        with_response, before = covariance[controls] @ response, response @ covariance @ response
-        best = -inverse @ with_response
+    if regression := reducer.regression:
+        best, _, _ = regression.best(covariance, response, regression.noise * np.sqrt(factor.sum()))
+        explained = -best @ covariance[regression.controls] @ response
         columns["theory_coefficients"] = best.tolist()
-        columns["theory_r_squared"] = float(-best @ with_response / before)
-        response[controls] = best if regression.coefficients is None else regression.coefficients
+        columns["theory_r_squared"] = float(explained / (response @ covariance @ response))
+        given = regression.coefficients
+        response = regression.residual(response, best if given is None else given[0])
+    response = response * scale
     variance = float(response @ covariance @ response)
     doubt = float(np.abs(response) @ (error + 1e-15 * np.abs(covariance)) @ np.abs(response))
     # Zero is claimed only to within rounding: of the values, or of the variance before controls.

@@ -1,11 +1,16 @@
-"""What the runner needs of an estimator. Every stopping rule is written against these two."""
+"""What the runner needs of any estimator: a recipe, the estimator that it makes, and its runs."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
+from mcpipe.core.identity import Canonical
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.reduction.reducer import Estimates
+from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.target import FunctionTarget
+from mcpipe.integrands.integrand import Integrand
 
 
 @dataclass(frozen=True)
@@ -40,24 +45,54 @@ class Run(Protocol):
         """None if not one step has finished."""
 
 
-class Estimator(Protocol):
-    @property
-    def smallest(self) -> int:
-        """The least n that it can work with, pilots included."""
-
-    @property
-    def is_divisible(self) -> bool:
-        """Whether its runs are `SamplingRun`s whose segments can be computed apart."""
+class Estimator(ABC):
+    #: The least n that it can work with, pilots included, and a clause that says why.
+    smallest: int = 1
+    why_smallest: str = ""
+    #: The size at which to try it out first.
+    first_trial: int = 32
+    #: Whether its runs are `SamplingRun`s whose segments can be computed apart.
+    is_divisible: bool = False
 
     def batch(self, n: int) -> int:
-        """How many replicates of size n it takes at once."""
+        """Say how many replicates of size n it takes at once."""
+        return 1
 
+    @abstractmethod
     def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> Run:
         """Run the pilots, if any."""
 
 
-def pilot_size(setting: float | None, n: int, default: float) -> int:
-    """A setting below 1 is a share of n, and from 1 up a number of evaluations."""
-    if setting is None:
-        return int(default)
-    return int(setting * n if setting < 1 else setting)
+#: Tells whether a target's proposal covers the integrand, with a finite variance.
+Vetting = Callable[[FunctionTarget], bool]
+#: Reads the named estimators, as members or candidates. Those that are `optional` may not apply.
+Parts = Callable[[list[str], bool], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Recipe(ABC):
+    """Everything that determines an estimator's numbers. It is small, and travels to workers."""
+
+    integrand: Integrand
+    is_deterministic: ClassVar[bool] = False
+
+    @abstractmethod
+    def canonical(self) -> Canonical: ...
+
+    @abstractmethod
+    def estimator(self, is_sound: Vetting) -> Estimator:
+        """Prepare the estimator. Only `auto` needs `is_sound`, to vet its candidates."""
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it learns about the integrand from a pilot, which then needs to be large."""
+        return False
+
+    @property
+    def control_names(self) -> tuple[str, ...]:
+        """Those of the declared controls, which are no part of the key."""
+        return ()
+
+    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+        """The integrands that it uses in place of the declared one, each with its kind."""
+        yield from ()

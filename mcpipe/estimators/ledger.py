@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.points import Points
 from mcpipe.estimators.target import Target
+from mcpipe.integrands.measures.points import Points
 
 
 @dataclass
 class Spread:
-    """Second and fourth powers of the deviations of one replicate's values, summed."""
+    """Tracks the kurtosis of one replicate's values, from which a tolerance judges its error."""
 
     centre: float | None = None
     peak: float = 0.0
@@ -48,7 +48,7 @@ class Ledger:
     def evaluate(self, target: Target, points: Points) -> list[Array]:
         """The sample's columns, up to the last draw that finishes within the cost limit."""
         sample = target(points)
-        columns = sample.columns
+        columns = sample.arrays
         if sample.cost is not None:
             spent = np.zeros(self.rows) if self.cost is None else self.cost
             finished = len(sample.cost)

@@ -1,27 +1,42 @@
 """A user's own estimator: `function(integrand, n, rng, **settings)`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError, ReplicateError, SamplingError
-from mcpipe.estimators.designs.base import piece_size
-from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.points import Uniforms
-from mcpipe.estimators.recipe import Plugin
-from mcpipe.estimators.reduction.reducer import Estimates
+from mcpipe.estimators.pieces import piece_size
+from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.transforms.importance import Weighted
+from mcpipe.estimators.target import FunctionTarget
+from mcpipe.integrands.measures.points import Uniforms
+from mcpipe.integrands.user_code.code import UserCode
+
+
+@dataclass(frozen=True)
+class Plugin(Recipe):
+    code: UserCode
+    settings: Mapping[str, Any]
+
+    def canonical(self) -> Canonical:
+        settings = self.settings or None
+        return tagged("Plugin", integrand=self.integrand, code=self.code, settings=settings)
+
+    def estimator(self, is_sound: Vetting) -> Estimator:
+        return UsersEstimator(self)
 
 
 @dataclass(frozen=True)
 class CubeFunction:
     """The integrand as a user's estimator sees it: its mean over [0, 1]^dim is the integral."""
 
-    _target: Weighted
+    _target: FunctionTarget
     _ledger: Ledger
     _limit: int
 
@@ -93,18 +108,14 @@ class PluginRun:
         return estimate, error, dof
 
 
-class UsersEstimator:
-    smallest = 1
-    is_divisible = False
+class UsersEstimator(Estimator):
+    first_trial = 1024
 
     def __init__(self, recipe: Plugin) -> None:
         self.recipe = recipe
-        self.target = Weighted(recipe.integrand)
+        self.target = FunctionTarget.of(recipe.integrand)
         if unknown := set(recipe.settings) - set(recipe.code.keywords(3, recipe.settings)):
             raise InputError(f'{recipe.code.name} has no setting "{min(unknown)}".')
-
-    def batch(self, n: int) -> int:
-        return 1
 
     def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> PluginRun:
         return PluginRun(self, streams, ledger, max(1, allowance.n // (allowance.parts or 1)))

@@ -1,88 +1,69 @@
-"""Recipes: everything that determines an estimator's numbers, and nothing that does not.
+"""The recipe of a Monte Carlo estimator: an integrand and the techniques to use on it."""
 
-A cell's key is a hash of its recipe, so names and labels are kept out of comparison.
-"""
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
-
-from mcpipe.integrands.integrand import Control, Function, Integrand
+from mcpipe.core.identity import Canonical
+from mcpipe.estimators.adaptation.base import Adaptation
+from mcpipe.estimators.estimator import Recipe, Vetting
+from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.target import FunctionTarget, SimulatorTarget, Target
+from mcpipe.estimators.technique import Technique
+from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.distributions.base import Distribution
-from mcpipe.integrands.user_code.code import UserCode
+from mcpipe.integrands.measures.measure import Measure
+from mcpipe.integrands.user_code.callables import Simulator
+
+#: The first tags to be released keep this order. Later ones follow, in that of the alphabet.
+_FIRST_TAGS = (
+    *("integrand", "declared", "proposal", "self_normalize", "adapt", "event", "darts", "height"),
+    *("mirror", "antithetic", "members", "weights", "controls", "degree", "coefficients", "fit"),
+    *("strata", "points", "scrambles", "pilot", "bootstrap"),
+)
 
 
 @dataclass(frozen=True)
-class Strata:
-    """The grid that cuts each of `axes` at `cuts`, given as probabilities from 0 to 1."""
+class SamplingRecipe(Recipe):
+    """`integrand` is what is sampled: the `declared` one, or a kind of `stand_in` for it."""
 
-    axes: tuple[int, ...]
-    cuts: tuple[float, ...]
-    counts: tuple[int, ...] = ()
-    neyman: bool = False
+    declared: Integrand
+    stand_in: str | None
+    proposal: Mapping[str, Distribution]
+    techniques: tuple[Technique, ...]
+    pilot: float | None
 
+    def canonical(self) -> Canonical:
+        parts = {
+            "integrand": self.integrand,
+            "declared": self.declared if self.stand_in else None,
+            "proposal": self.proposal or None,
+            "pilot": self.pilot,
+        }
+        for technique in self.techniques:
+            parts |= technique.canonical_parts()
+        ordered = {tag: parts.get(tag) for tag in (*_FIRST_TAGS, *sorted(parts))}
+        return Canonical("Sampling", ordered, {t.name: t.revision for t in self.techniques})
 
-@dataclass(frozen=True)
-class Sampling:
-    """A random estimator: transforms of `integrand`, a design, and how the reducer works."""
+    @property
+    def source(self) -> Target:
+        """The target before any technique has changed it."""
+        if isinstance(self.integrand.f, Simulator):
+            return SimulatorTarget(self.integrand.f)
+        return FunctionTarget(self.integrand, Measure(self.integrand.variables, self.proposal))
 
-    integrand: Integrand
-    #: "conditional" or "region", when `integrand` stands in for the `declared` one.
-    stand_in: str | None = field(default=None, compare=False)
-    declared: Integrand | None = None
-    proposal: Mapping[str, Distribution] = field(default_factory=dict)
-    self_normalize: bool = False
-    adapt: str | None = None
-    #: For cross-entropy: a score, and the value above which the event holds.
-    event: tuple[Function, float] | None = None
-    darts: bool = False
-    height: float | None = None
-    mirror: bool = False
-    antithetic: bool = False
-    members: tuple["Sampling", ...] = ()
-    weights: tuple[float, ...] = ()
-    controls: tuple[Control, ...] = ()
-    control_names: tuple[str, ...] = field(default=(), compare=False)
-    #: Of the polynomial controls; 0 for none.
-    degree: int = 0
-    coefficients: tuple[float, ...] = ()
-    fit: str = "same"
-    strata: Strata | None = None
-    points: str = "independent"
-    scrambles: int | None = None
-    pilot: float | None = None
-    bootstrap: bool = False
+    def estimator(self, is_sound: Vetting | None = None) -> MonteCarlo:
+        return MonteCarlo(self.source, self.techniques, self.pilot)
 
+    @property
+    def adapts(self) -> bool:
+        return any(isinstance(technique, Adaptation) for technique in self.techniques)
 
-@dataclass(frozen=True)
-class Race:
-    """`auto`: the best of `candidates`, judged on a pilot."""
+    @property
+    def control_names(self) -> tuple[str, ...]:
+        return tuple(name for technique in self.techniques for name in technique.control_names)
 
-    integrand: Integrand
-    candidates: tuple[Sampling, ...]
-    names: tuple[str, ...] = field(compare=False)
-    pilot: float | None = None
-
-
-@dataclass(frozen=True)
-class Plugin:
-    """A user's own estimator."""
-
-    integrand: Integrand
-    code: UserCode
-    settings: Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A deterministic rule. What is left as None is chosen to fill n."""
-
-    integrand: Integrand
-    method: str
-    degree: int | None = None
-    panels: int | None = None
-    family: str | None = None
-    nodes: int | None = None
-
-
-Recipe: TypeAlias = Sampling | Race | Plugin | Rule
+    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+        if self.stand_in:
+            yield self.stand_in, self.integrand
+        for technique in self.techniques:
+            yield from technique.stand_ins()

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.random import SFC64, Generator
 
 from mcpipe.core.arrays import Array
+from mcpipe.integrands.measures.distributions.base import Distribution
 
 #: Fills an array of a shape. Two calls must give the same numbers as one call for both.
-Sampler = Callable[[Generator, tuple[int, ...]], Array]
+Fill = Callable[[Generator, tuple[int, ...]], Array]
 _local = threading.local()
 
 
@@ -35,7 +36,7 @@ class Streams:
     def rows(self) -> int:
         return self.stop - self.first
 
-    def draw(self, sampler: Sampler, *shape: int) -> Array:
+    def draw(self, fill: Fill, *shape: int) -> Array:
         """An array of shape (rows, *shape)."""
         # Setting the state of one generator takes a tenth of the time of making a new one.
         if not hasattr(_local, "rng"):
@@ -48,12 +49,12 @@ class Streams:
         }
         if self.first:
             with self.untimed():
-                sampler(_local.rng, (self.first, *shape))
-        return sampler(_local.rng, (self.rows, *shape))
+                fill(_local.rng, (self.first, *shape))
+        return fill(_local.rng, (self.rows, *shape))
 
-    def coordinates(self, sampler: Sampler, dim: int, points: int) -> Array:
+    def coordinates(self, fill: Fill, dim: int, points: int) -> Array:
         """`points` points for each row in turn, with shape (dim, rows × points)."""
-        return self.draw(sampler, dim, points).swapaxes(0, 1).reshape(dim, -1)
+        return self.draw(fill, dim, points).swapaxes(0, 1).reshape(dim, -1)
 
     def generators(self) -> Iterator[Generator]:
         """A generator per row, for users' code, which may use it in any way."""
@@ -68,6 +69,24 @@ class Streams:
         self._requests += 1
         request = self.key + self._requests.to_bytes(8, "little")
         return np.frombuffer(hashlib.blake2b(request, digest_size=32).digest(), "<u8")
+
+
+@dataclass(frozen=True)
+class Draws:
+    """`count` independent points per replicate, left to each distribution's own sampler.
+
+    They have no uniforms, so they serve only targets that need none.
+    """
+
+    streams: Streams
+    count: int
+
+    @property
+    def replicates(self) -> int:
+        return self.streams.rows
+
+    def values(self, distribution: Distribution, place: slice) -> Array:
+        return self.streams.coordinates(distribution.draw, place.stop - place.start, self.count)
 
 
 def uniform(rng: Generator, shape: tuple[int, ...]) -> Array:

@@ -1,60 +1,83 @@
 """Targets: functions on the unit cube whose mean is the integral."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
-from mcpipe.estimators.points import Draws
-from mcpipe.integrands.integrand import require_finite
+from mcpipe.estimators.streams import Draws
+from mcpipe.integrands.integrand import Function, Integrand, require_finite
+from mcpipe.integrands.measures.measure import Measure
+from mcpipe.integrands.measures.points import Points
 from mcpipe.integrands.user_code.callables import Simulator, WrongReturn
 
 
-@dataclass(frozen=True)
-class Sample:
-    """A target at some points.
+class Column(NamedTuple):
+    """The name of one quantity that a target gives at each point.
 
-    `controls` are centred, so each has mean 0. `weight`, of mean 1, is there if the estimate is
-    to be divided by it. `cost` is there if a simulator reports one.
+    A control is centred, so its mean is 0. `centre` is what was taken off it, or None for one
+    that is the difference of two values.
     """
 
-    value: Array
-    controls: tuple[Array, ...] = ()
-    weight: Array | None = None
+    role: Literal["value", "weight", "control"]
+    name: str = ""
+    centre: float | None = 0.0
+
+
+VALUE, WEIGHT = Column("value"), Column("weight")
+
+
+class Sample(NamedTuple):
+    """An array for each column of a target, and the cost if a simulator reports one."""
+
+    arrays: list[Array]
     cost: Array | None = None
 
     @property
-    def columns(self) -> list[Array]:
-        return [self.value, *self.controls, *(() if self.weight is None else (self.weight,))]
-
-    def with_columns(self, columns: Sequence[Array]) -> "Sample":
-        count = len(self.controls)
-        weight = None if self.weight is None else columns[-1]
-        return replace(
-            self, value=columns[0], controls=tuple(columns[1 : count + 1]), weight=weight
-        )
+    def value(self) -> Array:
+        return self.arrays[0]
 
     def scaled(self, factor: Array) -> "Sample":
-        return self.with_columns([column * factor for column in self.columns])
+        return Sample([array * factor for array in self.arrays], self.cost)
 
 
-class Target(Protocol):
+class Target:
+    """What every target provides."""
+
     @property
-    def dim(self) -> int: ...
+    def dim(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """The first is always VALUE."""
+        raise NotImplementedError
 
     @property
     def evaluations(self) -> int:
-        """Of the integrand, per point."""
+        """How many of the integrand it makes for each point."""
+        return 1
 
-    def __call__(self, points: Any) -> Sample: ...
+    @property
+    def sources(self) -> tuple["FunctionTarget", ...]:
+        """The functions that it is built on."""
+        return ()
+
+    @property
+    def controls(self) -> list[int]:
+        """The places of the controls among the columns."""
+        return [i for i, column in enumerate(self.columns) if column.role == "control"]
+
+    def __call__(self, points: Any) -> Sample:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class Transform:
-    """A target built on another, of the same dimension and price unless it says otherwise."""
+class Wrapper(Target):
+    """A target built on another, and like it unless it says otherwise."""
 
     inner: Target
 
@@ -63,19 +86,86 @@ class Transform:
         return self.inner.dim
 
     @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.inner.columns
+
+    @property
     def evaluations(self) -> int:
         return self.inner.evaluations
 
+    @property
+    def sources(self) -> tuple["FunctionTarget", ...]:
+        return self.inner.sources
+
 
 @dataclass(frozen=True)
-class Simulated:
-    """A simulator as a target. `controls` pairs the names of its outputs with their means."""
+class FunctionTarget(Target):
+    """The integrand times the weight of its measure: the mean of this is plain Monte Carlo.
+
+    `extras` are further columns. A control among them has a function, which is weighted as f is.
+    """
+
+    integrand: Integrand
+    measure: Measure
+    extras: tuple[tuple[Column, Any], ...] = ()
+
+    @classmethod
+    def of(cls, integrand: Integrand) -> "FunctionTarget":
+        return cls(integrand, integrand.measure)
+
+    @property
+    def dim(self) -> int:
+        return self.measure.dim
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return VALUE, *(column for column, _ in self.extras)
+
+    @property
+    def sources(self) -> tuple["FunctionTarget", ...]:
+        return (self,)
+
+    def __call__(self, points: Points) -> Sample:
+        variables, log_weight = self.measure(points)
+        if not (volume := self.measure.volume):
+            zero = np.zeros(next(iter(variables.values())).shape[-1])
+            return Sample([zero + (column == WEIGHT) for column in self.columns])
+        weight = None if log_weight is None else np.exp(log_weight)
+
+        def weighted(function: Function, what: str) -> Array:
+            values = function(variables, points.replicates)
+            values = values if weight is None else _product(values, weight)
+            require_finite(values, variables, what)
+            return values
+
+        value = weighted(cast(Function, self.integrand.f), "the integrand")
+        extras = (
+            cast(Array, weight) if column == WEIGHT else weighted(f, "a control") - column.centre
+            for column, f in self.extras
+        )
+        return Sample([value if volume == 1 else value * volume, *extras])
+
+
+def _product(values: Array, weight: Array) -> Array:
+    """Values times weights, where a zero weight makes the value irrelevant, and the reverse."""
+    product = values * weight
+    if np.isnan(product @ product):
+        product[(weight == 0) | (values == 0)] = 0
+    return product
+
+
+@dataclass(frozen=True)
+class SimulatorTarget(Target):
+    """A simulator's values. Each of `extras` pairs a control with the name of its output."""
 
     simulator: Simulator
-    controls: tuple[tuple[str, float], ...] = ()
+    extras: tuple[tuple[Column, str], ...] = ()
     # Unknown. It only sizes the pieces, so assume that a draw needs some memory.
-    dim = 8
-    evaluations = 1
+    dim: ClassVar[int] = 8
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return VALUE, *(column for column, _ in self.extras)
 
     def __call__(self, points: Draws) -> Sample:
         rows = [self.simulator(rng, points.count) for rng in points.streams.generators()]
@@ -91,5 +181,5 @@ class Simulated:
         cost = output("cost") if "cost" in rows[0] else None
         if cost is not None and cost.min() < 0:
             raise ReplicateError(f"{name} returned the cost {cost.min()}, which is negative.")
-        controls = tuple(output(key) - mean for key, mean in self.controls)
-        return Sample(output("value"), controls, cost=cost)
+        controls = [output(key) - column.centre for column, key in self.extras]
+        return Sample([output("value"), *controls], cost)

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import prod
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import SamplingError
 from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.user_code.callables import Call, Simulator
 
 Function: TypeAlias = Formula | Call
@@ -23,24 +25,30 @@ class Integrand:
     f: Function | Simulator
     variables: tuple[Variable, ...] = ()
 
+    def canonical(self) -> Canonical:
+        return tagged("Integrand", f=self.f, variables=self.variables or None)
+
+    @cached_property
+    def measure(self) -> Measure:
+        return Measure(self.variables)
+
     @property
     def dim(self) -> int:
-        return sum(variable.width for variable in self.variables)
+        return self.measure.dim
 
     @property
     def volume(self) -> float:
-        return prod(variable.volume for variable in self.variables)
+        return self.measure.volume
+
+    @property
+    def is_simulator(self) -> bool:
+        return isinstance(self.f, Simulator)
 
     @property
     def is_constant(self) -> bool:
         """Whether every draw gives the same value, as opposed to every draw so far."""
         flat = isinstance(self.f, Formula) and not self.f.variables
         return self.volume == 0 or (flat and all(v.has_distribution for v in self.variables))
-
-    def coordinates(self) -> list[tuple[Variable, slice]]:
-        """Each variable with its place among the coordinates of the unit cube."""
-        ends = np.cumsum([variable.width for variable in self.variables], dtype=int).tolist()
-        return [(v, slice(end - v.width, end)) for v, end in zip(self.variables, ends, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,9 @@ class Control:
     f: Function | str
     mean: float | None = None
     integral: float | None = None
+
+    def canonical(self) -> Canonical:
+        return tagged("Control", f=self.f, mean=self.mean, integral=self.integral)
 
 
 def require_finite(values: Array, points: Mapping[str, Array], what: str) -> None:

@@ -27,13 +27,14 @@ _MOST_WAITING = 8
 
 @dataclass(frozen=True)
 class Sampler:
-    """A cell that is warm in this process."""
+    """A cell that is warm in this process. `remarks` are about its user's functions."""
 
     cell: Cell
     estimator: Estimator
     forecast: Forecast
     clocks: Clocks
     setup_seconds: float
+    remarks: list[str]
 
     def block(self, job: BlockJob) -> Columns:
         queued, start = self.clocks.queued(), self.clocks.now()

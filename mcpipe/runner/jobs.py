@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mcpipe.diagnostics.notes import Note
 from mcpipe.estimators.reduction.segments import Segment
 from mcpipe.experiment import Cell
 
@@ -37,14 +38,9 @@ class SegmentJob(Job):
 
 @dataclass(frozen=True, eq=False)
 class NoteJob(Job):
-    """Compute something untimed about the cell: its facts, or a curve."""
+    """Compute something untimed about the cell, or about its integrand."""
 
-    name: str
-
-
-@dataclass(frozen=True, eq=False)
-class ReferenceJob(Job):
-    """Find the true value of the cell's integral."""
+    note: Note
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """A replicate too long for one job: its segments are sampled apart, and then added up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -9,10 +11,10 @@ from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.montecarlo import SamplingRun
+from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.reduction.moments import Folds, Moments, merged_folds
-from mcpipe.estimators.reduction.reducer import Reduction
 from mcpipe.estimators.reduction.segments import WHOLE, Segment
+from mcpipe.estimators.run import SamplingRun
 from mcpipe.runner.blocks import Sampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns
@@ -43,6 +45,7 @@ class Subtotal:
         )
 
 
+Reduction = Callable[[Folds], Estimates | None]
 #: A segment's subtotal with the way to finish its replicate, or the reason why that failed.
 SegmentOutcome = tuple[Subtotal, Reduction] | str
 
@@ -73,7 +76,8 @@ class SegmentSampler:
             folds = run.extended(left, segment).folds
         cost = np.nan if ledger.cost is None else ledger.cost.item()
         spent = ledger.evaluations, cost, stopwatch.total, clocks.queued() - queued
-        return Subtotal(folds, *spent, frozenset([machine()])), run.reduction
+        reduction = partial(run.reducer, probabilities=run.layout.probabilities)
+        return Subtotal(folds, *spent, frozenset([machine()])), reduction
 
     def _start(self, replicate: int) -> SamplingRun:
         sampler = self.sampler

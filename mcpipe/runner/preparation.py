@@ -8,12 +8,11 @@ import numpy as np
 
 from mcpipe.diagnostics.probes import can_be_exact
 from mcpipe.errors import Inapplicable, InputError, SamplingError, suggestion
-from mcpipe.estimators.estimator import Estimator
-from mcpipe.estimators.recipe import Plugin, Race, Recipe, Sampling
+from mcpipe.estimators.estimator import Estimator, Recipe
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
-from mcpipe.identity import codes_in
 from mcpipe.integrands.user_code.callables import Call, Simulator
+from mcpipe.integrands.user_code.code import codes_in, found_in
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 
@@ -22,6 +21,7 @@ _PROBE_SECONDS = 4e-3
 #: Of the Python around a replicate that watches its own clock or error.
 _OVERHEAD_SECONDS = 3e-4
 _ADAPTIVE_NOMINAL = 20_000
+NO_COSTS = "clock: cost needs a simulator that reports a cost."
 #: How long a block should take. A batch that calls a user's code is divided if it takes longer.
 BLOCK_SECONDS = 0.05
 #: A formula's batch is kept whole for longer, since its speed depends on the size of its arrays.
@@ -47,26 +47,19 @@ class Forecast:
 
 
 def check_functions(recipe: Recipe, clock: str) -> list[str]:
-    """Try out the user's functions. Returns notes on them; raises if they do not fit."""
-    if clock == "cost" and not isinstance(recipe.integrand.f, Simulator):
-        raise Inapplicable("clock: cost needs a simulator that reports a cost.")
-    controls = recipe.controls if isinstance(recipe, Sampling) else ()
-    if isinstance(f := recipe.integrand.f, Simulator) and f.outputs is not None:
-        if clock == "cost" and "cost" not in f.outputs:
+    """Try out the user's functions. Returns remarks on them, and raises if they do not fit."""
+    if isinstance(f := recipe.integrand.f, Simulator):
+        if f.outputs is not None and clock == "cost" and "cost" not in f.outputs:
             raise Inapplicable(f'clock: cost needs a "cost", and {f.code.name} returns none.')
-        for control in controls:
-            if control.f not in f.outputs:
-                raise InputError(
-                    f'the control "{control.f}" is not among what {f.code.name} returns: '
-                    f"{', '.join(sorted(f.outputs))}."
-                )
-    if isinstance(f, Simulator) and not f.is_reproducible:
-        return [f"{f.code.name} has randomness that is not from its rng, so no seed can repeat it."]
+        remark = f"{f.code.name} has randomness that is not from its rng, so no seed can repeat it."
+        return [] if f.is_reproducible else [remark]
+    if clock == "cost":
+        raise Inapplicable(NO_COSTS)
+    slow = dict.fromkeys(call.code.name for call in found_in(recipe, Call) if call.pointwise)
     return [
-        f"{call.code.name} takes one point at a time, which is slow. Written for NumPy arrays "
+        f"{name} takes one point at a time, which is slow. Written for NumPy arrays "
         "(np.exp for math.exp, np.where for if), it would run many times as fast."
-        for call in (recipe.integrand.f, *(control.f for control in controls))
-        if isinstance(call, Call) and call.pointwise
+        for name in slow
     ]
 
 
@@ -87,10 +80,11 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     assert recipe is not None
     largest = size.n if isinstance(size, Fixed) else getattr(size, "max_n", 2**40)
     if largest < estimator.smallest:
-        raise Inapplicable(f"it needs at least {estimator.smallest:,} evaluations{_why(cell)}.")
+        raise Inapplicable(
+            f"it needs at least {estimator.smallest:,} evaluations{estimator.why_smallest}."
+        )
     batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
-    first = 1024 if isinstance(recipe, Plugin) else 32
-    n = largest if cell.deterministic else min(largest, max(estimator.smallest, first))
+    n = min(largest, max(estimator.smallest, estimator.first_trial))
     _attempt(estimator, n, 1)
     probing = _Probing(estimator, largest, batch, clocks.unloaded, clocks.unloaded)
     if isinstance(size, Budget) and size.clock != "cost":
@@ -172,7 +166,7 @@ def _evaluations(cell: Cell, probe: _Probe) -> tuple[int, float]:
         return size.n, size.n
     if isinstance(size, Tolerance):
         recipe = cell.method.recipe
-        adaptive = isinstance(recipe, Race) or (isinstance(recipe, Sampling) and recipe.adapt)
+        adaptive = recipe and recipe.adapts
         nominal = min(size.max_n, _ADAPTIVE_NOMINAL if adaptive else 10 * size.min_n)
         if probe.finished is None:
             return nominal, size.min_n
@@ -195,11 +189,3 @@ def _draws_within(cell: Cell, budget: float) -> int:
             if (cost := simulator(np.random.default_rng(seed), 64)["cost"].mean()) > 0:
                 return int(min(budget / cost, 2**40)) + 1
     return 64
-
-
-def _why(cell: Cell) -> str:
-    recipe = cell.method.recipe
-    if isinstance(recipe, Sampling) and recipe.strata:
-        count = (len(recipe.strata.cuts) - 1) ** len(recipe.strata.axes)
-        return f", as each of its {count:,} strata needs two draws"
-    return ""

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from math import ceil, log2
 
 from mcpipe.core.grouping import grouped
-from mcpipe.estimators.designs.base import piece_size
-from mcpipe.estimators.target import Simulated
+from mcpipe.estimators.pieces import piece_size
+from mcpipe.estimators.target import SimulatorTarget
 from mcpipe.experiment import Cell
 from mcpipe.runner.jobs import BlockJob, Job, SegmentJob
 from mcpipe.runner.long_replicates import Progress
@@ -58,7 +58,7 @@ def is_long(forecast: Forecast) -> bool:
 def segments(cell: Cell, forecast: Forecast, progress: Progress) -> list[Job]:
     """Cut what is left of a long replicate into segments."""
     # A segment cannot be less than a piece. A simulator's pieces are those of 8 dimensions.
-    pieces = forecast.expected / piece_size(cell.problem.integrand.dim or Simulated.dim)
+    pieces = forecast.expected / piece_size(cell.problem.integrand.dim or SimulatorTarget.dim)
     count = min(forecast.seconds / _SEGMENT_SECONDS, pieces, _MOST_SEGMENTS / cell.replicates)
     return [
         SegmentJob(cell, forecast.seconds / 2**segment.depth, progress.replicate, segment)

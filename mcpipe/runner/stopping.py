@@ -8,7 +8,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.estimator import Allowance, Estimator, Run
 from mcpipe.estimators.ledger import Ledger, Spread
-from mcpipe.estimators.reduction.reducer import Estimates
+from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Budget, Tolerance
 from mcpipe.runner.clocks import Clocks, Times

@@ -1,20 +1,17 @@
 """The work that one process does, whichever engine sent it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
-from mcpipe.diagnostics.curves import CURVES
+from mcpipe.diagnostics.notes import NoteTaker
+from mcpipe.diagnostics.probes import is_sound
+from mcpipe.diagnostics.references import References
 from mcpipe.errors import Inapplicable, InputError, SamplingError
-from mcpipe.estimators.build import build
 from mcpipe.estimators.estimator import Estimator
-from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Cell, Method
 from mcpipe.runner.blocks import Sampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
 from mcpipe.runner.conditions import look_for_thread_pools, steady
-from mcpipe.runner.examiner import Examiner
-from mcpipe.runner.facts import Facts
 from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, SegmentJob
 from mcpipe.runner.long_replicates import SegmentSampler
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
@@ -25,8 +22,8 @@ class Workbench:
 
     def __init__(self, clocks: Clocks | None = None) -> None:
         self.clocks = clocks or SYSTEM_CLOCKS
-        self.examiner = Examiner(self.clocks)
-        self._facts = Facts(self.examiner)
+        self.references = References(self.clocks.unloaded)
+        self._notes = NoteTaker(self.references)
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, Sampler] = {}
         self._segment_samplers: dict[str, SegmentSampler] = {}
@@ -34,20 +31,22 @@ class Workbench:
     def estimator(self, method: Method) -> Estimator:
         if method.key not in self._estimators:
             assert method.recipe is not None
-            self._estimators[method.key] = build(method.recipe)
+            self._estimators[method.key] = method.recipe.estimator(is_sound)
         return self._estimators[method.key]
 
     def sampler(self, cell: Cell) -> Sampler:
         if cell.key not in self._samplers:
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
-            check_functions(method.recipe, cell.clock)
+            remarks = check_functions(method.recipe, cell.clock)
             estimator = self.estimator(method)
             forecast = warm_up(estimator, cell, self.clocks)
             if method.runs_users_code:
                 look_for_thread_pools()
             setup = self.clocks.wall() - start
-            self._samplers[cell.key] = Sampler(cell, estimator, forecast, self.clocks, setup)
+            self._samplers[cell.key] = Sampler(
+                cell, estimator, forecast, self.clocks, setup, remarks
+            )
         return self._samplers[cell.key]
 
     def checked(self, cell: Cell) -> Forecast:
@@ -55,7 +54,8 @@ class Workbench:
         with steady():
             forecast = self.sampler(cell).forecast
             check_params(cell.problem)
-            self.examiner.check_stand_ins(cell.problem, cell.method)
+            assert cell.method.recipe is not None
+            self.references.check_stand_ins(cell.problem.integrand, cell.method.recipe)
         return forecast
 
     def do(self, jobs: Sequence[Job]) -> list[Any]:
@@ -79,13 +79,8 @@ class Workbench:
             return sampler.block(job)
         if isinstance(job, SegmentJob):
             return self._segment_samplers.setdefault(job.cell.key, SegmentSampler(sampler))(job)
-        if not isinstance(job, NoteJob):
-            reference = self.examiner.reference(job.cell.problem)
-            return asdict(reference) if reference else {}
-        if job.name not in CURVES:
-            return self._facts.of(sampler)
-        streams = Streams(job.cell.stream_key + job.name.encode())
-        try:
-            return CURVES[job.name](sampler.estimator, sampler.forecast.expected, streams)
-        except SamplingError:
-            return {}
+        assert isinstance(job, NoteJob)
+        content = self._notes.take(job.note, sampler.estimator, sampler.forecast.expected)
+        if job.note.kind != "facts":
+            return content
+        return content | {"notes": sampler.remarks, "can_be_exact": sampler.forecast.can_be_exact}

@@ -8,18 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcpipe.diagnostics.curves import CURVES
+from mcpipe.diagnostics.notes import Note
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.experiment import Budget, Cell, Experiment, Fixed
 from mcpipe.runner import schedule
 from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.choice import dispatch
-from mcpipe.runner.facts import facts_name
-from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, ReferenceJob
+from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob
 from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.workbench import Workbench
 from mcpipe.stages.saving import Writer
-from mcpipe.store.cells import REFERENCES, Cells
+from mcpipe.store.cells import Cells
 
 log = logging.getLogger("mcpipe")
 _NOTE_SECONDS = 0.01
@@ -65,7 +65,7 @@ def plan(experiment: Experiment, store: Cells, bench: Workbench, is_race: bool =
                 mistakes.setdefault(cause, f"{cell.method.name} on {cell.problem.name}: {cause}")
         else:
             sampling.append(_sampling_jobs(result, cell, forecast, missing, len(cells)))
-            notes += [NoteJob(cell, _NOTE_SECONDS, name) for name in wanted]
+            notes += [NoteJob(cell, _NOTE_SECONDS, note) for note in wanted]
             retimed += result.stored[cell.key] + sum(map(len, missing)) > cell.replicates
     if mistakes:
         raise InputError(*mistakes.values())
@@ -106,14 +106,16 @@ def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
     return isinstance(size, Fixed) and plan.bench.estimator(cell.method).batch(size.n) > 1
 
 
-def _missing_notes(plan: Plan, cell: Cell) -> list[str]:
-    figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
-    curves = [f.kind for f in figures if f.selects(cell.identity()) and not cell.deterministic]
-    return [
-        name
-        for name in dict.fromkeys([facts_name(cell), *curves])
-        if plan.experiment.rerun or plan.store.of(cell).note(cell.key, name) is None
-    ]
+def _missing_notes(plan: Plan, cell: Cell) -> list[Note]:
+    kinds = ["facts"]
+    if not cell.deterministic:
+        figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
+        kinds += ["theory", *dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))]
+    return [note for kind in kinds if _is_missing(plan, note := Note(cell, kind))]
+
+
+def _is_missing(plan: Plan, note: Note) -> bool:
+    return plan.experiment.rerun or plan.store.note(note) is None
 
 
 def _sampling_jobs(
@@ -134,10 +136,9 @@ def _sampling_jobs(
 def _references(plan: Plan) -> Iterator[Job]:
     """One job for each problem whose true value is neither declared nor stored."""
     running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.mishaps)
-    for key, cell in {c.problem.key: c for c in running if c.problem.exact is None}.items():
-        stored = plan.store.of_problem(cell.problem).note(REFERENCES, key)
-        if stored is None or plan.experiment.rerun:
-            yield ReferenceJob(cell, _NOTE_SECONDS)
+    for cell in {c.problem.key: c for c in running if c.problem.exact is None}.values():
+        if _is_missing(plan, note := Note(cell, "reference")):
+            yield NoteJob(cell, _NOTE_SECONDS, note)
 
 
 def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) -> Mishaps:
@@ -147,7 +148,7 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
         return mishaps
 
     def still_wanted() -> Iterator[Job]:
-        return (j for j in plan.jobs if isinstance(j, ReferenceJob) or j.cell.key not in mishaps)
+        return (j for j in plan.jobs if not _is_the_cells_own(j) or j.cell.key not in mishaps)
 
     writer = Writer(plan.store, plan.bench, plan.jobs, plan.progress, plan.experiment.rerun)
     results = dispatch(
@@ -158,9 +159,14 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
             for job, outcome in zip(jobs, outcomes, strict=True):
                 if not isinstance(outcome, Failure):
                     writer.add(job, outcome)
-                elif not isinstance(job, ReferenceJob):
+                elif _is_the_cells_own(job):
                     mishaps.setdefault(job.cell.key, ("failed", outcome.message))
                 advance(job.seconds)
             if not jobs or writer.is_due:
                 writer.save()
     return mishaps
+
+
+def _is_the_cells_own(job: Job) -> bool:
+    """A true value serves all the cells of an integrand, so it shares the fate of none."""
+    return not (isinstance(job, NoteJob) and job.note.kind == "reference")

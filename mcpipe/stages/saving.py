@@ -14,7 +14,7 @@ from mcpipe.runner.columns import Columns
 from mcpipe.runner.jobs import BlockJob, Job, NoteJob, SegmentJob
 from mcpipe.runner.long_replicates import Progress, SegmentOutcome
 from mcpipe.runner.workbench import Workbench
-from mcpipe.store.cells import REFERENCES, Cells
+from mcpipe.store.cells import Cells
 from mcpipe.store.schemas import relabelled, replicates_table
 
 _CHECKPOINT_SECONDS = 1.5
@@ -53,9 +53,7 @@ class Writer:
             self.jobs_left[cell] -= 1
             self._add_segment(job, outcome)
         elif isinstance(job, NoteJob):
-            self.store.of(cell).write_note(cell.key, job.name, outcome)
-        else:
-            self.store.of_problem(cell.problem).write_note(REFERENCES, cell.problem.key, outcome)
+            self.store.write_note(job.note, outcome)
 
     def _add_segment(self, job: SegmentJob, outcome: SegmentOutcome) -> None:
         # A replicate that has failed takes no more segments.

@@ -9,11 +9,12 @@ import yaml
 from mcpipe.analysis.summary import summarise
 from mcpipe.analysis.warnings import Evidence
 from mcpipe.diagnostics.curves import CURVES
+from mcpipe.diagnostics.notes import Note
 from mcpipe.experiment import Cell, Experiment
-from mcpipe.runner.facts import facts_name
+from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.sampling import Mishaps
 from mcpipe.store import schemas
-from mcpipe.store.cells import REFERENCES, Cells, gaps
+from mcpipe.store.cells import Cells, gaps
 from mcpipe.store.results import Results
 
 
@@ -30,12 +31,11 @@ def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
         table = pa.concat_tables(table for _, table in parts).slice(0, cell.replicates)
         tables.append(schemas.relabelled(table, row, cell.clock))
         for kind in sorted(kinds):
-            for series, lists in (own.note(cell.key, kind) or {}).items():
+            for series, lists in (store.note(Note(cell, kind)) or {}).items():
                 which = {"cell": cell.key, "kind": kind, "series": series}
                 curves[cell.key, kind, series] = which | lists
-        facts = own.note(cell.key, facts_name(experiment.runnable[cell.key])) or {}
-        facts = facts | {"constant": cell.problem.integrand.is_constant}
-        if names := getattr(cell.method.recipe, "control_names", ()):
+        facts = _facts(experiment.runnable[cell.key], store)
+        if names := cell.method.recipe and cell.method.recipe.control_names:
             # The stored ones may have been renamed since.
             facts["controls"] = [*names, *(facts.get("controls") or ())[len(names) :]]
         return Evidence(row, schemas.to_columns(tables[-1]), facts)
@@ -50,6 +50,13 @@ def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
     )
 
 
+def _facts(cell: Cell, store: Cells) -> dict[str, Any]:
+    facts, theory = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory"))
+    # In format 1, one note held both.
+    facts = {key: value for key, value in facts.items() if not key.startswith("theory_")}
+    return facts | theory | {"constant": cell.problem.integrand.is_constant}
+
+
 def _lack(cell: Cell, parts: list[tuple[range, pa.Table]]) -> tuple[str, str] | None:
     """The status and message of a cell that the store cannot supply."""
     if cell.method.skipped:
@@ -59,7 +66,7 @@ def _lack(cell: Cell, parts: list[tuple[range, pa.Table]]) -> tuple[str, str] | 
     if cell.clock == "cost" and any(
         t["cost"].null_count > t["estimate"].null_count for _, t in parts
     ):
-        return "skipped", "clock: cost needs a simulator that reports a cost."
+        return "skipped", NO_COSTS
     return None
 
 
@@ -67,7 +74,7 @@ def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, An
     problem = cell.problem
     reference: dict[str, Any] = {"value": problem.exact}
     if problem.exact is None:
-        reference = store.of_problem(problem).note(REFERENCES, problem.key) or {}
+        reference = store.note(Note(cell, "reference")) or {}
     return cell.identity() | {
         "status": "ok",
         "replicates": 0,

@@ -23,9 +23,9 @@ import pyarrow as pa
 from filelock import FileLock
 
 from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.notes import Note
 from mcpipe.errors import InputError
-from mcpipe.experiment import Cell, Problem
-from mcpipe.identity import is_storable
+from mcpipe.experiment import Cell
 from mcpipe.store.files import (
     FORMAT,
     Damaged,
@@ -39,8 +39,6 @@ from mcpipe.store.migration import migrated
 from mcpipe.store.schemas import REPLICATES, TIMING
 
 log = logging.getLogger("mcpipe")
-#: The folder of true values, whose notes are named by their problems' keys.
-REFERENCES = "_references"
 _PART = re.compile(r"(\d+)-(\d+)\.parquet")
 _KEY = re.compile(r"[0-9a-f]{24}")
 
@@ -240,8 +238,11 @@ class Cells:
     def of(self, cell: Cell) -> Store | Memory:
         return self.store if cell.method.storable else self.memory
 
-    def of_problem(self, problem: Problem) -> Store | Memory:
-        return self.store if is_storable(problem.integrand) else self.memory
+    def note(self, note: Note) -> dict[str, Any] | None:
+        return (self.store if note.is_storable else self.memory).note(*note.address)
+
+    def write_note(self, note: Note, content: dict[str, Any]) -> None:
+        (self.store if note.is_storable else self.memory).write_note(*note.address, content)
 
 
 def _retimed(stored: pa.Table, new: pa.Table) -> pa.Table:

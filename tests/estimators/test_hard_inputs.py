@@ -7,12 +7,12 @@ import pytest
 from support import agrees, cell, rows
 
 import mcpipe
-from mcpipe.estimators.points import Uniforms
-from mcpipe.estimators.transforms.importance import Weighted
+from mcpipe.estimators.target import FunctionTarget
 from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.points import Uniforms
 
 USUAL = ["plain", "antithetic", "stratified", "control_variates", "sobol", "hit_or_miss", "auto"]
 pytestmark = pytest.mark.filterwarnings("error")
@@ -110,7 +110,7 @@ def test_its_variance_is_null_and_not_zero():
 
 def test_uniforms_of_exactly_0_and_1():
     square = Integrand(Scope({}, {"z": None}).formula("z^2"), (Variable("z", Normal()),))
-    assert np.isfinite(Weighted(square)(Uniforms(np.array([[0.0, 1.0]]))).value).all()
+    assert np.isfinite(FunctionTarget.of(square)(Uniforms(np.array([[0.0, 1.0]]))).value).all()
 
 
 def test_mirrored_points_are_one_group():

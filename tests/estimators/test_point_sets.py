@@ -6,12 +6,15 @@ from support import Z, rows
 from mcpipe.estimators.designs.bits import to_scores, to_uniforms
 from mcpipe.estimators.designs.halton import Halton
 from mcpipe.estimators.designs.latin_hypercube import LatinHypercube
+from mcpipe.estimators.designs.point_set import RandomisedSets
 from mcpipe.estimators.designs.sobol import Sobol
 from mcpipe.estimators.streams import Streams
 
 
-def one_set(design):
-    return np.hstack([piece.u for piece in design.pieces(Streams(b"test"), 1)])
+def one_set(design, dim, size):
+    return np.hstack(
+        [piece.u for piece in RandomisedSets(design(), dim, size).pieces(Streams(b"test"), 1)]
+    )
 
 
 def is_one_per_box(u, boxes):
@@ -21,17 +24,17 @@ def is_one_per_box(u, boxes):
 
 @pytest.mark.parametrize("m", [4, 17])
 def test_sobol_points_form_a_net_also_across_pieces(m):
-    u = one_set(Sobol(3, 2**m))
+    u = one_set(Sobol, 3, 2**m)
     assert all(is_one_per_box(u[:2], (2**k, 2 ** (m - k))) for k in range(m + 1))
     assert is_one_per_box(u[2:], (2**m,))
 
 
 def test_halton_points_fill_their_boxes_also_across_pieces():
-    assert is_one_per_box(one_set(Halton(3, 2**5 * 3**4 * 5**2)), (2**5, 3**4, 5**2))
+    assert is_one_per_box(one_set(Halton, 3, 2**5 * 3**4 * 5**2), (2**5, 3**4, 5**2))
 
 
 def test_a_latin_hypercube_has_one_point_in_each_slice():
-    assert all(is_one_per_box(axis[None], (50_000,)) for axis in one_set(LatinHypercube(3, 50_000)))
+    assert all(is_one_per_box(axis[None], (50_000,)) for axis in one_set(LatinHypercube, 3, 50_000))
 
 
 def test_tabulated_scores_err_by_less_than_one_step():

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mcpipe.estimators.reduction.moments import Moments, merged
-from mcpipe.estimators.reduction.reducer import Regression, reduce
+from mcpipe.estimators.reduction.reducer import Reducer
+from mcpipe.estimators.reduction.regression import Regression
+from mcpipe.estimators.target import VALUE, Column
 
 ONE = np.ones(1)
 
@@ -32,8 +34,9 @@ def test_merged_moments_equal_those_of_the_whole(sizes, scale, offset, starts_wi
 def test_a_control_gives_the_intercept_of_least_squares():
     c, noise = np.random.default_rng(1).normal(size=(2, 15))
     y = 3 + 2 * c + noise
+    reducer = Reducer((VALUE, Column("control", "c")), regression=Regression([1], np.zeros(1)))
     found, line = (
-        reduce([Moments.of([y, c], 15, 1)], ONE, Regression(np.zeros(1))),
+        reducer([Moments.of([y, c], 15, 1)], ONE),
         stats.linregress(c, y),
     )
     assert found.estimate.item() == pytest.approx(line.intercept)
@@ -46,7 +49,7 @@ def test_two_strata_have_welchs_degrees_of_freedom():
     a, b = np.random.default_rng(1).normal(size=5), 4 * np.random.default_rng(2).normal(size=9)
     moments = Moments.of([np.append(a, -b)], np.array([[5, 9]]), 1)
     found, welch = (
-        reduce([moments], np.full(2, 0.5), Regression(np.zeros(0))),
+        Reducer((VALUE,))([moments], np.full(2, 0.5)),
         stats.ttest_ind(a, b, equal_var=False),
     )
     assert (found.estimate / found.std_error).item() == pytest.approx(welch.statistic)

@@ -8,8 +8,8 @@ from typing import Any
 
 from mcpipe.config.files import catalogue, layers
 from mcpipe.config.files.places import Place
-from mcpipe.config.settings import METHODS
 from mcpipe.errors import InputError, suggestion
+from mcpipe.estimators import methods
 from mcpipe.values import describe, matching, text
 
 
@@ -85,7 +85,8 @@ class Definitions:
             raise InputError(
                 f'there is no method "{typed}". {hint}{suggestion(typed, self._files)}'
             )
-        if parent in METHODS and base.get("method", parent) == parent:
+        is_built_in = parent in methods.schemas() and "call" not in base
+        if is_built_in and base.get("method", parent) == parent:
             base["method"] = parent
         elif parent in chain[1:]:
             raise InputError(f'"{parent}" is defined in terms of itself. Name a built-in method.')

@@ -87,3 +87,11 @@ class Reader:
         elif "mean" in entry and not all(variable.has_distribution for variable in self.variables):
             (place / "mean").report("an infinite interval has no mean. Give the integral.")
         return Control(entry.get("f", name), entry.get("mean"), entry.get("integral"))
+
+    def own_control(self, name: str, value: Any) -> Control:
+        """Read a control that stands among an estimator's settings."""
+        place = Place({}) / "controls" / name
+        control = self.control(name, value, place)
+        if place.problems:
+            raise InputError(*place.problems)
+        return control

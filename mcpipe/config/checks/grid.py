@@ -11,13 +11,12 @@ from mcpipe.config.checks import integrands
 from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.estimators import Estimators
 from mcpipe.config.checks.functions import Reader
-from mcpipe.config.checks.integrands import Offer
 from mcpipe.config.checks.schema import read_sizes
 from mcpipe.config.files import layers
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
-from mcpipe.estimators.recipe import Rule
-from mcpipe.experiment import Cell, Fixed, Method, Size, Tolerance, as_json
+from mcpipe.experiment import Cell, Fixed, Method, Problem, Size, Tolerance, as_json
+from mcpipe.integrands.hints import Hints
 
 MAX_CELLS = 100_000
 #: The name of the integrand in the one-line form.
@@ -46,19 +45,19 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid
     listed = [entry for name, (entry, _) in entries.items() if name in problem_names]
     _limit(sum(map(integrands.param_count, listed)) * variants * repeats, place)
 
-    offers: list[Offer] = []
+    hints: dict[Problem, Hints] = {}
     for name, (entry, where) in entries.items():
         idle = integrands.unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
-        for offer in integrands.read_offers(name, entry, where, folders):
+        for problem, offered in integrands.read_problems(name, entry, where, folders):
             if name not in problem_names:
                 break
-            offers.append(replace(offer, problem=replace(offer.problem, unmentioned=idle)))
-    pairs = _pairs(offers, list(axes), estimators)
+            hints[replace(problem, unmentioned=idle)] = offered
+    pairs = _pairs(hints, list(axes), estimators)
     _limit(sum(map(len, pairs.values())) * repeats, place)
     cells = [
-        _cell(offer, method, size, seed, config)
-        for offer in offers
-        for size, seed, method in product(sizes, seeds, pairs[id(offer)])
+        _cell(problem, method, size, seed, config)
+        for problem, methods in pairs.items()
+        for size, seed, method in product(sizes, seeds, methods)
     ]
     used = {name: problems.used[name] for name in problem_names if name in problems.used}
     chosen = {"integrand": problem_names, "estimator": method_names}
@@ -119,17 +118,17 @@ def _names(typed: list[str], definitions: Definitions, place: Place) -> list[str
 
 
 def _pairs(
-    offers: list[Offer], names: list[str], estimators: Estimators
-) -> dict[int, list[Method]]:
+    hints: Mapping[Problem, Hints], names: list[str], estimators: Estimators
+) -> dict[Problem, list[Method]]:
     """Settings that fit no integrand are a mistake. If they fit some, the others are skipped."""
-    methods: dict[int, list[Method]] = {id(offer): [] for offer in offers}
+    methods: dict[Problem, list[Method]] = {problem: [] for problem in hints}
     for name in names:
         where = estimators.definitions.place(name)
         mistakes: dict[str, InputError] = {}
         fitting = set()
-        for offer in offers:
-            for method, mistake in estimators.methods(name, offer):
-                methods[id(offer)].append(method)
+        for problem, offered in hints.items():
+            for method, mistake in estimators.methods(name, offered):
+                methods[problem].append(method)
                 if mistake:
                     mistakes.setdefault(as_json(method.settings), mistake)
                 elif method.recipe:
@@ -141,12 +140,14 @@ def _pairs(
     return methods
 
 
-def _cell(offer: Offer, method: Method, size: Size, seed: int, config: Mapping[str, Any]) -> Cell:
+def _cell(
+    problem: Problem, method: Method, size: Size, seed: int, config: Mapping[str, Any]
+) -> Cell:
     replicates = config.get("replicates", 1)
-    if isinstance(method.recipe, Rule):
+    if method.recipe and method.recipe.is_deterministic:
         replicates = 1
         if not isinstance(size, Fixed):
             method = replace(method, recipe=None, skipped="a deterministic rule needs a fixed n.")
     if isinstance(size, Tolerance) and size.rule != "sequential":
         method = replace(method, settings={**method.settings, "rule": size.rule})
-    return Cell(offer.problem, method, size, seed, replicates, config.get("clock", "cpu"))
+    return Cell(problem, method, size, seed, replicates, config.get("clock", "cpu"))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -15,8 +15,8 @@ from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
 from mcpipe.integrands.formulas.compiler import Scope
-from mcpipe.integrands.integrand import Control, Function, Integrand
-from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.integrand import Function, Integrand
 from mcpipe.integrands.user_code.callables import Simulator
 from mcpipe.values import Converter
 
@@ -38,19 +38,6 @@ _NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
 _NOT_FOR_SIMULATORS = ("f", "over", "let", "dim", "proposals", "conditional", "region", "score")
 
 
-@dataclass(frozen=True)
-class Offer:
-    """A problem with all that it offers to estimators, and the reader for their own formulas."""
-
-    problem: Problem
-    reader: Reader
-    controls: Mapping[str, Control] = field(default_factory=dict)
-    proposals: Mapping[str, Mapping[str, Distribution]] = field(default_factory=dict)
-    conditional: Integrand | None = None
-    region: Integrand | None = None
-    event: tuple[Function, float] | None = None
-
-
 def param_count(entry: Mapping[str, Any]) -> int:
     return prod(len(v) for v in entry.get("params", {}).values() if isinstance(v, list))
 
@@ -68,9 +55,9 @@ def unmentioned(entry: Mapping[str, Any], elsewhere: str) -> tuple[str, ...]:
     return tuple(name for name in params if name not in words)
 
 
-def read_offers(
+def read_problems(
     name: str, entry: Mapping[str, Any], place: Place, folders: Sequence[Path]
-) -> Iterator[Offer]:
+) -> Iterator[tuple[Problem, Hints]]:
     """`entry` has been through SCHEMA. Stops at the first value of the params with a mistake."""
     if "simulate" in entry:
         for key in (key for key in _NOT_FOR_SIMULATORS if key in entry):
@@ -96,10 +83,10 @@ def read_offers(
         if len(params) < len(typed):
             return
         shown = {key: _as_shown(chosen[key], value) for key, value in params.items()}
-        offer = _offer(name, entry, place, Reader(params, folders, data, codes), shown)
-        if offer is None or len(place.problems) > before:
+        found = _problem(name, entry, place, Reader(params, folders, data, codes), shown)
+        if found is None or len(place.problems) > before:
             return
-        yield offer
+        yield found
 
 
 def _data_file(name: str, folders: Sequence[Path]) -> Path:
@@ -146,9 +133,9 @@ def _as_shown(typed: Any, value: Any) -> Any:
     return value
 
 
-def _offer(
+def _problem(
     name: str, entry: Mapping[str, Any], place: Place, reader: Reader, shown: Mapping[str, Any]
-) -> Offer | None:
+) -> tuple[Problem, Hints] | None:
     constants = Scope(reader.params)
     if "simulate" in entry:
         code = (place / "simulate").read(reader.code, entry["simulate"])
@@ -175,9 +162,16 @@ def _offer(
     if "exact" in entry:
         exact = (place / "exact").read(reader.number, entry["exact"])
     problem = Problem(name, label, label, shown, statement(entry), integrand, exact)
-    event = _event(entry, place, reader) if integrand.f else None
-    return Offer(
-        problem, reader, controls, proposals, forms.get("conditional"), forms.get("region"), event
+    return problem, Hints(
+        integrand=integrand,
+        controls=controls,
+        proposals=proposals,
+        conditional=forms.get("conditional"),
+        region=forms.get("region"),
+        event=_event(entry, place, reader) if integrand.f else None,
+        scope=reader.scope,
+        read_proposal=partial(read_proposal, scope=reader.scope),
+        read_control=reader.own_control,
     )
 
 

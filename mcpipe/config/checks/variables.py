@@ -106,7 +106,7 @@ def read_proposal(
         if name not in known:
             raise InputError(f'"{name}" is not a variable here. {suggestion(name, known)}')
         proposal[name] = distribution = _distribution(description, scope)
-        if distribution.discrete != known[name].sampler.discrete:
+        if distribution.discrete != known[name].distribution.discrete:
             kinds = ["continuous", "discrete"][:: 1 if distribution.discrete else -1]
             raise InputError(f"{name} is {kinds[0]}, but this proposal is {kinds[1]}.")
         if (

@@ -1,16 +1,19 @@
 """VEGAS: a proposal that is a product of one-dimensional histograms, learnt on a pilot."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.estimators.adaptation.base import Adaptation, Spend
+from mcpipe.estimators.designs.point_set import RandomisedSets
 from mcpipe.estimators.designs.sobol import Sobol
-from mcpipe.estimators.points import Cube, Uniforms
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import Sample, Target, Transform
+from mcpipe.estimators.target import Sample, Target, Wrapper
+from mcpipe.estimators.technique import Candidate
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.points import Cube, Uniforms
 
 # Many bins, and heavy smoothing, keep the steps of the weight small. Sobol points gain an order
 # of magnitude from that. A power of two puts the steps where those points are cut anyway.
@@ -21,13 +24,42 @@ _ROUNDS, _MOST_UNIFORMS = 4, 2**22
 _DEFENCE = 0.005
 
 
-@dataclass(frozen=True)
-class Stretched(Transform):
-    """Map equal bins of each axis onto `edges`, of shape (dim, bins + 1), and weight by the slope.
+class Vegas(Adaptation):
+    """Bend each axis so that equal bins hold equal shares of |g| (Lepage, 1978).
 
-    Helps when the integrand has a peak or is near a product of one factor per axis. It cannot
+    It helps when the integrand has a peak or is near a product of one factor per axis. It cannot
     follow a ridge along a diagonal.
     """
+
+    name = "vegas"
+    form = Uniforms
+
+    def fit(self, target: Target, streams: Streams, points: int, spend: Spend) -> Target | None:
+        dim = target.dim
+        per_round = Sobol().size_within(min(points // _ROUNDS, _MOST_UNIFORMS // dim), dim)
+        pilot = RandomisedSets(Sobol(), dim, per_round)
+        # The same points serve every round, since the map moves them.
+        pieces = [(p, (p.u * _COARSE_BINS).astype(np.intp)) for p in pilot.pieces(streams, 1)]
+        mapped = start = _GridMap(target, np.tile(_LEVELS, (dim, 1)))
+        for _ in range(_ROUNDS):
+            size = np.zeros((dim, _COARSE_BINS))
+            for piece, bins in pieces:
+                values = np.abs(mapped(piece).value)
+                size += [np.bincount(row, values, _COARSE_BINS) for row in bins]
+            spend(per_round)
+            if size.any():
+                mapped = _GridMap(target, _refined(mapped.edges, size / size.max() @ _smoother()))
+        return None if mapped is start else mapped
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        suits = not (hints.event or hints.integrand.measure.is_gaussian)
+        return [Candidate.on_sobol("vegas", cls.switch(), 20)] if suits else []
+
+
+@dataclass(frozen=True)
+class _GridMap(Wrapper):
+    """Map each axis's equal bins onto `edges`, of shape (dim, bins + 1). The slope is a weight."""
 
     edges: Array
 
@@ -47,26 +79,6 @@ class Stretched(Transform):
             slope *= u
             np.add(slope, intercepts.take(index, mode="clip"), out=x)
         return self.inner(Uniforms(moved)).scaled(weight)
-
-
-def fit_vegas(
-    target: Target, streams: Streams, points: int, spend: Callable[[int], None]
-) -> Target | None:
-    """The target under a map fitted on at most `points` Sobol points; None if all gave zero."""
-    dim = target.dim
-    pilot = Sobol(dim, Sobol.size_within(min(points // _ROUNDS, _MOST_UNIFORMS // dim), dim))
-    # The same points serve every round, since the map moves them.
-    pieces = [(p, (p.u * _COARSE_BINS).astype(np.intp)) for p in pilot.pieces(streams, 1)]
-    mapped = start = Stretched(target, np.tile(_LEVELS, (dim, 1)))
-    for _ in range(_ROUNDS):
-        size = np.zeros((dim, _COARSE_BINS))
-        for piece, bins in pieces:
-            values = np.abs(mapped(piece).value)
-            size += [np.bincount(row, values, _COARSE_BINS) for row in bins]
-        spend(pilot.step)
-        if size.any():
-            mapped = Stretched(target, _refined(mapped.edges, size / size.max() @ _smoother()))
-    return None if mapped is start else mapped
 
 
 @cache

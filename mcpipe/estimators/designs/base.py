@@ -1,53 +1,65 @@
-"""What a design provides, and the size of the pieces that all of them work in."""
+"""What a design provides."""
 
-from collections.abc import Callable, Iterator
-from typing import Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.points import Points
-from mcpipe.estimators.streams import Streams
-
-#: The columns of a target's sample at some points.
-Evaluate = Callable[[Points], list[Array]]
-#: Those columns per group, in order of replicate and then stratum, with the number of groups in
-#: each stratum: one number for all, or an array of shape (replicates, strata).
-Groups = tuple[list[Array], int | Array]
+from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.layout import Layout
+from mcpipe.estimators.stack import Stack
+from mcpipe.estimators.technique import Candidate, Technique
+from mcpipe.integrands.hints import Hints
 
 
-class Design(Protocol):
+@dataclass(frozen=True)
+class Design(Technique, ABC):
+    """Chooses the points, and says which of them form an independent group."""
+
+    #: Whether it makes uniforms that have to be inverted, where a sampler would have been faster.
+    needs_inversion: ClassVar[bool] = True
+    is_stratified: ClassVar[bool] = False
+
+    @classmethod
+    def accepts(cls, other: type[Technique]) -> bool:
+        return other is cls or not issubclass(other, Design)
+
     @property
-    def weights(self) -> Array:
-        """The probability of each stratum."""
+    def objection_as_member(self) -> str | None:
+        return "members share their draws, so give strata or points to the combination."
+
+    @abstractmethod
+    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Layout:
+        """Lay out the points of a run that has `left` evaluations after its pilots."""
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        return [Candidate(cls.name, cls.switch())]
+
+    def rate(self, dim: int) -> float:
+        """Guess the r for which its variance falls as n^-r."""
+        return 1.0
+
+    # A design without strata has one, which is the whole cube.
 
     @property
-    def step(self) -> int:
-        """The fewest points that it can add: one group in every stratum."""
+    def strata(self) -> int:
+        return 1
 
     @property
-    def requests(self) -> int:
-        """How many requests for random numbers a chunk makes, so that chunks can be skipped."""
+    def why_smallest(self) -> str:
+        return ""
 
-    def chunks(self, steps: int) -> int:
-        """Count the chunks of so many steps: the stretches that can be computed on their own."""
+    def corners(self, dim: int) -> Array:
+        """Give the lower and upper corners of its strata, with shape (2, dim, strata)."""
+        return np.array([0.0, 1.0]).repeat(dim * self.strata).reshape(2, dim, -1)
 
-    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
-        """Draw and evaluate one of those chunks."""
+    def ideal_shares(self, sd: Array) -> Array:
+        """Give each stratum's share of a large n, knowing their true standard deviations."""
+        return np.ones(1)
 
-
-def piece_size(dim: int) -> int:
-    """Points per piece: enough to hide the interpreter's time, few enough to stay in cache."""
-    return max(1, 2**17 // dim)
-
-
-def piece_starts(count: int, dim: int, width: int = 1) -> range:
-    """Split `count` items, of `width` points each, into pieces, and give the first item of each."""
-    return range(0, count, max(1, piece_size(dim) // width))
-
-
-def piece_length(starts: range, index: int) -> int:
-    return min(starts.step, starts.stop - starts[index])
-
-
-def piece_sizes(count: int, dim: int, width: int = 1) -> Iterator[int]:
-    starts = piece_starts(count, dim, width)
-    return (piece_length(starts, index) for index in range(len(starts)))
+    def ideal_counts(self, sd: Array, steps: int, pilot_steps: int) -> Array:
+        """Give each stratum's number of groups, if a pilot found the true standard deviations."""
+        return np.array([steps])

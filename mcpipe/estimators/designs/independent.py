@@ -1,27 +1,66 @@
 """Plain sampling."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
-from mcpipe.estimators.points import Draws, Points, Scores, Uniforms
-from mcpipe.estimators.streams import Streams, normal, uniform
+from mcpipe.estimators.designs.base import Design
+from mcpipe.estimators.designs.sobol import has_net
+from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.layout import Evaluate, Groups, Layout
+from mcpipe.estimators.pieces import piece_length, piece_starts
+from mcpipe.estimators.stack import Stack
+from mcpipe.estimators.streams import Draws, Streams, normal, uniform
+from mcpipe.estimators.technique import Candidate, Request, Technique
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.distributions.base import FAST_QUANTILE
+from mcpipe.integrands.measures.points import Points, Scores, Uniforms
 
 
 @dataclass(frozen=True)
-class Independent:
+class Independent(Design):
     """Independent points, each a group of its own. The error falls as 1/√n in any dimension.
 
-    `form` is the cheapest kind of point that the target can take. `Draws` make one request for each
-    variable.
+    This is the design of every estimator that asks for no other.
     """
+
+    name = "plain"
+    suits_simulators = True
+    needs_inversion = False
+    objection_as_member = None
+
+    @classmethod
+    def accepts(cls, other: type[Technique]) -> bool:
+        return True
+
+    @classmethod
+    def is_requested(cls, request: Request) -> bool:
+        return not any(isinstance(technique, Design) for technique in request.techniques)
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {}
+
+    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Layout:
+        sources = stack.target.sources if stack.form is Draws else ()
+        requests = len(sources[0].measure.variables) if sources else 1
+        return IndependentPoints(stack.target.dim, stack.form, requests)
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        """It can beat Sobol points only if those are not to be had, or are slow to invert."""
+        inverts_fast = all(
+            v.distribution.gaussian or v.distribution.quantile_nanoseconds == FAST_QUANTILE
+            for v in hints.integrand.variables
+        )
+        return [] if has_net(hints.integrand) and inverts_fast else [Candidate("plain", {}, 90)]
+
+
+@dataclass(frozen=True)
+class IndependentPoints(Layout):
+    """Points of the given `form`. `Draws` make one request for each variable."""
 
     dim: int
     form: type[Points]
     requests: int = 1
-    weights = np.ones(1)
-    step = 1
 
     def points(self, streams: Streams, count: int) -> Points:
         if self.form is Draws:

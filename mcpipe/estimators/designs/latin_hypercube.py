@@ -6,10 +6,12 @@ import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.designs.base import piece_size
-from mcpipe.estimators.designs.randomised import RandomisedSet
-from mcpipe.estimators.points import Uniforms
+from mcpipe.estimators.designs.point_set import PointSet, RandomisedSets
+from mcpipe.estimators.pieces import piece_size, piece_starts
 from mcpipe.estimators.streams import Streams, uniform
+from mcpipe.estimators.technique import Candidate
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.points import Uniforms
 
 _MOST_INDICES = 2**25
 
@@ -21,26 +23,30 @@ def permutations(rng: Generator, shape: tuple[int, ...]) -> Array:
     return rng.permuted(order, axis=-1, out=order)
 
 
-class LatinHypercube(RandomisedSet):
+class LatinHypercube(PointSet):
     """Cut every axis into m equal slices, and put one of the m points in each slice.
 
-    Removes the part of the variance that is a sum of one function per axis. What is left falls
-    as 1/n, so in several dimensions the gain is a constant factor.
+    McKay, Beckman and Conover (1979). It removes the part of the variance that is a sum of one
+    function per axis. What is left falls as 1/n, so in several dimensions the gain is a constant.
     """
 
+    name = "latin_hypercube"
     most_dimensions = 100_000
 
     @classmethod
-    def size_within(cls, points: int, dim: int) -> int:
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        """Sobol points are a Latin hypercube too, and more."""
+        return []
+
+    def size_within(self, points: int, dim: int) -> int:
         return min(points, _MOST_INDICES // dim)
 
-    def pieces(self, streams: Streams, sets: int) -> Iterator[Uniforms]:
-        slices = streams.draw(permutations, sets, self.dim, self.step)
-        slices = slices.reshape(-1, self.dim, self.step).swapaxes(0, 1)
-        size = piece_size(self.dim)
-        for start in range(0, self.step, size):
-            some = slices[..., start : start + size]
-            u = streams.coordinates(uniform, self.dim, sets * some.shape[2]).reshape(some.shape)
+    def pieces(self, sets: RandomisedSets, streams: Streams, number: int) -> Iterator[Uniforms]:
+        dim, size = sets.dim, sets.size
+        slices = streams.draw(permutations, number, dim, size).reshape(-1, dim, size).swapaxes(0, 1)
+        for start in piece_starts(size, dim):
+            some = slices[..., start : start + piece_size(dim)]
+            u = streams.coordinates(uniform, dim, number * some.shape[2]).reshape(some.shape)
             u += some
-            u /= self.step
-            yield Uniforms(u.reshape(self.dim, -1), streams.rows)
+            u /= size
+            yield Uniforms(u.reshape(dim, -1), streams.rows)

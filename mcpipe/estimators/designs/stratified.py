@@ -1,108 +1,182 @@
 """Stratified sampling."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, cast
 
 import numpy as np
 
+from mcpipe import values
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.designs.base import Evaluate, Groups, piece_length, piece_starts
-from mcpipe.estimators.points import Uniforms
-from mcpipe.estimators.recipe import Strata
-from mcpipe.estimators.streams import Streams, uniform
+from mcpipe.core.identity import tagged
+from mcpipe.errors import Inapplicable, InputError, suggestion
+from mcpipe.estimators.designs.base import Design
+from mcpipe.estimators.designs.boxes import Boxes
+from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.run import SamplingRun
+from mcpipe.estimators.settings import axis, axis_of_lists, constant
+from mcpipe.estimators.stack import Stack
+from mcpipe.estimators.technique import Candidate, Request
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.measure import Factor, Measure
+
+_MOST_STRATA = 1_000_000
 
 
 @dataclass(frozen=True)
-class Stratified:
-    """Cut the cube into boxes, sample each on its own, and weight their means by their volumes.
+class Stratified(Design):
+    """Cut the cube into boxes, sample each on its own, and weight their means by their volumes pₛ.
 
-    With counts in proportion to the volumes this removes the variance between boxes, so it never
-    hurts. `lows` and `widths` have shape (axes, strata). `shares`, of shape (1 or replicates,
-    strata), divides the points; without it every stratum gets the same number.
+    With nₛ points in box s the variance is Σ pₛ² σₛ² / nₛ. Counts in proportion to pₛ remove the
+    variance between boxes, so they never hurt. Counts in proportion to pₛ σₛ are the best (Neyman,
+    1934), and a pilot estimates those. Each of `axes` is cut at `cuts`, which run from 0 to 1.
     """
 
-    dim: int
     axes: tuple[int, ...]
-    lows: Array
-    widths: Array
-    weights: Array
-    shares: Array | None
-    requests = 1
+    cuts: tuple[float, ...]
+    counts: tuple[int, ...]
+    neyman: bool
+
+    name = "stratified"
+    is_stratified = True
+    settings = {
+        "strata": axis(values.whole(1, _MOST_STRATA)),
+        "edges": axis_of_lists(constant),
+        "counts": axis_of_lists(values.whole(1, 10**15)),
+        "allocation": axis(values.one_of(("proportional", "neyman"))),
+        "stratify": axis_of_lists(values.text),
+    }
 
     @classmethod
-    def of(cls, strata: Strata, dim: int) -> "Stratified":
-        cuts = np.array(strata.cuts)
-        index = np.indices([len(cuts) - 1] * len(strata.axes)).reshape(len(strata.axes), -1)
-        widths = np.diff(cuts)[index]
-        weights = widths.prod(axis=0)
-        shares = np.array(strata.counts or weights, dtype=float)[None]
-        even = np.allclose(shares, shares.mean(), rtol=1e-9, atol=0)
-        return cls(dim, strata.axes, cuts[index], widths, weights, None if even else shares)
+    def read(cls, request: Request) -> Self:
+        settings, measure = request.settings, Measure(request.integrand.variables, request.proposal)
+        axes = _axes(settings["stratify"], measure) if "stratify" in settings else (0,)
+        counts = tuple(settings.get("counts", ()))
+        if "edges" in settings:
+            if len(axes) > 1:
+                raise InputError("edges cut one coordinate. Use strata for several.")
+            edges = [values.number(e, request.hints.scope, finite=False) for e in settings["edges"]]
+            cuts = _cuts(
+                np.array(edges), next(f for f in measure.factors if axes[0] < f.place.stop)
+            )
+            if settings.get("strata", len(cuts) - 1) != len(cuts) - 1:
+                raise InputError(
+                    f"edges make {len(cuts) - 1} strata, but strata is {settings['strata']}."
+                )
+        elif number := settings.get("strata") or round(len(counts) ** (1 / len(axes))):
+            cuts = tuple((np.arange(number + 1) / number).tolist())
+        else:
+            raise InputError("allocation and stratify need strata, edges or counts.")
+        if len(axes) * np.log(len(cuts) - 1) > np.log(_MOST_STRATA + 0.5):
+            raise Inapplicable(f"that makes more strata than the limit of {_MOST_STRATA:,}.")
+        design = cls(axes, cuts, counts, settings.get("allocation") == "neyman")
+        if counts and len(counts) != design.strata:
+            raise InputError(f"counts has {len(counts)} entries for {design.strata} strata.")
+        if counts and "allocation" in settings:
+            raise InputError("give counts or allocation, not both.")
+        return design
+
+    def canonical_parts(self) -> dict[str, Any]:
+        allocation = {"counts": self.counts or None, "neyman": self.neyman or None}
+        return {"strata": tagged("Strata", axes=self.axes, cuts=self.cuts, **allocation)}
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        """Sobol points stratify every axis at once."""
+        return []
 
     @property
-    def step(self) -> int:
-        return len(self.weights)
+    def strata(self) -> int:
+        return (len(self.cuts) - 1) ** len(self.axes)
 
-    def neyman(self, sd: Array, pilot: float) -> "Stratified":
-        """Shares in proportion to volume × sd, which minimise the variance.
+    @property
+    def why_smallest(self) -> str:
+        return f", as each of its {self.strata:,} strata needs two draws"
 
-        A pilot of m points in a stratum can miss variation of about 1/√m of the typical sd, so no
-        stratum is taken to have less.
+    @cached_property
+    def _boxes(self) -> Boxes:
+        cuts = np.array(self.cuts)
+        index = np.indices([len(cuts) - 1] * len(self.axes)).reshape(len(self.axes), -1)
+        widths = np.diff(cuts)[index]
+        volumes = widths.prod(axis=0)
+        shares = np.array(self.counts or volumes, dtype=float)[None]
+        is_even = np.allclose(shares, shares.mean(), rtol=1e-9, atol=0)
+        return Boxes(0, self.axes, cuts[index], widths, volumes, None if is_even else shares)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_boxes"}
+
+    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Boxes:
+        return replace(self._boxes, dim=stack.target.dim)
+
+    @property
+    def has_pilot(self) -> bool:
+        return self.neyman
+
+    def least_pilot(self, stack: Stack) -> int:
+        return 2 * stack.least if self.neyman else 0
+
+    def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
+        if not self.neyman:
+            return run
+        even = replace(cast(Boxes, run.layout), shares=None)
+        (seen,) = replace(run, layout=even).extended(pilot).folds
+        assert seen is not None
+        shares = self._neyman_shares(np.sqrt(np.abs(seen.scatter[..., 0, 0])), float(seen.count))
+        return replace(run, layout=replace(even, shares=shares))
+
+    def _neyman_shares(self, sd: Array, pilot_steps: float) -> Array:
+        """A pilot of m points in a stratum can miss variation of about 1/√m of the typical sd, so
+        no stratum is taken to have less.
         """
-        typical = (sd * self.weights).sum(axis=-1, keepdims=True)
-        sd = np.where(typical > 0, np.maximum(sd, typical / (2 * np.sqrt(pilot))), 1.0)
-        return replace(self, shares=sd * self.weights)
+        volumes = self._boxes.volumes
+        typical = (sd * volumes).sum(axis=-1, keepdims=True)
+        floor = typical / (2 * np.sqrt(pilot_steps))
+        return np.where(typical > 0, np.maximum(sd, floor), 1.0) * volumes
 
-    def counts(self, steps: int) -> Array:
-        """Points per stratum: in proportion to the shares, but two each if there are that many."""
-        if self.shares is None:
-            return np.full((1, self.step), steps)
-        least, total = min(steps, 2), steps * self.step
-        extra = np.maximum(self.shares / self.shares.sum(axis=1, keepdims=True) * total - least, 0)
-        running = extra.cumsum(axis=1)
-        running *= (total - least * self.step) / np.maximum(running[:, -1:], 1e-300)
-        return least + np.diff(np.rint(running).astype(int), prepend=0)
+    def facts(self) -> dict[str, Any]:
+        # Uneven strata put their draws where they are needed, which independent draws do not show.
+        return {} if self._boxes.is_even else {"kurtosis": None}
 
-    def chunks(self, steps: int) -> int:
-        return len(self._starts(steps))
+    def corners(self, dim: int) -> Array:
+        corners, boxes = super().corners(dim), self._boxes
+        corners[:, list(self.axes)] = boxes.lows, boxes.lows + boxes.widths
+        return corners
 
-    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
-        starts = self._starts(steps)
-        start, length = starts[chunk], piece_length(starts, chunk)
-        if self.shares is None:
-            return evaluate(self._even(streams, length)), length
-        ends = np.broadcast_to(self.counts(steps).cumsum(axis=1), (streams.rows, self.step))
-        counts = np.diff(ends.clip(start, start + length), prepend=start)
-        return evaluate(self._uneven(streams, counts)), counts
+    def ideal_shares(self, sd: Array) -> Array:
+        boxes = self._boxes
+        if self.neyman and sd.any():
+            return np.maximum(boxes.volumes * sd, 1e-300)
+        return boxes.volumes if boxes.shares is None else boxes.shares[0]
 
-    def _starts(self, steps: int) -> range:
-        """Even strata are cut into pieces of whole steps, and uneven ones into runs of points."""
-        if self.shares is None:
-            return piece_starts(steps, self.dim, self.step)
-        return piece_starts(steps * self.step, self.dim)
+    def ideal_counts(self, sd: Array, steps: int, pilot_steps: int) -> Array:
+        boxes = self._boxes
+        if self.neyman:
+            boxes = replace(boxes, shares=self._neyman_shares(sd[None], pilot_steps))
+        return boxes.counts(steps)[0]
 
-    def _even(self, streams: Streams, count: int) -> Uniforms:
-        u = streams.coordinates(uniform, self.dim, self.step * count)
-        for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
-            # NumPy is slow along a short last axis, so few draws per stratum go a row at a time.
-            if count < 256:
-                boxes, low, width = (
-                    u[axis].reshape(streams.rows, -1),
-                    low.repeat(count),
-                    width.repeat(count),
-                )
-            else:
-                boxes, low, width = (
-                    u[axis].reshape(-1, self.step, count),
-                    low[:, None],
-                    width[:, None],
-                )
-            boxes *= width
-            boxes += low
-        return Uniforms(u, streams.rows)
 
-    def _uneven(self, streams: Streams, counts: Array) -> Uniforms:
-        u = streams.coordinates(uniform, self.dim, int(counts[0].sum()))
-        for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
-            u[axis] *= np.tile(width, streams.rows).repeat(counts.ravel())
-            u[axis] += np.tile(low, streams.rows).repeat(counts.ravel())
-        return Uniforms(u, streams.rows)
+def _axes(names: list[str], measure: Measure) -> tuple[int, ...]:
+    known: dict[str, range] = {}
+    for variable, place, _ in measure.factors:
+        known[variable.name] = span = range(place.start, place.stop)
+        known |= {f"{variable.name}[{i}]": span[i : i + 1] for i in range(variable.length or 0)}
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(
+            f'stratify: "{unknown[0]}" is not a variable. {suggestion(unknown[0], known)}'
+        )
+    return tuple(sorted({axis for name in names for axis in known[name]}))
+
+
+def _cuts(edges: Array, factor: Factor) -> tuple[float, ...]:
+    name, distribution = factor.variable.name, factor.drawn_from
+    low, high = distribution.support
+    if not (np.diff(edges) > 0).all():
+        raise InputError("edges must increase.")
+    if edges[0] < low or edges[-1] > high:
+        raise InputError(f"edges must lie where {name} is drawn, from {low:g} to {high:g}.")
+    inner = edges[((edges > low) | distribution.discrete) & (edges < high)]
+    cuts = np.concatenate([[0.0], distribution.cdf(inner), [1.0]])
+    if np.diff(cuts).min() < 1e-12:
+        raise InputError("edges leave a stratum with no probability, or less than 1e-12.")
+    return tuple(cuts.tolist())

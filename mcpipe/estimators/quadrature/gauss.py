@@ -5,19 +5,23 @@ same integral, and does well when the integrand is ω times something smooth.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
+from mcpipe.estimators.quadrature.rules import TensorProduct
+from mcpipe.estimators.settings import axis
 from mcpipe.integrands.measures.distributions.continuous import Exponential, Gamma, Normal
 from mcpipe.integrands.measures.domains import Variable
 
 #: Per family: SciPy's roots, log ω, and the most nodes for which the weights can be computed.
-FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
+_FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
     "legendre": (special.roots_legendre, np.zeros_like, 1000),
     "chebyshev1": (special.roots_chebyt, lambda t: -0.5 * np.log1p(-t * t), 1000),
     "chebyshev2": (special.roots_chebyu, lambda t: 0.5 * np.log1p(-t * t), 1000),
@@ -26,30 +30,47 @@ FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
 }
 
 
-def natural_family(variable: Variable) -> str:
-    return ("hermite", "laguerre", "legendre")[np.isfinite(variable.sampler.support).sum()]
+@dataclass(frozen=True)
+class Gauss(TensorProduct):
+    """Without a `family`, each variable gets the one that suits its range."""
 
+    family: str | None = None
+    nodes: int | None = None
 
-def gauss(variable: Variable, family: str, nodes: int) -> tuple[Array, Array]:
-    """Nodes, and weights that include the variable's density."""
-    if variable.sampler.discrete:
-        raise Inapplicable(f"a Gauss rule needs continuous variables, and {variable.name} is not.")
-    origin, scale = _placement(variable, family)
-    t, log_weights = _standard(family, nodes)
-    x = origin + scale * t
-    return x, abs(scale) * np.exp(log_weights + variable.log_density(x))
+    name = "gauss"
+    settings = {"family": axis(values.one_of(_FAMILIES)), "nodes": axis(values.whole(1, 1000))}
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {"family": self.family, "nodes": self.nodes}
+
+    def fewest_nodes(self) -> int:
+        return self.nodes or 1
+
+    def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
+        finite_ends = np.isfinite(variable.distribution.support).sum()
+        family = self.family or ("hermite", "laguerre", "legendre")[finite_ends]
+        if (self.nodes or 0) > (limit := _FAMILIES[family][2]):
+            raise Inapplicable(f"the {family} rule has {limit} nodes at most.")
+        if variable.distribution.discrete:
+            raise Inapplicable(
+                f"a Gauss rule needs continuous variables, and {variable.name} is not."
+            )
+        origin, scale = _placement(variable, family)
+        t, log_weights = _standard(family, self.nodes or min(most, limit))
+        x = origin + scale * t
+        return x, abs(scale) * np.exp(log_weights + variable.log_density(x))
 
 
 @cache
 def _standard(family: str, nodes: int) -> tuple[Array, Array]:
-    roots, log_omega, _ = FAMILIES[family]
+    roots, log_omega, _ = _FAMILIES[family]
     t, weights = roots(nodes)
     return t, np.log(weights) - log_omega(t)
 
 
 def _placement(variable: Variable, family: str) -> tuple[float, float]:
     """Origin and scale that take the family's standard range to the variable's."""
-    domain, (low, high) = variable.domain, variable.sampler.support
+    domain, (low, high) = variable.domain, variable.distribution.support
     if family == "hermite":
         return (domain.mean, domain.sd * np.sqrt(2)) if isinstance(domain, Normal) else (0.0, 1.0)
     if family == "laguerre" and np.isfinite(low):

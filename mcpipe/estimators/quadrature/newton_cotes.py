@@ -5,28 +5,47 @@ or d + 1 when d is even. From degree 8 some weights are negative, and more panel
 than a higher degree.
 """
 
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
+from mcpipe.estimators.quadrature.rules import TensorProduct
+from mcpipe.estimators.settings import axis
 from mcpipe.integrands.measures.domains import Variable
 
-MOST_DEGREE = 100
 
+@dataclass(frozen=True)
+class NewtonCotes(TensorProduct):
+    degree: int = 2
+    panels: int | None = None
 
-def newton_cotes(variable: Variable, degree: int, panels: int) -> tuple[Array, Array]:
-    """Nodes, and weights that include the variable's density."""
-    low, high = variable.sampler.support
-    if not np.isfinite([low, high]).all() or variable.sampler.discrete:
-        raise Inapplicable(f"Newton–Cotes needs a finite interval, and {variable.name} has none.")
-    panel = _panel_weights(degree)
-    weights = np.append(np.tile(panel[:-1], panels), 0.0)
-    weights[degree::degree] += panel[-1]
-    x = np.linspace(low, high, len(weights))
-    return x, weights * (high - low) / panels * np.exp(variable.log_density(x))
+    name = "newton_cotes"
+    settings = {"degree": axis(values.whole(1, 100)), "panels": axis(values.whole(1, 10**6))}
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {"degree": self.degree, "panels": self.panels}
+
+    def fewest_nodes(self) -> int:
+        return self.degree * (self.panels or 1) + 1
+
+    def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
+        degree, panels = self.degree, self.panels or (most - 1) // self.degree
+        low, high = variable.distribution.support
+        if not np.isfinite([low, high]).all() or variable.distribution.discrete:
+            raise Inapplicable(
+                f"Newton–Cotes needs a finite interval, and {variable.name} has none."
+            )
+        panel = _panel_weights(degree)
+        weights = np.append(np.tile(panel[:-1], panels), 0.0)
+        weights[degree::degree] += panel[-1]
+        x = np.linspace(low, high, len(weights))
+        return x, weights * (high - low) / panels * np.exp(variable.log_density(x))
 
 
 @cache

@@ -1,23 +1,21 @@
-"""Quadrature as an estimator: tensor products of the fixed rules, and SciPy's adaptive one."""
+"""What deterministic rules share, and the tensor product of rules for one variable."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from math import prod
-from typing import cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.designs.base import piece_size
-from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
 from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.points import Uniforms
-from mcpipe.estimators.quadrature.gauss import FAMILIES, gauss, natural_family
-from mcpipe.estimators.quadrature.newton_cotes import newton_cotes
-from mcpipe.estimators.recipe import Rule
-from mcpipe.estimators.reduction.reducer import Estimates
+from mcpipe.estimators.pieces import piece_starts
+from mcpipe.estimators.reduction.means import Estimates
+from mcpipe.estimators.settings import Schema
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.transforms.importance import Weighted
 from mcpipe.integrands.integrand import Function, require_finite
 from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
 from mcpipe.integrands.measures.domains import Variable
@@ -27,15 +25,97 @@ _MOST_NODES = 2**22
 
 
 @dataclass(frozen=True)
-class QuadratureRun:
+class Rule(Recipe):
+    """A rule's fields are its settings. One that is left as None is chosen to fill n."""
+
+    name: ClassVar[str]
+    revision: ClassVar[int] = 1
+    settings: ClassVar[Schema] = {}
+    is_deterministic = True
+
+    @abstractmethod
+    def smallest(self) -> int:
+        """Give the fewest evaluations that it can work with."""
+
+    @abstractmethod
+    def apply(self, n: int, ledger: Ledger) -> float: ...
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {}
+
+    def canonical(self) -> Canonical:
+        parts = {"integrand": self.integrand, "method": self.name, **self.canonical_parts()}
+        return Canonical("Rule", parts, {self.name: self.revision})
+
+    def estimator(self, is_sound: Vetting) -> Estimator:
+        if self.integrand.dim > _MOST_DIMENSIONS:
+            raise Inapplicable(f"a tensor product has {_MOST_DIMENSIONS} dimensions at most.")
+        return _Quadrature(self)
+
+
+@dataclass(frozen=True)
+class TensorProduct(Rule):
+    """Applies one rule to each coordinate, so m nodes an axis take m^d evaluations."""
+
+    @abstractmethod
+    def fewest_nodes(self) -> int: ...
+
+    @abstractmethod
+    def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
+        """The weights include the variable's density."""
+
+    def smallest(self) -> int:
+        if any(isinstance(v.domain, MultivariateNormal) for v in self.integrand.variables):
+            raise Inapplicable("a tensor product needs independent variables.")
+        return self.fewest_nodes() ** self.integrand.dim
+
+    def apply(self, n: int, ledger: Ledger) -> float:
+        dim, axes = self.integrand.dim, []
+        per_axis = round(n ** (1 / dim))
+        per_axis = min(per_axis - (per_axis**dim > n), _MOST_NODES)
+        for variable in self.integrand.variables:
+            x, weights = self.nodes_and_weights(variable, per_axis)
+            axes += [(x[weights != 0], weights[weights != 0])] * variable.width
+        return self._sum(axes, ledger) * self.integrand.volume if self.integrand.volume else 0.0
+
+    def _sum(self, axes: list[tuple[Array, Array]], ledger: Ledger) -> float:
+        shape, measure, total = [len(x) for x, _ in axes], self.integrand.measure, 0.0
+        starts = piece_starts(prod(shape), measure.dim)
+        for start in starts:
+            indices = np.unravel_index(
+                np.arange(start, min(start + starts.step, starts.stop)), shape
+            )
+            chosen = [(x[i], weights[i]) for (x, weights), i in zip(axes, indices, strict=True)]
+            x, weights = np.array(chosen).swapaxes(0, 1)
+            variables = {v.name: v.shaped(x[place]) for v, place, _ in measure.factors}
+            terms = cast(Function, self.integrand.f)(variables) * weights.prod(axis=0)
+            require_finite(terms, variables, "the integrand")
+            total += float(terms.sum())
+        ledger.evaluations += starts.stop
+        return total
+
+
+class _Quadrature(Estimator):
+    # A rule's cost does not scale up from a small trial, so it is tried at full size.
+    first_trial = 2**62
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule, self.smallest = rule, rule.smallest()
+
+    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> "_RuleRun":
+        return _RuleRun(self.rule, ledger)
+
+
+@dataclass(frozen=True)
+class _RuleRun:
     """A rule is applied once, to all the evaluations that it is given."""
 
-    rule: "Quadrature"
+    rule: Rule
     ledger: Ledger
     value: float | None = None
     step = least = 1
 
-    def extended(self, evaluations: int) -> "QuadratureRun":
+    def extended(self, evaluations: int) -> "_RuleRun":
         return replace(self, value=self.rule.apply(evaluations, self.ledger))
 
     def refined(self) -> None:
@@ -43,83 +123,3 @@ class QuadratureRun:
 
     def result(self) -> Estimates:
         return Estimates(np.array([self.value]), np.full(1, np.nan), np.full(1, np.nan))
-
-
-class Quadrature:
-    is_divisible = False
-
-    def __init__(self, recipe: Rule) -> None:
-        self.recipe, self.integrand = recipe, recipe.integrand
-        self.dim = dim = recipe.integrand.dim
-        if dim > _MOST_DIMENSIONS:
-            raise Inapplicable(f"a tensor product has {_MOST_DIMENSIONS} dimensions at most.")
-        if recipe.method == "adaptive_quadrature":
-            # SciPy evaluates a region's 15 Kronrod nodes twice, and its 7 Gauss nodes once.
-            self.smallest = 2 * 15**dim + 7**dim
-        elif any(isinstance(v.domain, MultivariateNormal) for v in recipe.integrand.variables):
-            raise Inapplicable("a tensor product needs independent variables.")
-        elif recipe.degree:
-            self.smallest = (recipe.degree * (recipe.panels or 1) + 1) ** dim
-        else:
-            self.smallest = (recipe.nodes or 1) ** dim
-
-    def batch(self, n: int) -> int:
-        return 1
-
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> QuadratureRun:
-        return QuadratureRun(self, ledger)
-
-    def apply(self, n: int, ledger: Ledger) -> float:
-        if self.recipe.method == "adaptive_quadrature":
-            return self._adaptive(n, ledger)
-        per_axis = round(n ** (1 / self.dim))
-        per_axis = min(per_axis - (per_axis**self.dim > n), _MOST_NODES)
-        axes = []
-        for variable in self.integrand.variables:
-            x, weights = self._nodes(variable, per_axis)
-            axes += [(x[weights != 0], weights[weights != 0])] * variable.width
-        return self._tensor_product(axes, ledger) if self.integrand.volume else 0.0
-
-    def _nodes(self, variable: Variable, most: int) -> tuple[Array, Array]:
-        recipe = self.recipe
-        if recipe.degree:
-            panels = recipe.panels or (most - 1) // recipe.degree
-            return newton_cotes(variable, recipe.degree, panels)
-        family = recipe.family or natural_family(variable)
-        limit = FAMILIES[family][2]
-        if (recipe.nodes or 0) > limit:
-            raise Inapplicable(f"the {family} rule has {limit} nodes at most.")
-        return gauss(variable, family, recipe.nodes or min(most, limit))
-
-    def _tensor_product(self, axes: list[tuple[Array, Array]], ledger: Ledger) -> float:
-        shape = [len(x) for x, _ in axes]
-        count, size, total = prod(shape), piece_size(self.dim), 0.0
-        coordinates = self.integrand.coordinates()
-        for start in range(0, count, size):
-            index = np.unravel_index(np.arange(start, min(start + size, count)), shape)
-            x, weights = (
-                np.array([a[k][i] for a, i in zip(axes, index, strict=True)]) for k in (0, 1)
-            )
-            variables = {v.name: v.shaped(x[place]) for v, place in coordinates}
-            terms = cast(Function, self.integrand.f)(variables) * weights.prod(axis=0)
-            require_finite(terms, variables, "the integrand")
-            total += float(terms.sum())
-        ledger.evaluations += count
-        return total * self.integrand.volume
-
-    def _adaptive(self, n: int, ledger: Ledger) -> float:
-        """Gauss–Kronrod on the unit cube, halving the worst region until n is spent."""
-        from scipy.integrate import cubature
-
-        target, corner = Weighted(self.integrand), np.zeros(self.dim)
-        splits = (n // self.smallest - 1) // 2**self.dim
-        result = cubature(
-            lambda u: ledger.evaluate(target, Uniforms(u.T))[0],
-            corner,
-            corner + 1,
-            rule="gk15",
-            rtol=1e-13,
-            atol=0 if splits else np.inf,
-            max_subdivisions=splits,
-        )
-        return float(result.estimate)

@@ -1,40 +1,70 @@
-"""The bootstrap standard error: resample the groups within each stratum, and reduce again."""
+"""The bootstrap standard error."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.designs.base import Groups, piece_sizes
+from mcpipe.errors import Inapplicable
+from mcpipe.estimators.layout import Groups
+from mcpipe.estimators.pieces import piece_sizes
+from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.reduction.moments import Moments
-from mcpipe.estimators.reduction.reducer import Estimates, Regression, reduce
+from mcpipe.estimators.run import SamplingRun
+from mcpipe.estimators.settings import axis
+from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Streams, uniform
+from mcpipe.estimators.technique import Request, Technique
+from mcpipe.values import one_of
 
-RESAMPLES = 200
+_RESAMPLES = 200
 #: Every group is kept in memory and visited once per resample.
-MOST_EVALUATIONS = 2**20
+_MOST_EVALUATIONS = 2**20
 
 
-def bootstrapped(
-    estimates: Estimates,
-    folds: Sequence[Sequence[Groups]],
-    weights: Array,
-    regression: Regression,
-    streams: Streams,
-) -> Estimates:
-    """`estimates`, of one replicate, with its standard error replaced."""
-    pools = [_by_stratum(fold, len(weights)) for fold in folds if fold]
+@dataclass(frozen=True)
+class Bootstrap(Technique):
+    """Resample the groups within each stratum, reduce again, and take the spread (Efron, 1979).
+
+    It leaves the estimate alone, and serves to check the formula for its error.
+    """
+
+    name = "bootstrap"
+    is_method = False
+    settings = {"error": axis(one_of(("formula", "bootstrap")))}
+    suits_simulators = True
+    keeps_draws = True
+    objection_as_member = "members are reduced together, so give error to the combination."
+
+    @classmethod
+    def is_requested(cls, request: Request) -> bool:
+        return request.settings.get("error") == "bootstrap"
+
+    def check_size(self, n: int) -> None:
+        if n > _MOST_EVALUATIONS:
+            raise Inapplicable(f"the bootstrap keeps its draws, {_MOST_EVALUATIONS:,} at most.")
+
+    def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
+        return replace(run, resampling=_with_resampled_error)
+
+
+def _with_resampled_error(estimates: Estimates, run: SamplingRun) -> Estimates:
+    probabilities = run.layout.probabilities
+    folds = ([groups for i, groups in run.kept if i == fold] for fold in range(len(run.folds)))
+    pools = [_by_stratum(fold, len(probabilities)) for fold in folds if fold]
     again = []
-    for rows in piece_sizes(RESAMPLES, 1, sum(values.shape[1] for values, _ in pools)):
-        moments = [_resampled(values, counts, rows, streams) for values, counts in pools]
-        again.append(reduce(moments, weights, regression).estimate)
+    for rows in piece_sizes(_RESAMPLES, 1, sum(values.shape[1] for values, _ in pools)):
+        moments = tuple(_resampled(values, counts, rows, run.streams) for values, counts in pools)
+        resampled = run.reducer(moments, probabilities)
+        assert resampled is not None
+        again.append(resampled.estimate)
     deviations = np.concatenate(again) - again[0][0]
     scale = np.abs(deviations).max() or 1.0
     return replace(
         estimates,
         std_error=np.array([np.std(deviations / scale, ddof=1) * scale]),
-        dof=1 / (1 / estimates.dof + 1 / (RESAMPLES - 1)),
+        dof=1 / (1 / estimates.dof + 1 / (_RESAMPLES - 1)),
     )
 
 

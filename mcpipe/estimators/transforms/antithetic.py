@@ -1,32 +1,40 @@
 """Antithetic variables."""
 
-from dataclasses import dataclass
+from mcpipe.estimators.settings import FLAG
+from mcpipe.estimators.target import Sample, Target
+from mcpipe.estimators.technique import Candidate
+from mcpipe.estimators.transforms.base import Transform
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.points import Cube
 
-from mcpipe.estimators.points import Cube
-from mcpipe.estimators.target import Sample, Transform
 
-
-@dataclass(frozen=True)
 class Mirrored(Transform):
-    """g(1 - u), which has the same distribution as g(u)."""
+    """g(1 - u), which has the same distribution as g(u). It is a member for combinations."""
 
-    def __call__(self, points: Cube) -> Sample:
-        return self.inner(points.mirrored())
+    name = "mirror"
+    is_method = False
+    settings = {"mirror": FLAG}
+
+    def sample(self, inner: Target, points: Cube) -> Sample:
+        return inner(points.mirrored())
 
 
-@dataclass(frozen=True)
 class Antithetic(Transform):
-    """(g(u) + g(1 - u)) / 2, at two evaluations a point.
+    """(g(u) + g(1 - u)) / 2, at two evaluations a point (Hammersley and Morton, 1956).
 
-    Lowers the variance of an integrand that is monotone in each input, and doubles that of one
-    symmetric about the centre.
+    It lowers the variance of an integrand that is monotone in each input, and doubles that of one
+    that is symmetric about the centre.
     """
 
-    @property
-    def evaluations(self) -> int:
-        return 2 * self.inner.evaluations
+    name = "antithetic"
+    settings = {"antithetic": FLAG}
+    evaluations = 2
 
-    def __call__(self, points: Cube) -> Sample:
-        here, there = self.inner(points), self.inner(points.mirrored())
-        pairs = zip(here.columns, there.columns, strict=True)
-        return here.with_columns([(a + b) * 0.5 for a, b in pairs])
+    def sample(self, inner: Target, points: Cube) -> Sample:
+        here, there = inner(points), inner(points.mirrored())
+        return Sample([(a + b) * 0.5 for a, b in zip(here.arrays, there.arrays, strict=True)])
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        is_outdone = hints.event or hints.controls
+        return [] if is_outdone else [Candidate.on_sobol("antithetic", cls.switch(), 10)]

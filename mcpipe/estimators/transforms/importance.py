@@ -1,93 +1,79 @@
-"""Importance sampling. With no proposal, this is the plain integrand on the unit cube."""
+"""Importance sampling."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import cast
+from typing import Any, Self
 
-import numpy as np
-
-from mcpipe.core.arrays import Array
-from mcpipe.estimators.points import Points
-from mcpipe.estimators.target import Sample
-from mcpipe.integrands.integrand import Function, Integrand, require_finite
+from mcpipe import values
+from mcpipe.errors import Inapplicable, InputError, suggestion
+from mcpipe.estimators.settings import Settings, axis
+from mcpipe.estimators.stack import Stack
+from mcpipe.estimators.technique import Axes, Candidate, Request, Technique
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.distributions.base import Distribution
-from mcpipe.integrands.measures.domains import Variable
 
 
-@dataclass(frozen=True)
-class Weighted:
-    """Draw x from a proposal q and return f(x) p(x) / q(x), for the integrand's own density p.
+class Importance(Technique):
+    """Draw x from a proposal q, and average f(x) p(x) / q(x), for the integrand's own density p.
 
-    The variance is zero when q is proportional to |f| p, and can be infinite when q has lighter
-    tails than that. A draw outside the domain is wasted: its weight is 0. `controls` pairs
-    functions with their means under p; they are weighted as f is.
+    The variance is zero when q is proportional to |f| p (Kahn and Marshall, 1953), and can be
+    infinite when q has lighter tails than that. A draw outside the domain is wasted: its weight is
+    0. The drawing and weighting are done by the integrand's `Measure`.
     """
 
-    integrand: Integrand
-    proposal: Mapping[str, Distribution] = field(default_factory=dict)
-    controls: tuple[tuple[Function, float], ...] = ()
-    self_normalize: bool = False
-    evaluations = 1
+    name = "importance"
+    settings = {"proposal": axis(values.anything)}
 
-    @cached_property
-    def dim(self) -> int:
-        return self.integrand.dim
+    @classmethod
+    def with_axes(cls, axes: Axes, hints: Hints, is_the_method: bool) -> Axes:
+        if is_the_method and "proposal" not in axes and hints.proposals:
+            return axes | {"proposal": list(hints.proposals)}
+        return axes
 
-    @cached_property
-    def volume(self) -> float:
-        return self.integrand.volume
+    @classmethod
+    def implied(cls, request: Request) -> Settings:
+        if "proposal" not in request.settings:
+            raise Inapplicable("the integrand offers no proposal, and the estimator names none.")
+        return {}
 
-    @cached_property
-    def samplers(self) -> list[tuple[Variable, slice, Distribution]]:
-        coordinates = self.integrand.coordinates()
-        return [(v, place, self.proposal.get(v.name, v.sampler)) for v, place in coordinates]
+    @classmethod
+    def read(cls, request: Request) -> Self:
+        typed, hints = request.settings["proposal"], request.hints
+        if isinstance(typed, str) and (name := values.matching(typed, hints.proposals)):
+            request.proposal = _for_what_remains(name, request)
+            return cls()
+        try:
+            request.proposal = hints.read_proposal(typed, request.integrand.variables)
+        except InputError as error:
+            if isinstance(typed, str) and "(" not in typed:
+                hint = suggestion(typed, hints.proposals)
+                raise InputError(f'the integrand offers no proposal "{typed}". {hint}') from None
+            raise InputError(f"the proposal does not fit: {error}") from None
+        return cls()
 
-    def locate(self, points: Points) -> tuple[dict[str, Array], Array | None]:
-        """The variables at `points`, and the log weights unless these are all 0."""
-        variables, total = {}, None
-        for variable, place, sampler in self.samplers:
-            x = points.values(sampler, place)
-            if variable.name in self.proposal or not variable.has_distribution:
-                if (log_q := sampler.logpdf(x)).max() == np.inf:
-                    # Near a pole of the proposal, draws round onto the pole itself.
-                    x = np.clip(x, *np.nextafter(sampler.support, (np.inf, -np.inf)))
-                    log_q = sampler.logpdf(x)
-                log_weight = variable.log_weight(x, log_q)
-                if (outside := log_weight == -np.inf).any():
-                    # f need not be defined out there, so it is asked about a harmless point.
-                    centre = variable.sampler.ppf(np.full((variable.width, 1), 0.47))
-                    x = np.where(outside, centre, x)
-                total = log_weight if total is None else total + log_weight
-            variables[variable.name] = variable.shaped(x)
-        return variables, total
+    def canonical_parts(self) -> dict[str, Any]:
+        """The recipe's proposal says it all."""
+        return {}
 
-    def __call__(self, points: Points) -> Sample:
-        if not self.volume:
-            return self._empty_domain(points)
-        variables, log_weight = self.locate(points)
-        weight = None if log_weight is None else np.exp(log_weight)
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        return [
+            Candidate.on_sobol(f"proposal {name}", {"proposal": name}, 42)
+            for name in hints.proposals
+        ]
 
-        def weighted(function: Function, what: str) -> Array:
-            values = function(variables, points.replicates)
-            values = values if weight is None else _product(values, weight)
-            require_finite(values, variables, what)
-            return values
-
-        value = weighted(cast(Function, self.integrand.f), "the integrand")
-        controls = tuple(weighted(f, "a control") - mean for f, mean in self.controls)
-        value = value if self.volume == 1 else value * self.volume
-        return Sample(value, controls, weight if self.self_normalize else None)
-
-    def _empty_domain(self, points: Points) -> Sample:
-        variables, _ = self.locate(points)
-        zero = np.zeros(next(iter(variables.values())).shape[-1])
-        return Sample(zero, (zero,) * len(self.controls), zero + 1 if self.self_normalize else None)
+    def nanoseconds(self, stack: Stack) -> float:
+        measure = stack.base.sources[0].measure
+        return 6 * sum(v.width for v in measure.variables if v.name in measure.proposal)
 
 
-def _product(values: Array, weight: Array) -> Array:
-    """Values times weights, where a zero weight makes the value irrelevant, and the reverse."""
-    product = values * weight
-    if np.isnan(product @ product):
-        product[(weight == 0) | (values == 0)] = 0
-    return product
+def _for_what_remains(name: str, request: Request) -> Mapping[str, Distribution]:
+    """Keep the part of an offered proposal whose variables a stand-in still has."""
+
+    def kinds(integrand: Integrand) -> set[tuple[str, int | None, bool]]:
+        return {(v.name, v.length, v.distribution.discrete) for v in integrand.variables}
+
+    remaining = {kind[0] for kind in kinds(request.integrand) & kinds(request.hints.integrand)}
+    if not (kept := {k: q for k, q in request.hints.proposals[name].items() if k in remaining}):
+        raise Inapplicable(f'the proposal "{name}" is for none of the variables that remain.')
+    return kept

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.formulas.operations import OPERATIONS
 
 
@@ -20,16 +21,37 @@ class Step:
     length: int | None = None
     value: Any = None
 
+    def canonical(self) -> Canonical:
+        return tagged(
+            "Step",
+            operation=self.operation,
+            arguments=self.arguments or None,
+            length=self.length,
+            value=self.value,
+        )
+
 
 @dataclass(frozen=True)
 class Formula:
-    """Steps in order of evaluation, with constants folded; the last one is the result."""
+    """Steps in order of evaluation, with constants folded; the last one is the result.
+
+    These steps are also the formula's released normal form, which makes `x^2` and `x ** 2.0` one
+    integrand. The compiler must keep producing them, so speed a formula up in `_run`, not there.
+    """
 
     steps: tuple[Step, ...]
+
+    def canonical(self) -> Canonical:
+        return tagged("Formula", steps=self.steps)
 
     @property
     def variables(self) -> set[str]:
         return {step.value for step in self.steps if step.operation == "variable"}
+
+    @property
+    def nanoseconds(self) -> float:
+        """Guess its time per point from a count of operations."""
+        return 2 + 0.7 * sum(step.length or 1 for step in self.steps if step.arguments)
 
     def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
         """Unlike a user's function, a formula takes the points of many replicates at once."""

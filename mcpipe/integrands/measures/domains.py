@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.continuous import Cauchy, Uniform
 
@@ -16,6 +17,9 @@ class Interval:
 
     start: float
     end: float
+
+    def canonical(self) -> Canonical:
+        return tagged("Interval", start=self.start, end=self.end)
 
     @property
     def finite(self) -> bool:
@@ -29,7 +33,7 @@ class Interval:
         return self.end - self.start if self.finite else float(np.sign(self.end - self.start))
 
     @cached_property
-    def sampler(self) -> Distribution:
+    def distribution(self) -> Distribution:
         """Uniform, or else Cauchy, whose tails are heavier than almost any integrand's."""
         low, high = sorted((self.start, self.end))
         if low == high:
@@ -50,14 +54,17 @@ class Variable:
     domain: Interval | Distribution
     length: int | None = None
 
+    def canonical(self) -> Canonical:
+        return tagged("Variable", name=self.name, domain=self.domain, length=self.length)
+
     @property
     def width(self) -> int:
         return self.length or 1
 
     @cached_property
-    def sampler(self) -> Distribution:
+    def distribution(self) -> Distribution:
         """What plain sampling draws from."""
-        return self.domain.sampler if isinstance(self.domain, Interval) else self.domain
+        return self.domain.distribution if isinstance(self.domain, Interval) else self.domain
 
     @cached_property
     def has_distribution(self) -> bool:
@@ -74,8 +81,8 @@ class Variable:
     def log_density(self, x: Array) -> Array:
         """Of the measure that the integral is taken against, apart from `volume`."""
         if self.has_distribution:
-            return self.sampler.logpdf(x)
-        low, high = self.sampler.support
+            return self.distribution.logpdf(x)
+        low, high = self.distribution.support
         return np.where((x >= low) & (x <= high), 0.0, -np.inf)
 
     def log_weight(self, x: Array, log_q: Array) -> Array:

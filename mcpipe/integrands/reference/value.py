@@ -7,6 +7,7 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.measures.points import Scores
 from mcpipe.integrands.reference.cubature import (
     DEFAULT_EFFORT,
     MAX_DIM,
@@ -30,16 +31,11 @@ def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Refer
         return None
     if integrand.volume == 0:
         return Reference(0.0)
-    coordinates = integrand.coordinates()
 
     def weighted(z: Array, _: Array | None = None) -> Array:
-        points, log_weight = {}, np.zeros(z.shape[1])
-        for variable, place in coordinates:
-            x = variable.sampler.from_normal(z[place])
-            points[variable.name] = variable.shaped(x)
-            if not variable.has_distribution:
-                log_weight += variable.log_weight(x, variable.sampler.logpdf(x))
-        return (f(points) * np.exp(log_weight) * integrand.volume)[None]
+        variables, log_weight = integrand.measure(Scores(z))
+        weight = 1.0 if log_weight is None else np.exp(log_weight)
+        return (f(variables) * weight * integrand.volume)[None]
 
     if integrand.is_constant:
         value = weighted(np.zeros((integrand.dim, 1))).item()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError, ReplicateError, SamplingError
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.user_code.code import UserCode
@@ -42,6 +43,9 @@ class Call:
     code: UserCode
     arguments: tuple[Variable, ...]
     params: Mapping[str, Any] = field(default_factory=dict)
+
+    def canonical(self) -> Canonical:
+        return tagged("Call", code=self.code, arguments=self.arguments, params=self.params or None)
 
     @property
     def variables(self) -> set[str]:
@@ -93,7 +97,7 @@ class Call:
     def _trial_points(self, size: int) -> dict[str, Array]:
         rng = np.random.default_rng(0)
         return {
-            v.name: v.shaped(v.sampler.from_uniform(rng.uniform(0.1, 0.9, (7, v.width)).T))[
+            v.name: v.shaped(v.distribution.from_uniform(rng.uniform(0.1, 0.9, (7, v.width)).T))[
                 ..., :size
             ]
             for v in self.arguments
@@ -141,6 +145,9 @@ class Simulator:
 
     code: UserCode
     params: Mapping[str, Any] = field(default_factory=dict)
+
+    def canonical(self) -> Canonical:
+        return tagged("Simulator", code=self.code, params=self.params or None)
 
     @cached_property
     def _keywords(self) -> dict[str, Any]:

@@ -6,17 +6,20 @@ import re
 import sys
 import traceback
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mcpipe import simulators
+from mcpipe.core.identity import Code
 from mcpipe.errors import InputError, SamplingError, suggestion
 from mcpipe.integrands.user_code.bundles import Bundle
 from mcpipe.integrands.user_code.sources import PACKAGE, file_digest, gather, portable
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,9 @@ class UserCode:
     name: str = field(compare=False)
     bundle: Bundle | None = field(default=None, compare=False)
     given: Callable[..., Any] | None = field(default=None, compare=False)
+
+    def canonical(self) -> Code:
+        return Code(self.identity)
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "UserCode":
@@ -118,6 +124,27 @@ class UserCode:
             raise
         except (Exception, SystemExit) as error:
             raise failure(f"{self.name} raised {describe(error)}") from None
+
+
+def found_in(value: Any, kind: type[T]) -> Iterator[T]:
+    """Find everything of one kind that an integrand or a recipe refers to."""
+    if isinstance(value, kind):
+        yield value
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from found_in(item, kind)
+    elif is_dataclass(value):
+        for each in fields(value):
+            yield from found_in(getattr(value, each.name), kind)
+
+
+def codes_in(value: Any) -> Iterator[UserCode]:
+    return found_in(value, UserCode)
+
+
+def is_storable(value: Any) -> bool:
+    """False if it holds a function whose changes cannot all be seen."""
+    return all(code.is_identified for code in codes_in(value))
 
 
 def describe(error: BaseException) -> str:

@@ -15,13 +15,18 @@ from typing import Any
 import dask
 import distributed
 
+from mcpipe.diagnostics.notes import REVISIONS
 from mcpipe.errors import InputError, RunError
+from mcpipe.estimators.auto import AutoRecipe
+from mcpipe.estimators.registry import revisions
 from mcpipe.experiment import Cell
-from mcpipe.identity import SAMPLING_VERSION, codes_in
+from mcpipe.integrands.user_code.code import codes_in
+from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.shipping import ONE_AT_A_TIME, Results, Task, pooled, work
 
 _CONNECT_SECONDS = 5
 _WAIT_SECONDS = 120
+_VERSION = (revisions(), AutoRecipe.revision, REVISIONS, TIMING_REVISION)
 
 
 class _Mirror(distributed.WorkerPlugin):
@@ -46,8 +51,8 @@ class _Mirror(distributed.WorkerPlugin):
         shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
 
 
-def _work(run: str, folder: tuple[str, ...] | None, version: int, payload: bytes) -> list[Any]:
-    if version != SAMPLING_VERSION:
+def _work(run: str, folder: tuple[str, ...] | None, version: object, payload: bytes) -> list[Any]:
+    if version != _VERSION:
         raise RunError("a Dask worker has another version of mcpipe. Install the same everywhere.")
     if folder is None:
         return work(run, payload)
@@ -70,7 +75,7 @@ def on_dask(
             folder = _mirrored(stack, client, _Mirror(run, cells)) if scheduler else None
             pool = client.get_executor(pure=False)
             yield from pooled(
-                lambda payload: pool.submit(_work, run, folder, SAMPLING_VERSION, payload),
+                lambda payload: pool.submit(_work, run, folder, _VERSION, payload),
                 tasks,
                 _Capacity(client),
                 (distributed.KilledWorker,),

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 
 from mcpipe.errors import RunError
-from mcpipe.identity import codes_in
+from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.integrands.user_code.sources import is_users
 from mcpipe.runner.jobs import Failure, Job
 from mcpipe.runner.workbench import Workbench

@@ -10,9 +10,12 @@ from numpy.random import Generator
 from scipy import special
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError
 
 _EDGE = 2.0**-53
+#: The nanoseconds of a quantile that is a straight line, and of one that is found by iteration.
+FAST_QUANTILE, SLOW_QUANTILE = 2, 500
 
 
 def interior(u: Array) -> Array:
@@ -31,6 +34,19 @@ class Distribution(ABC):
     discrete: ClassVar[bool] = False
     #: Whether `from_normal` is cheaper than `ppf`.
     gaussian: ClassVar[bool] = False
+    #: Roughly, for one value of `ppf`.
+    quantile_nanoseconds: ClassVar[int] = 6
+
+    @abstractmethod
+    def canonical(self) -> Canonical: ...
+
+    def nanoseconds(self, from_scores: bool, by_inversion: bool) -> int:
+        """Guess the time of one draw. Only `auto` reads this, and only the ratios matter."""
+        if self.gaussian:
+            return 9 if from_scores else 20
+        if self.quantile_nanoseconds >= SLOW_QUANTILE:
+            return self.quantile_nanoseconds if by_inversion else 25
+        return 45 if from_scores else self.quantile_nanoseconds
 
     @property
     def support(self) -> tuple[float, float]:
@@ -84,6 +100,9 @@ class Moved(Distribution):
     shift: float
     scale: float
 
+    def canonical(self) -> Canonical:
+        return tagged("Moved", base=self.base, shift=self.shift, scale=self.scale)
+
     @property
     def support(self) -> tuple[float, float]:
         low, high = sorted(self.shift + self.scale * end for end in self.base.support)
@@ -118,6 +137,9 @@ class Truncated(Distribution):
     base: Distribution
     low: float
     high: float
+
+    def canonical(self) -> Canonical:
+        return tagged("Truncated", base=self.base, low=self.low, high=self.high)
 
     def __post_init__(self) -> None:
         require(self.low < self.high and self._mass > 0, "no probability lies between the limits.")

@@ -8,7 +8,13 @@ from numpy.random import Generator
 from scipy import special
 
 from mcpipe.core.arrays import Array
-from mcpipe.integrands.measures.distributions.base import Distribution, require
+from mcpipe.core.identity import Canonical, tagged, unless
+from mcpipe.integrands.measures.distributions.base import (
+    FAST_QUANTILE,
+    SLOW_QUANTILE,
+    Distribution,
+    require,
+)
 
 Shape = tuple[int, ...]
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -29,6 +35,10 @@ class _OnHalfLine(Distribution):
 class Uniform(Distribution):
     a: float = 0.0
     b: float = 1.0
+    quantile_nanoseconds = FAST_QUANTILE
+
+    def canonical(self) -> Canonical:
+        return tagged("Uniform", a=unless(self.a, 0), b=unless(self.b, 1))
 
     def __post_init__(self) -> None:
         require(self.a < self.b, f"a must be below b, not {self.a:g} and {self.b:g}.")
@@ -69,6 +79,9 @@ class Normal(Distribution):
     sd: float = 1.0
     gaussian: ClassVar[bool] = True
 
+    def canonical(self) -> Canonical:
+        return tagged("Normal", mean=unless(self.mean, 0), sd=unless(self.sd, 1))
+
     def __post_init__(self) -> None:
         _positive(sd=self.sd)
 
@@ -102,6 +115,9 @@ class LogNormal(_OnHalfLine):
     meanlog: float = 0.0
     sdlog: float = 1.0
     gaussian: ClassVar[bool] = True
+
+    def canonical(self) -> Canonical:
+        return tagged("LogNormal", meanlog=unless(self.meanlog, 0), sdlog=unless(self.sdlog, 1))
 
     def __post_init__(self) -> None:
         _positive(sdlog=self.sdlog)
@@ -137,6 +153,9 @@ class LogNormal(_OnHalfLine):
 class Exponential(_OnHalfLine):
     rate: float = 1.0
 
+    def canonical(self) -> Canonical:
+        return tagged("Exponential", rate=unless(self.rate, 1))
+
     def __post_init__(self) -> None:
         _positive(rate=self.rate)
 
@@ -163,6 +182,10 @@ class Exponential(_OnHalfLine):
 class Gamma(_OnHalfLine):
     shape: float
     rate: float = 1.0
+    quantile_nanoseconds = SLOW_QUANTILE
+
+    def canonical(self) -> Canonical:
+        return tagged("Gamma", shape=self.shape, rate=unless(self.rate, 1))
 
     def __post_init__(self) -> None:
         _positive(shape=self.shape, rate=self.rate)
@@ -191,6 +214,10 @@ class Gamma(_OnHalfLine):
 class Beta(Distribution):
     a: float
     b: float
+    quantile_nanoseconds = SLOW_QUANTILE
+
+    def canonical(self) -> Canonical:
+        return tagged("Beta", a=self.a, b=self.b)
 
     def __post_init__(self) -> None:
         _positive(a=self.a, b=self.b)
@@ -224,6 +251,9 @@ class Cauchy(Distribution):
     location: float = 0.0
     scale: float = 1.0
 
+    def canonical(self) -> Canonical:
+        return tagged("Cauchy", location=unless(self.location, 0), scale=unless(self.scale, 1))
+
     def __post_init__(self) -> None:
         _positive(scale=self.scale)
 
@@ -247,6 +277,10 @@ class Cauchy(Distribution):
 @dataclass(frozen=True)
 class StudentT(Distribution):
     df: float
+    quantile_nanoseconds = SLOW_QUANTILE
+
+    def canonical(self) -> Canonical:
+        return tagged("StudentT", df=self.df)
 
     def __post_init__(self) -> None:
         _positive(df=self.df)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.measures.distributions.base import Distribution, require
 from mcpipe.integrands.measures.distributions.lookup import Lookup
@@ -37,6 +38,9 @@ class Density(Distribution):
 
     formula: Formula
     guide: Distribution
+
+    def canonical(self) -> Canonical:
+        return tagged("Density", formula=self.formula, guide=self.guide)
 
     def __post_init__(self) -> None:
         _ = self._table

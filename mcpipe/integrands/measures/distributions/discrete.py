@@ -9,6 +9,7 @@ from numpy.random import Generator
 from scipy import special
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.measures.distributions.base import Distribution, require
 from mcpipe.integrands.measures.distributions.lookup import Lookup
 
@@ -18,13 +19,16 @@ _LOG_SMALLEST = -740.0
 
 @dataclass(frozen=True, eq=False)
 class Discrete(Distribution):
-    """`name` identifies the table. `sampler` is NumPy's method for it, with its arguments."""
+    """`name` identifies the table. `numpy_sampler` is NumPy's method for it, with its arguments."""
 
     name: str
     values: Array = field(compare=False)
     log_probabilities: Array = field(compare=False)
-    sampler: tuple[Any, ...] = field(default=(), compare=False)
+    numpy_sampler: tuple[Any, ...] = field(default=(), compare=False)
     discrete: ClassVar[bool] = True
+
+    def canonical(self) -> Canonical:
+        return tagged("Discrete", name=self.name)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -69,9 +73,9 @@ class Discrete(Distribution):
         return self.values[::-1][np.searchsorted(self._above[1:-1], q, side="right")]
 
     def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
-        if not self.sampler:
+        if not self.numpy_sampler:
             return super().draw(rng, shape)
-        method, *arguments = self.sampler
+        method, *arguments = self.numpy_sampler
         return getattr(rng, method)(*arguments, shape).astype(float)
 
     def truncated(self, low: float, high: float) -> "Discrete":
@@ -87,11 +91,11 @@ class Discrete(Distribution):
         return Discrete(name, shift + scale * values, log_probabilities)
 
 
-def tabulate(name: str, values: Array, log_weights: Array, *sampler: Any) -> Discrete:
+def tabulate(name: str, values: Array, log_weights: Array, *numpy_sampler: Any) -> Discrete:
     kept = log_weights > _LOG_SMALLEST
     require(kept.any(), "no probability lies between the limits.")
     log_probabilities = log_weights[kept] - special.logsumexp(log_weights[kept])
-    return Discrete(name, values[kept], log_probabilities, sampler)
+    return Discrete(name, values[kept], log_probabilities, numpy_sampler)
 
 
 def _integers_around(mean: float, variance: float, largest: float) -> Array:

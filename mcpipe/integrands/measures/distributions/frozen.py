@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.measures.distributions.base import Distribution, require
 from mcpipe.integrands.measures.distributions.discrete import MAX_VALUES, tabulate
 from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
@@ -20,6 +21,9 @@ class Frozen(Distribution):
 
     quantiles: tuple[str, ...]
     scipy: Any = field(compare=False)
+
+    def canonical(self) -> Canonical:
+        return tagged("Frozen", quantiles=self.quantiles)
 
     @property
     def support(self) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from scipy import special
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError
 from mcpipe.integrands.measures.distributions.base import Distribution, require
 from mcpipe.integrands.measures.distributions.continuous import LOG_ROOT_TWO_PI
@@ -21,6 +22,9 @@ class MultivariateNormal(Distribution):
     mean: Array
     cov: Array
     gaussian: ClassVar[bool] = True
+
+    def canonical(self) -> Canonical:
+        return tagged("MultivariateNormal", mean=self.mean, cov=self.cov)
 
     def __post_init__(self) -> None:
         size = self.mean.size

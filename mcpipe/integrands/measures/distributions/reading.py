@@ -24,7 +24,7 @@ def _truncate(distribution: Distribution, a: float, b: float) -> Distribution:
 
 def _density(formula: Formula, a: float, b: float) -> Distribution:
     require(a < b, f"a must be below b, not {a:g} and {b:g}.")
-    return Density(formula, Interval(a, b).sampler)
+    return Density(formula, Interval(a, b).distribution)
 
 
 _FAMILIES: dict[str, Callable[..., Distribution]] = {

@@ -2,18 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from scipy import special
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.streams import Streams
 from mcpipe.integrands.measures.distributions.base import Distribution
+
+
+class Points(Protocol):
+    @property
+    def replicates(self) -> int:
+        """How many replicates the points belong to. Each has an equal run of them, in turn."""
+
+    def values(self, distribution: Distribution, place: slice) -> Array:
+        """Turn the coordinates at `place` into values of the distribution."""
 
 
 @dataclass(frozen=True)
 class Uniforms:
-    """The coordinates themselves, with shape (dim, points): those of each replicate in turn."""
+    """The coordinates themselves, with shape (dim, points)."""
 
     u: Array
     replicates: int = 1
@@ -49,23 +57,4 @@ class Scores:
         return Scores(self.z[:dim], self.replicates)
 
 
-@dataclass(frozen=True)
-class Draws:
-    """`count` independent points per replicate, left to each distribution's own sampler.
-
-    They have no uniforms, so they serve only targets that need none.
-    """
-
-    streams: Streams
-    count: int
-
-    @property
-    def replicates(self) -> int:
-        return self.streams.rows
-
-    def values(self, distribution: Distribution, place: slice) -> Array:
-        return self.streams.coordinates(distribution.draw, place.stop - place.start, self.count)
-
-
 Cube: TypeAlias = Uniforms | Scores
-Points: TypeAlias = Cube | Draws

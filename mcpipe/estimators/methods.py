@@ -1,0 +1,105 @@
+"""The built-in methods: the settings that each takes, and from those settings to a recipe."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from mcpipe import values
+from mcpipe.errors import Inapplicable, InputError
+from mcpipe.estimators.auto import AutoRecipe
+from mcpipe.estimators.designs.base import Design
+from mcpipe.estimators.estimator import Parts, Recipe
+from mcpipe.estimators.recipe import SamplingRecipe
+from mcpipe.estimators.registry import RULES, TECHNIQUES
+from mcpipe.estimators.settings import PILOT, Schema, Settings, axis
+from mcpipe.estimators.technique import Axes, Request, Technique
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.integrand import Integrand
+
+#: Values of a selector that choose no technique.
+_NEUTRAL = {"points": ["independent"]}
+
+
+def schemas() -> dict[str, Schema]:
+    """By method, the keys that it takes."""
+    return {
+        **{each.name: _schema(each) for each in TECHNIQUES if each.is_method},
+        **{rule.name: rule.settings for rule in RULES},
+        AutoRecipe.name: AutoRecipe.settings,
+    }
+
+
+def _schema(method: type[Technique]) -> Schema:
+    accepted = [technique for technique in TECHNIQUES if method.accepts(technique)]
+    schema = {key: read for technique in accepted for key, read in technique.settings.items()}
+    for key in {technique.selector for technique in accepted if technique.selector}:
+        choices = (technique.name for technique in accepted if technique.selector == key)
+        schema[key] = axis(values.one_of([*_NEUTRAL.get(key, ()), *choices]))
+    schema |= {**PILOT, **method.own_settings}
+    return {key: read for key, read in schema.items() if key not in method.refused_settings}
+
+
+def with_axes(method: str, axes: Axes, hints: Hints) -> Axes:
+    """Add the axes that depend on the integrand, such as one for its proposals."""
+    for technique in TECHNIQUES:
+        axes = technique.with_axes(axes, hints, technique.name == method)
+    return axes
+
+
+def read_recipe(method: str, settings: Settings, hints: Hints, parts: Parts) -> Recipe:
+    """Raises InputError if the settings do not fit, and Inapplicable to skip the pairing."""
+    if rule := next((rule for rule in RULES if rule.name == method), None):
+        require_function(hints.integrand)
+        return rule(hints.integrand, **settings)
+    if method != AutoRecipe.name:
+        return _sampling(method, settings, hints, parts)
+    if "candidates" in settings:
+        named = parts(settings["candidates"], True)
+    else:
+        named = _usual_candidates(hints, parts)
+    return AutoRecipe(hints.integrand, tuple(named.values()), tuple(named), settings.get("pilot"))
+
+
+def require_function(integrand: Integrand) -> None:
+    if integrand.is_simulator:
+        raise Inapplicable("a simulator is a black box, not a function on the unit cube.")
+
+
+def _sampling(method: str | None, settings: Settings, hints: Hints, parts: Parts) -> SamplingRecipe:
+    request = Request(settings, hints, parts, hints.integrand)
+    for technique in TECHNIQUES:
+        is_wanted = technique.name == method or technique.is_requested(request)
+        if is_wanted and hints.integrand.is_simulator and not technique.suits_simulators:
+            raise Inapplicable("a simulator is a black box, with no uniforms to choose or change.")
+        if technique.name == method:
+            request.settings = {**technique.implied(request), **request.settings}
+        if technique.is_requested(request) and (found := technique.read(request)):
+            request.techniques.append(found)
+    if complaints := list(_complaints(request)):
+        raise InputError(*complaints)
+    return SamplingRecipe(
+        integrand=request.integrand,
+        declared=hints.integrand,
+        stand_in=request.stand_in,
+        proposal=request.proposal,
+        techniques=tuple(request.techniques),
+        pilot=settings.get("pilot"),
+    )
+
+
+def _complaints(request: Request) -> Iterator[str]:
+    """No setting may be silently without effect."""
+    for technique in TECHNIQUES:
+        yield from technique.complaints(request)
+    if len(designs := [each.name for each in request.techniques if isinstance(each, Design)]) > 1:
+        yield f"{' and '.join(designs)} do not combine, since each chooses the points."
+    if "pilot" in request.settings and not any(each.has_pilot for each in request.techniques):
+        yield "pilot needs adapt, fit: pilot or allocation: neyman."
+
+
+def _usual_candidates(hints: Hints, parts: Parts) -> dict[str, SamplingRecipe]:
+    entries = (entry for technique in TECHNIQUES for entry in technique.candidates(hints))
+    recipes = {}
+    for label, settings, _ in sorted(entries, key=lambda entry: entry.order):
+        with suppress(Inapplicable):
+            recipes[label] = _sampling(None, settings, hints, parts)
+    return recipes

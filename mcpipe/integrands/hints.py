@@ -1,0 +1,29 @@
+"""Hints: what an integrand's definition offers to the estimators that can use it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.integrands.integrand import Control, Function, Integrand
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.domains import Variable
+
+
+@dataclass(frozen=True)
+class Hints:
+    """`event` is a score and the threshold above which the integrand's event holds.
+
+    An estimator's settings may hold formulas, proposals and controls of their own. `scope` and
+    the two readers give those their meaning, with this integrand's params and variables.
+    """
+
+    integrand: Integrand
+    controls: Mapping[str, Control]
+    proposals: Mapping[str, Mapping[str, Distribution]]
+    conditional: Integrand | None
+    region: Integrand | None
+    event: tuple[Function, float] | None
+    scope: Scope
+    read_proposal: Callable[[Any, Sequence[Variable]], Mapping[str, Distribution]]
+    read_control: Callable[[str, Any], Control]
