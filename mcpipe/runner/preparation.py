@@ -100,6 +100,9 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
         probe = min(again, key=lambda each: each.scaled(1))
         if probe.scaled(largest * batch) > longest:
             width = max(1, int(BLOCK_SECONDS / probe.scaled(largest)))
+    if width > 1 and (probe.n, probe.rows) != (largest, width):
+        # Arrays of full size claim their memory now, and not in the first block.
+        probe = min(probe, probing.grown(largest, width, 0.0), key=lambda each: each.scaled(1))
     expected, evaluations = _evaluations(cell, probe)
     overhead = 0.0 if isinstance(size, Fixed) else _OVERHEAD_SECONDS
     return Forecast(

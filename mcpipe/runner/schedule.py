@@ -13,8 +13,9 @@ from mcpipe.runner.preparation import BLOCK_SECONDS, Forecast
 
 #: The spread between a cell's blocks gives the error of its time.
 _USUAL_BLOCKS, _FEWEST_BLOCKS = 8, 3
-#: The most time to spend on further readings of a batch whose estimates are known.
-_REPEAT_SECONDS = 0.5
+#: The most time to spend on further readings of a batch whose estimates are known: for one
+#: cell, and for a whole run.
+_REPEAT_SECONDS, _REPEAT_SECONDS_IN_ALL = 0.5, 8.0
 _LONG_REPLICATE_SECONDS, _SEGMENT_SECONDS, _MOST_SEGMENTS = 1.0, 0.25, 2**16
 _TASK_SECONDS = 0.15
 #: Cells in progress at once. More would cost a file each at every checkpoint.
@@ -24,7 +25,8 @@ _WINDOW = 32
 def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int) -> list[Job]:
     """Cut the missing replicates into blocks. `rivals` counts the cells of the whole run."""
     width = forecast.width
-    affordable = max(int(_REPEAT_SECONDS / (width * forecast.seconds)), _FEWEST_BLOCKS)
+    spare = min(_REPEAT_SECONDS, _REPEAT_SECONDS_IN_ALL / rivals)
+    affordable = max(int(spare / (width * forecast.seconds)), _FEWEST_BLOCKS)
     size = max(1, cell.replicates // min(_USUAL_BLOCKS, affordable))
     if size >= width:
         size = width * max(1, min(size, int(BLOCK_SECONDS / forecast.seconds)) // width)
