@@ -1,4 +1,4 @@
-"""The peak memory of one huge replicate, in a process of its own."""
+"""The peak memory of one huge replicate, and of very many, each in a process of its own."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ from harness import check, finish
 
 def megabytes(*arguments):
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "mcpipe", "replicates=1", "workers=1", *arguments]
+        command = [sys.executable, "-m", "mcpipe", "workers=1", *arguments]
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
     assert status == 0
@@ -20,14 +20,22 @@ def megabytes(*arguments):
 if __name__ == "__main__":
     check(
         "MB for plain, n = 10^9",
-        megabytes("integrand=gauss_1_3", "estimator=plain", "n=1e9"),
+        megabytes("integrand=gauss_1_3", "estimator=plain", "n=1e9", "replicates=1"),
         high=500,
     )
     for name in ("sobol", "latin_hypercube"):
-        cube = ("integrand=genz_gaussian", "integrands.genz_gaussian.params.d=10", "n=2^24")
+        cube = (
+            "integrand=genz_gaussian",
+            "integrands.genz_gaussian.params.d=10",
+            "n=2^24",
+            "replicates=1",
+        )
         check(
             f"MB for {name}, n = 2^24 in 10 dimensions",
             megabytes(*cube, f"estimator={name}"),
             high=500,
         )
+    for name in ("plain", "control_variates"):
+        many = ("integrand=gauss_1_3", f"estimator={name}", "n=100", "replicates=1e7")
+        check(f"MB for 10^7 replicates of {name}, with the report", megabytes(*many), high=2000)
     finish()

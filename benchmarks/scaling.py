@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from harness import check, finish, wall
+from harness import check, finish, summary, wall
 
 RUN = ("-m", "mcpipe", "stage=run")
 SWEEP = "+experiment=stratified_sweep"
@@ -56,6 +56,23 @@ def growth():
     check("time of 10^6 replicates over 10^5", replicates(10**6) / replicates(10**5), high=11)
 
 
+def bookkeeping():
+    """Set all that is not sampling against the sampling, once the libraries are imported."""
+    cell, replicates = {"integrand": "gauss_1_3", "estimator": "plain", "n": 100}, 2 * 10**6
+    summary(cell)
+
+    def share():
+        start = time.process_time()
+        sampling = summary(cell, replicates=replicates).seconds[0] * replicates
+        return (time.process_time() - start) / sampling - 1
+
+    check(
+        "storing and summarising over sampling, n = 100",
+        median(share() for _ in range(3)),
+        high=0.5,
+    )
+
+
 def stored_and_report(folder):
     sampling = wall(*RUN, SWEEP, "workers=1", cwd=folder)
     wall(*RUN, "integrand=sine", f"seed={list(range(200))}", "n=100", "replicates=2", cwd=folder)
@@ -78,6 +95,7 @@ def stored_and_report(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as empty:
         stored_and_report(empty)
+    bookkeeping()
     growth()
     workers()
     one_replicate()

@@ -26,7 +26,7 @@ from mcpipe.report.notes import notes
 from mcpipe.runner.workbench import Workbench
 from mcpipe.stages import pipeline, sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.cells import Cells
+from mcpipe.store.keeping import Cells
 from mcpipe.store.results import Results
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from mcpipe.config.experiments import Composer, joined, read_experiment
 from mcpipe.runner.workbench import Workbench
 from mcpipe.stages import sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.cells import Cells
+from mcpipe.store.keeping import Cells
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "mcpipe"]

@@ -18,11 +18,14 @@ ROUNDING = 1e-14
 
 def quantile(level: float, dof: Array) -> Array:
     """Student's multiplier for a two-sided interval; the normal one where dof is unknown."""
+    if len(dof) > 1 and dof.min() == dof.max():
+        return np.broadcast_to(quantile(level, dof[:1]), dof.shape)
     # Rounding dof down to three digits leaves few distinct values, and errs on the wide side.
     dof = np.nan_to_num(dof, nan=1e9, posinf=1e9).clip(1)
     unit = 10.0 ** (np.floor(np.log10(dof)) - 2)
-    distinct, index = np.unique(np.floor(dof / unit + 1e-9) * unit, return_inverse=True)
-    return special.stdtrit(distinct, (1 + level) / 2)[index]
+    rounded = np.floor(dof / unit + 1e-9) * unit
+    distinct = np.unique(rounded)
+    return special.stdtrit(distinct, (1 + level) / 2)[np.searchsorted(distinct, rounded)]
 
 
 def root_mean_square(values: Array) -> tuple[float, float]:
@@ -34,9 +37,11 @@ def root_mean_square(values: Array) -> tuple[float, float]:
 
 
 def mean_with_error(values: Array) -> tuple[float, float]:
-    deviations = values - values[0]
-    error = float(deviations.std(ddof=1)) / len(values) ** 0.5 if len(values) > 1 else np.nan
-    return float(values[0] + deviations.mean()), error
+    count, deviations = len(values), values - float(values[0])
+    offset = float(deviations.mean())
+    deviations -= offset
+    error = float(deviations @ deviations / (count * (count - 1))) ** 0.5 if count > 1 else np.nan
+    return float(values[0] + offset), error
 
 
 def with_mcse(name: str, value: float, error: float) -> Row:
@@ -94,7 +99,7 @@ def _spread(
     root, _ = root_mean_square(deviations)
     if not root:
         return 0.0, 0.0
-    kurtosis = float(np.mean((deviations / root) ** 4))
+    kurtosis = float(np.mean(np.square(np.square(deviations / root))))
     # A small sample understates kurtosis, so it is taken as no less than a normal's.
     kurtosis = max(kurtosis, 3.0) if count < 100 else kurtosis
     relative_variance = (kurtosis - (count - 3) / (count - 1)) / count
@@ -102,9 +107,10 @@ def _spread(
 
 
 def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
-    known = ~np.isnan(columns["std_error"])
-    if not (count := int(known.sum())):
+    is_known = ~np.isnan(columns["std_error"])
+    if not (count := int(is_known.sum())):
         return {}
+    known = slice(None) if is_known.all() else is_known
     estimates, errors = columns["estimate"][known], columns["std_error"][known]
     reported, reported_error = root_mean_square(errors)
     found = _relative("std_error", reported, reported_error)

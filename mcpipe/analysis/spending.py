@@ -15,7 +15,7 @@ _BRIEF_SECONDS = 0.1
 
 
 def spending(row: Row, columns: Columns) -> Row:
-    evaluations, evaluations_error = mean_with_error(columns["evaluations"].astype(float))
+    evaluations, evaluations_error = mean_with_error(columns["evaluations"])
     found = with_mcse("evaluations", evaluations, evaluations_error)
     if budget := row["budget"]:
         found |= with_mcse("draw_rate", evaluations / budget, evaluations_error / budget)
@@ -45,8 +45,8 @@ def _seconds(row: Row, columns: Columns) -> tuple[float, float]:
 
 def _between_blocks(seconds: Array, block: Array) -> float:
     """The error of the mean time. A block is timed as a whole, so it counts as one reading."""
-    _, index = np.unique(block, return_inverse=True)
-    totals = np.bincount(index, seconds - seconds.mean())
+    starts = np.flatnonzero(np.append(True, block[1:] != block[:-1]))
+    totals = np.add.reduceat(seconds - seconds.mean(), starts)
     if len(totals) < 2:
         return np.nan
     return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)) / len(seconds))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import starmap
 
 import numpy as np
 
@@ -10,25 +11,26 @@ from mcpipe.analysis.accuracy import Columns, Row
 from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.spending import spending
 from mcpipe.analysis.warnings import Evidence, warnings
+from mcpipe.store.replicates import DISTINCT
 
-#: Columns that hold their distinct values, not one for each replicate.
-_SETS = ("machine", "run")
 _COPIED = ("theory_", "waste", "tail_index", "controls", "draw_rate_limit", "budget_variance_limit")
 
 
 def summarise(cells: Iterable[Evidence], baseline: str | None) -> list[Row]:
     """Each row comes in with its identity and status, and leaves with every measure that it has."""
     with np.errstate(all="ignore"):
-        rows = [_measured(*cell) if cell.columns else cell.row | {"warnings": []} for cell in cells]
+        rows = list(starmap(_measured, cells))
         for race in races(rows):
             compare(race, baseline)
     return [{key: _defined(key, value) for key, value in row.items()} for row in rows]
 
 
 def _measured(row: Row, columns: Columns, facts: Row) -> Row:
+    if not columns:
+        return row | {"warnings": []}
     succeeded = ~np.isnan(columns["estimate"]) if "estimate" in columns else np.zeros(1, bool)
     errors = [error for error in columns.get("error", ()) if isinstance(error, str)]
-    row = row | {"replicates": len(columns["replicate"]), "failures": len(errors), "warnings": []}
+    row = row | {"replicates": len(columns["block"]), "failures": len(errors), "warnings": []}
     notes = list(facts.get("notes", ()))
     if errors:
         commonest = Counter(errors).most_common(1)[0][0]
@@ -37,10 +39,7 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     if not succeeded.any():
         return row | {"status": "failed"}
     if errors:
-        columns = {
-            k: v[succeeded] if len(v) == len(succeeded) and k not in _SETS else v
-            for k, v in columns.items()
-        }
+        columns = {k: v if k in DISTINCT else v[succeeded] for k, v in columns.items()}
     row |= accuracy.of_estimates(row, columns, facts.get("kurtosis"))
     row |= spending(row, columns)
     row |= accuracy.of_techniques(row, columns, facts)

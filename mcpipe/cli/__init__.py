@@ -34,6 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except MemoryError:
+        print("It ran out of memory. Finished work is stored.", file=sys.stderr)
+        return FAILED
     except KeyboardInterrupt:
         print("\nInterrupted. Finished work is stored: run it again to go on.", file=sys.stderr)
         return INTERRUPTED

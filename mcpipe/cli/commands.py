@@ -135,10 +135,10 @@ def _upkeep(words: list[str], confirmed: bool) -> None:
             f"{SOURCE}: write store list or store prune, and output=FOLDER if need be."
         )
     output = Path(rest[0].removeprefix("output=") if rest else "results")
-    entries = [e for e in upkeep.entries(output) if action == "list" or not e.used_by]
-    terminal.show_store(entries)
+    cells = [c for c in upkeep.stored_cells(output) if action == "list" or not c.is_used]
+    terminal.show_store(cells)
     if action == "prune" and confirmed:
-        upkeep.prune(output, entries)
+        upkeep.prune(output, cells)
         print("Removed.")
-    elif action == "prune" and entries:
+    elif action == "prune" and cells:
         print("No experiment's summary uses these. Add --yes to remove them.")

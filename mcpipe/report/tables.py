@@ -11,7 +11,7 @@ from mcpipe.experiment import Exhibit, ReportOptions
 from mcpipe.report.notes import gist, remarks
 from mcpipe.report.numbers import Number, measured, with_interval
 from mcpipe.report.races import race_titles, ranked
-from mcpipe.report.vocabulary import COLUMNS
+from mcpipe.store.schemas import HEADINGS
 
 RANKING = ("mean", "variance", "seconds", "relative_efficiency", "coverage")
 RULES = ("evaluations", "mean", "bias", "seconds")
@@ -87,7 +87,7 @@ def entry(row: Row, column: str) -> Entry:
 def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
     columns = [c for w in wanted for c in ([w, INTERVAL] if w == "relative_efficiency" else [w])]
     columns = [column for column in columns if any(entry(row, column) for row in rows)]
-    names = COLUMNS | {INTERVAL: f"its {100 * rows[0]['level']:g}% CI"}
+    names = HEADINGS | {INTERVAL: f"its {100 * rows[0]['level']:g}% CI"}
     if "cost" in (clocks := {row["clock"] for row in rows}):
         names["seconds"] = "cost" if len(clocks) == 1 else "time (s) or cost"
     names |= {"bias": "error"} if all(row["deterministic"] for row in rows) else {}

@@ -14,7 +14,7 @@ from mcpipe.report.numbers import Number, duration, measured
 from mcpipe.report.races import findings, main_races, race_titles, ranked, size_of
 from mcpipe.report.tables import INTERVAL, Line, entry
 from mcpipe.store.results import Results
-from mcpipe.store.upkeep import Entry
+from mcpipe.store.upkeep import StoredCell
 
 WIDTH = 80
 _MOST_ROWS = 60
@@ -137,14 +137,14 @@ def show_plan(
     print(f"Forecast: {duration(total)} of sampling on one core{parallel}.")
 
 
-def show_store(entries: Sequence[Entry]) -> None:
+def show_store(cells: Sequence[StoredCell]) -> None:
     table: list[Sequence[str]] = [["key", "cell", "size", "replicates", "used"]]
-    for item in entries:
+    for item in cells:
         first = item.first
         name = to_text(f"{first['label']} on {first['integrand']}, seed {first['seed']}")
         size = size_of(first | {"clock": "cost"})
         table.append(
-            [item.key[:8], name, size, f"{item.replicates:,}", "yes" if item.used_by else "no"]
+            [item.key[:8], name, size, f"{item.replicates:,}", "yes" if item.is_used else "no"]
         )
-    print(*_grid(table, left=1) if entries else (), sep="\n")
-    print(f"{len(entries):,} cells, {sum(item.size for item in entries) / 1e6:.1f} MB.")
+    print(*_grid(table, left=1) if cells else (), sep="\n")
+    print(f"{len(cells):,} cells, {sum(item.size for item in cells) / 1e6:.1f} MB.")

@@ -1,15 +1,18 @@
 """From what replicates gave to their columns in the table of replicates."""
 
+from typing import Any
+
 import numpy as np
 
-from mcpipe.core.arrays import Array
 from mcpipe.runner.clocks import TIMING_REVISION, machine
 from mcpipe.runner.stopping import Finished
 
-#: Columns of the table of replicates. NaN and None stand for null.
-Columns = dict[str, Array]
+#: Columns of the table of replicates. NaN and None stand for null, and a single value for
+#: a whole column of it.
+Columns = dict[str, Any]
 #: Some replicates, with their results or with the reason why they failed.
 Outcome = tuple[range, Finished | str]
+_UNDEFINED = "the estimate is 0 / 0 or overflows. Perhaps every draw was wasted."
 
 
 def tabulate(outcomes: list[Outcome], wanted: range) -> Columns:
@@ -23,20 +26,20 @@ def tabulate(outcomes: list[Outcome], wanted: range) -> Columns:
                 columns[name] = np.full(shape, None if values.dtype == object else np.nan)
             columns[name][rows.start - first : rows.stop - first] = values
     columns = {k: v[wanted.start - first : wanted.stop - first] for k, v in columns.items()}
-    errors = columns.get("error", np.full(len(wanted), None))
-    if (undefined := ~np.isfinite(columns["estimate"]) & ~errors.astype(bool)).any():
-        errors[undefined] = "the estimate is 0 / 0 or overflows. Perhaps every draw was wasted."
-        columns["estimate"][undefined], columns["error"] = np.nan, errors
+    if (undefined := ~np.isfinite(columns["estimate"])).any():
+        errors = columns.setdefault("error", np.full(len(wanted), None))
+        errors[undefined & ~errors.astype(bool)] = _UNDEFINED
+        columns["estimate"][undefined] = np.nan
     return columns | {"replicate": np.arange(wanted.start, wanted.stop)}
 
 
 def timing_columns(block: range, setup_seconds: float) -> Columns:
     """Say where and how the replicates of one block were timed."""
     return {
-        "machine": np.full(len(block), machine(), dtype=object),
-        "block": np.full(len(block), block.start),
-        "setup_seconds": np.full(len(block), setup_seconds),
-        "timing_revision": np.full(len(block), TIMING_REVISION),
+        "machine": machine(),
+        "block": block.start,
+        "setup_seconds": setup_seconds,
+        "timing_revision": TIMING_REVISION,
     }
 
 

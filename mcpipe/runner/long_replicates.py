@@ -124,7 +124,7 @@ class Progress:
             | timing_columns(rows, 0.0)
             | {
                 "queued_seconds": np.array([total.queued_seconds]),
-                "machine": np.array(["; ".join(sorted(total.machines))], dtype=object),
+                "machine": "; ".join(sorted(total.machines)),
             }
         )
 

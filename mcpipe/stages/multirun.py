@@ -13,7 +13,8 @@ from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.stages import pipeline
 from mcpipe.stages.sampling import Mishaps
-from mcpipe.store.cells import Cells, Memory, Store
+from mcpipe.store.cells import Store
+from mcpipe.store.keeping import Cells, Memory
 from mcpipe.store.results import Results
 
 

@@ -12,8 +12,10 @@ from mcpipe.runner.workbench import Workbench
 from mcpipe.stages import sampling
 from mcpipe.stages.sampling import Mishaps, Plan
 from mcpipe.stages.summarising import gather
-from mcpipe.store.cells import Cells, Store
-from mcpipe.store.results import Results, publish, publish_report
+from mcpipe.store.cells import Store
+from mcpipe.store.folders import publish
+from mcpipe.store.keeping import Cells
+from mcpipe.store.results import Results
 
 
 def plan(experiment: Experiment) -> Plan:
@@ -38,22 +40,20 @@ def run(plan: Plan) -> Mishaps:
         return sampling.sample(plan, advance)
 
 
-def summarise(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+def finish(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+    """Summarise and report. The folder gets the new tables and their report together."""
     results = gather(experiment, store, mishaps)
-    publish(experiment.folder, results.files() | {"summary.csv": as_csv(results.summary)})
+    texts = {"config.yaml": results.config.encode(), "summary.csv": as_csv(results.summary)}
+    made = None if experiment.stage == "run" else report_files(results, experiment.report)
+    publish(experiment.folder, {**results.files, **texts}, made)
     return results
 
 
 def report(experiment: Experiment) -> Results:
-    """From the folder's tables alone, so it also works on another machine."""
+    """Report from the folder's tables alone, so that it also works on another machine."""
     results = Results.read(experiment.folder)
-    publish_report(experiment.folder, report_files(results, experiment.report))
+    publish(experiment.folder, {}, report_files(results, experiment.report))
     return results
-
-
-def finish(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
-    results = summarise(experiment, store, mishaps)
-    return results if experiment.stage == "run" else report(experiment)
 
 
 def execute(experiment: Experiment) -> Results:

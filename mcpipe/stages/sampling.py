@@ -19,7 +19,7 @@ from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.workbench import Workbench
 from mcpipe.stages.saving import Writer
-from mcpipe.store.cells import Cells
+from mcpipe.store.keeping import Cells
 
 log = logging.getLogger("mcpipe")
 _NOTE_SECONDS = 0.01
@@ -82,9 +82,9 @@ def plan(experiment: Experiment, store: Cells, bench: Workbench, is_race: bool =
 def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
     """Find the stretches of replicates that are not stored, or that must be timed again."""
     revisions = np.zeros(cell.replicates, np.int8)
-    for span, table in [] if plan.experiment.rerun else plan.store.of(cell).read(cell.key):
-        wanted = revisions[span.start : span.stop]
-        wanted[:] = table["timing_revision"].to_numpy()[: len(wanted)]
+    for part in [] if plan.experiment.rerun else plan.store.of(cell).parts(cell.key):
+        wanted = revisions[part.span.start : part.span.stop]
+        wanted[:] = part.table(["replicate", "timing_revision"])["timing_revision"][: len(wanted)]
     plan.stored[cell.key] = int(np.count_nonzero(revisions))
     is_missing = revisions == 0
     if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from mcpipe.experiment import Cell
@@ -14,8 +13,8 @@ from mcpipe.runner.columns import Columns
 from mcpipe.runner.jobs import BlockJob, Job, NoteJob, SegmentJob
 from mcpipe.runner.long_replicates import Progress, SegmentOutcome
 from mcpipe.runner.workbench import Workbench
-from mcpipe.store.cells import Cells
-from mcpipe.store.schemas import relabelled, replicates_table
+from mcpipe.store import replicates
+from mcpipe.store.keeping import Cells
 
 _CHECKPOINT_SECONDS = 1.5
 
@@ -66,15 +65,18 @@ class Writer:
     def _add_replicates(self, cell: Cell, columns: Columns) -> None:
         # The first call of a function may have been paid for here, while planning.
         setup = self.bench.sampler(cell).setup_seconds
-        columns["setup_seconds"] = np.maximum(columns["setup_seconds"], setup)
-        columns["run"] = np.full(len(columns["replicate"]), self.run, dtype=object)
+        columns["setup_seconds"] = max(columns["setup_seconds"], setup)
+        columns["run"] = self.run
         self.waiting.setdefault(cell, []).append(columns)
 
     def save(self) -> None:
         start = time.monotonic()
         for cell, blocks in list(self.waiting.items()):
             for tables in _stretches(blocks):
-                table = relabelled(pa.concat_tables(tables), cell.identity(), cell.clock)
+                identity = cell.identity()
+                table = pa.concat_tables(
+                    replicates.labelled(t, identity, cell.clock) for t in tables
+                )
                 self.store.of(cell).write(cell.key, table, self.replace)
             del self.waiting[cell]
             if not self.jobs_left[cell]:
@@ -97,6 +99,6 @@ def _stretches(blocks: list[Columns]) -> list[list[pa.Table]]:
     for columns in sorted(blocks, key=lambda block: block["replicate"][0]):
         if columns["replicate"][0] != stop:
             stretches.append([])
-        stretches[-1].append(replicates_table(columns))
+        stretches[-1].append(replicates.from_arrays(columns))
         stop = columns["replicate"][-1] + 1
     return stretches

@@ -1,6 +1,6 @@
 """The summary stage: an experiment's tables, gathered from the store."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -13,23 +13,33 @@ from mcpipe.diagnostics.notes import Note
 from mcpipe.experiment import Cell, Experiment
 from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.sampling import Mishaps
-from mcpipe.store import schemas
-from mcpipe.store.cells import Cells, gaps
+from mcpipe.store import replicates, schemas
+from mcpipe.store.cells import Part
+from mcpipe.store.keeping import Cells
+from mcpipe.store.parquet import ParquetWriter, to_parquet
 from mcpipe.store.results import Results
 
 
 def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
-    tables: list[pa.Table] = []
+    """Replicates pass through a cell at a time, so memory follows the largest cell."""
+    writer = ParquetWriter(replicates.CODED)
     curves: dict[tuple[str, ...], dict[str, Any]] = {}
     kinds = {figure.kind for figure in experiment.report.figures} & set(CURVES)
 
+    def copied(cell: Cell, parts: list[Part]) -> Iterator[pa.Table]:
+        """Read the cell's replicates, adding each batch to the experiment's own table."""
+        left, identity = cell.replicates, cell.identity()
+        for batch in (b for part in parts for b in part.batches(replicates.OWN_COLUMNS)):
+            if len(table := batch.slice(0, left)):
+                writer.add(replicates.labelled(table, identity, cell.clock))
+                left -= len(table)
+                yield table
+
     def evidence(cell: Cell) -> Evidence:
-        row, own = _described(experiment, cell, store), store.of(cell)
-        parts = own.read(cell.key)
+        row, parts = _described(experiment, cell, store), store.of(cell).parts(cell.key, False)
+        parts = [part for part in parts if part.span.start < cell.replicates]
         if mishap := mishaps.get(cell.key) or _lack(cell, parts):
             return Evidence(row | {"status": mishap[0], "message": mishap[1]}, {}, {})
-        table = pa.concat_tables(table for _, table in parts).slice(0, cell.replicates)
-        tables.append(schemas.relabelled(table, row, cell.clock))
         for kind in sorted(kinds):
             for series, lists in (store.note(Note(cell, kind)) or {}).items():
                 which = {"cell": cell.key, "kind": kind, "series": series}
@@ -38,16 +48,17 @@ def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
         if names := cell.method.recipe and cell.method.recipe.control_names:
             # The stored ones may have been renamed since.
             facts["controls"] = [*names, *(facts.get("controls") or ())[len(names) :]]
-        return Evidence(row, schemas.to_columns(tables[-1]), facts)
+        columns = replicates.to_arrays(copied(cell, parts), cell.replicates, cell.clock)
+        return Evidence(row, columns, facts)
 
     rows = summarise(map(evidence, experiment.cells), experiment.baseline)
-    return Results(
-        summary=pa.Table.from_pylist(rows, schemas.SUMMARY),
-        replicates=pa.concat_tables(tables or [schemas.REPLICATES.empty_table()]),
-        curves=pa.Table.from_pylist(list(curves.values()), schemas.CURVES),
-        config=as_yaml(experiment.config),
-        provenance={},
-    )
+    summary = pa.Table.from_pylist(rows, schemas.SUMMARY)
+    files = {
+        "summary.parquet": to_parquet(summary, config=as_yaml(experiment.config)),
+        "replicates.parquet": writer.finish(),
+        "curves.parquet": to_parquet(pa.Table.from_pylist(list(curves.values()), schemas.CURVES)),
+    }
+    return Results(files, experiment.folder)
 
 
 def _facts(cell: Cell, store: Cells) -> dict[str, Any]:
@@ -57,15 +68,17 @@ def _facts(cell: Cell, store: Cells) -> dict[str, Any]:
     return facts | theory | {"constant": cell.problem.integrand.is_constant}
 
 
-def _lack(cell: Cell, parts: list[tuple[range, pa.Table]]) -> tuple[str, str] | None:
-    """The status and message of a cell that the store cannot supply."""
+def _lack(cell: Cell, parts: list[Part]) -> tuple[str, str] | None:
+    """Give the status and message of a cell that the store cannot supply."""
     if cell.method.skipped:
         return "skipped", cell.method.skipped
-    if gaps([span for span, _ in parts], cell.replicates):
-        return "failed", "its job did not finish. Run it again to resume."
-    if cell.clock == "cost" and any(
-        t["cost"].null_count > t["estimate"].null_count for _, t in parts
+    if (
+        sum(min(part.span.stop, cell.replicates) - part.span.start for part in parts)
+        < cell.replicates
     ):
+        return "failed", "its job did not finish. Run it again to resume."
+    tables = (part.table(["cost", "estimate"]) for part in parts if cell.clock == "cost")
+    if any(table["cost"].null_count > table["estimate"].null_count for table in tables):
         return "skipped", NO_COSTS
     return None
 

@@ -1,27 +1,17 @@
-"""Writing files whole or not at all, and reading them with their format version checked."""
+"""Writing files whole or not at all, so that everyone who shares their folder can use them."""
 
-import json
-import platform
-import sys
+import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
+from filelock import FileLock
 
-from mcpipe.errors import InputError, RunError
-
-FORMAT = 2
-
-
-class Damaged(RunError):
-    """A file cannot be read as what it should be."""
+from mcpipe.errors import RunError
 
 
 @contextmanager
@@ -31,64 +21,81 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = error.strerror or str(error)
+        if isinstance(error, PermissionError) and path.is_file() and is_writable(path.parent):
+            cause = "another program seems to have it open. Close it there, and run this again"
         raise RunError(f"cannot write {path}: {cause}. What was stored before is safe.") from None
 
 
-def write_atomically(path: Path, content: bytes | pa.Buffer) -> None:
+def is_writable(folder: Path) -> bool:
+    return os.access(folder, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        if folder.parent != folder:
+            make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        share(folder)
+
+
+def share(path: Path) -> None:
+    """In a folder that a group may write to, let that group use what is new, whatever the umask.
+
+    A folder with the sticky bit, such as /tmp, is open to strangers and is not meant so.
+    """
+    with suppress(OSError):
+        parent, mode = path.parent.stat(), path.stat().st_mode
+        if (
+            os.name == "posix"
+            and parent.st_mode & stat.S_IWGRP
+            and not parent.st_mode & stat.S_ISVTX
+        ):
+            os.chown(path, -1, parent.st_gid)
+            path.chmod(stat.S_IMODE(mode) | (mode & stat.S_IRWXU) >> 3)
+
+
+def write_atomically(path: Path, content: bytes | pa.Buffer, sync: bool = False) -> None:
+    """With `sync`, the file is on the disk, and not just in its cache, when this returns."""
     # pandas skips names that start with a dot, and DuckDB's *.parquet skips this ending.
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     with writing(path):
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            temporary.write_bytes(content)
+            make_folder(path.parent)
+            with temporary.open("wb") as file:
+                file.write(content)
+                if sync:
+                    file.flush()
+                    os.fsync(file.fileno())
+            share(temporary)
             temporary.replace(path)
         except BaseException:
             with suppress(OSError):
                 temporary.unlink()
             raise
+    if sync:
+        # Windows, and some network file systems, cannot sync a folder.
+        with suppress(OSError), ExitStack() as stack:
+            stack.callback(os.close, descriptor := os.open(path.parent, os.O_RDONLY))
+            os.fsync(descriptor)
+
+
+@contextmanager
+def locked(store: Path) -> Iterator[bool]:
+    """Hold the store's lock, which the system releases if its holder is killed.
+
+    Yields whether the store can be written. One that cannot is read without the lock.
+    """
+    if not is_writable(store):
+        yield False
+        return
+    with ExitStack() as stack:
+        with writing(store):
+            stack.enter_context(_lock(store.absolute()))
+        share(store / ".lock")
+        yield True
 
 
 @cache
-def _versions() -> dict[str, str]:
-    libraries = {name: sys.modules.get(name) for name in ("numpy", "scipy", "pyarrow")}
-    found = {name: str(getattr(module, "__version__", "")) for name, module in libraries.items()}
-    return {"mcpipe": version("mcpipe"), "python": platform.python_version(), **found}
-
-
-def to_parquet(table: pa.Table, **metadata: Any) -> pa.Buffer:
-    """The file's bytes, with the format version and the provenance in its metadata."""
-    provenance = {
-        "format": FORMAT,
-        "versions": _versions(),
-        "machine": platform.node(),
-        "platform": platform.platform(),
-        "written": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
-    table = table.replace_schema_metadata({"mcpipe": json.dumps(provenance | metadata)})
-    noisy = ("estimate", "std_error", "replicate")
-    sink = pa.BufferOutputStream()
-    repeating = [name for name in table.column_names if name not in noisy]
-    pq.write_table(table, sink, use_dictionary=repeating, write_page_checksum=True)
-    return sink.getvalue()
-
-
-def read_parquet(path: Path) -> tuple[pa.Table, dict[str, Any]]:
-    """The table and its provenance."""
-    content = path.read_bytes()
-    try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        provenance = json.loads(file.schema_arrow.metadata[b"mcpipe"])
-        require_known_format(path, provenance["format"])
-        return file.read(use_threads=False), provenance
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
-        raise Damaged(f"{path} is damaged ({str(error).splitlines()[0]})") from None
-
-
-def require_known_format(path: Path, found: int) -> None:
-    if found > FORMAT:
-        raise InputError(
-            f"{path} has format version {found}, and this mcpipe reads up to version {FORMAT}. "
-            "Upgrade mcpipe, or choose another output folder."
-        )
+def _lock(store: Path) -> FileLock:
+    """One object for each store, so that a holder can take its lock again."""
+    return FileLock(store / ".lock")

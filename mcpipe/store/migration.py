@@ -1,15 +1,30 @@
 """Reading tables of older formats as the current one. The files themselves stay as they are."""
 
+from pathlib import Path
+
 import pyarrow as pa
 
-#: Columns are only ever added. An older row has null in them, or the value listed here.
-_EARLIER_VALUES = {"timing_revision": 1}
+from mcpipe.errors import InputError
+
+#: Raise it with any new column, and list that below. Released columns keep their names and types.
+FORMAT = 2
+#: By format, the columns that it added, each with the value that older rows have in it.
+_ADDED: dict[int, dict[str, object]] = {2: {"queued_seconds": None, "timing_revision": 1}}
 
 
-def migrated(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """Give the table the columns of `schema` that it lacks."""
-    for field in schema:
-        if field.name not in table.column_names:
-            value = pa.scalar(_EARLIER_VALUES.get(field.name), field.type)
-            table = table.append_column(field, pa.repeat(value, len(table)))
-    return table.select(schema.names)
+def require_known_format(path: Path, found: int) -> None:
+    if found > FORMAT:
+        raise InputError(
+            f"{path} has format version {found}, and this mcpipe reads up to version {FORMAT}. "
+            "Upgrade mcpipe, or choose another output folder."
+        )
+
+
+def migrated(table: pa.Table, schema: pa.Schema, found: int) -> pa.Table:
+    """Give a table of format `found` the columns of `schema` that were added since."""
+    for later in range(found + 1, FORMAT + 1):
+        for name, value in _ADDED[later].items():
+            if name in schema.names:
+                column = pa.repeat(pa.scalar(value, schema.field(name).type), len(table))
+                table = table.append_column(name, column)
+    return table.select([name for name in schema.names if name in table.column_names])

@@ -1,46 +1,126 @@
-"""The columns of every table. Released columns keep their names and types."""
+"""The columns of every table, each declared once."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
 import pyarrow as pa
 
-from mcpipe.core.arrays import Array
-
-_TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
-_REALS, _TEXTS = pa.list_(_REAL), pa.list_(_TEXT)
+TEXT, REAL, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+REALS, TEXTS = pa.list_(REAL), pa.list_(TEXT)
 
 
-def _columns(kind: pa.DataType, names: str) -> list[tuple[str, pa.DataType]]:
+@dataclass(frozen=True)
+class SummaryColumn:
+    """With a `heading` it can stand in a table, and with an `axis` label in a figure.
+
+    A `scaled` one may go on a log axis. One that `has_mcse` is followed by its Monte Carlo error.
+    """
+
+    name: str
+    heading: str | None = None
+    axis: str | None = None
+    scaled: bool = True
+    kind: pa.DataType = REAL
+    has_mcse: bool = False
+
+
+def _fields(kind: pa.DataType, names: str) -> list[tuple[str, pa.DataType]]:
     return [(name, kind) for name in names.split()]
 
 
-def _measured(names: str) -> list[tuple[str, pa.DataType]]:
-    return [(name + ending, _REAL) for name in names.split() for ending in ("", "_mcse")]
+def _plain(kind: pa.DataType, names: str) -> list[SummaryColumn]:
+    return [SummaryColumn(name, kind=kind) for name in names.split()]
 
 
-_IDENTITY = [
-    *_columns(_TEXT, "cell integrand params estimator settings label"),
-    ("n", _WHOLE),
-    *_columns(_REAL, "budget tolerance"),
-    ("seed", _WHOLE),
+_measured = partial(SummaryColumn, has_mcse=True)
+_SUMMARY_COLUMNS = [
+    *_plain(TEXT, "status message"),
+    SummaryColumn("warnings", kind=TEXTS),
+    SummaryColumn("replicates", "replicates", kind=WHOLE),
+    SummaryColumn("failures", "failures", kind=WHOLE),
+    SummaryColumn("rank", kind=WHOLE),
+    SummaryColumn("tied", kind=FLAG),
+    SummaryColumn("exact", "true value", "true value", scaled=False),
+    SummaryColumn("exact_error"),
+    _measured("mean", "estimate", "mean estimate", scaled=False),
+    _measured("bias", "bias", "bias", scaled=False),
+    _measured("relative_bias", "rel. bias", "relative bias", scaled=False),
+    _measured("variance", "variance", "variance of the estimate"),
+    _measured("sd", "SD", "standard deviation of the estimate"),
+    _measured("mse", "MSE", "mean squared error"),
+    _measured("rmse", "RMSE", "root mean squared error"),
+    _measured("std_error", "SE", "reported standard error"),
+    _measured("std_error_ratio", "SE / SD", "reported / true standard error", scaled=False),
+    _measured("coverage", "coverage", "coverage", scaled=False),
+    _measured("bias_eliminated_coverage", "cov. of mean", "bias-eliminated coverage", scaled=False),
+    _measured("evaluations", "evaluations", "evaluations per replicate"),
+    _measured("seconds", "time (s)", "time per replicate (s)"),
+    SummaryColumn("setup_seconds", "set-up (s)", "set-up time (s)"),
+    _measured("efficiency", "efficiency", "efficiency, 1 / (variance × time)"),
+    _measured("variance_ratio", "var. ratio", "variance ratio at equal evaluations"),
+    _measured("variance_reduction", "reduction", "variance reduction", scaled=False),
+    _measured("relative_efficiency", "rel. eff.", "relative efficiency"),
+    *_plain(REAL, "relative_efficiency_low relative_efficiency_high"),
+    _measured("n_variance", "n × var.", "n × variance"),
+    _measured("draw_rate", "N(c) / c", "draws per unit of budget, N(c) / c", scaled=False),
+    _measured("budget_variance", "c × var.", "budget × variance"),
+    _measured("waste", "waste", "share of draws wasted", scaled=False),
+    _measured("ess", "ESS", "effective sample size"),
+    _measured("r_squared", "R²", "R²", scaled=False),
+    SummaryColumn("draw_rate_limit", "1 / E[τ]"),
+    SummaryColumn("budget_variance_limit", "E[τ] Var(X)"),
+    SummaryColumn("tail_index", "tail index", "Pareto tail index", scaled=False),
+    SummaryColumn("controls", kind=TEXTS),
+    SummaryColumn("coefficients", "c", kind=REALS),
+    SummaryColumn("coefficients_mcse", kind=REALS),
+    SummaryColumn("weights", "weights", kind=REALS),
+    SummaryColumn("theory_coefficients", "c*", kind=REALS),
+    SummaryColumn("theory_variance", "theory var.", "variance in theory"),
+    SummaryColumn("theory_n_variance", "theory n × var.", "n × variance in theory"),
+    SummaryColumn("theory_r_squared", "ρ²", "ρ²", scaled=False),
+    SummaryColumn("theory_within", "within", "variance within strata"),
+    SummaryColumn("theory_between", "between", "variance between strata"),
+    SummaryColumn("theory_evaluations", "theory n", "evaluations needed in theory"),
+    SummaryColumn("level"),
+    SummaryColumn("choice", "choice", kind=TEXT),
+    *_plain(TEXT, "baseline clock machine formula"),
+    *_plain(TEXT, "integrand_label integrand_title estimator_title"),
+    SummaryColumn("deterministic", kind=FLAG),
 ]
+#: By name, the columns that a figure can plot, and the headings of those that a table can show.
+PLOTTABLE = {column.name: column for column in _SUMMARY_COLUMNS if column.axis}
+HEADINGS = {column.name: column.heading for column in _SUMMARY_COLUMNS if column.heading}
+
+#: What names a cell in every table.
+IDENTITY = [
+    *_fields(TEXT, "cell integrand params estimator settings label"),
+    ("n", WHOLE),
+    *_fields(REAL, "budget tolerance"),
+    ("seed", WHOLE),
+]
+SUMMARY = pa.schema(
+    IDENTITY
+    + [
+        (column.name + ending, column.kind)
+        for column in _SUMMARY_COLUMNS
+        for ending in (("", "_mcse") if column.has_mcse else ("",))
+    ]
+)
 REPLICATES = pa.schema(
     [
-        *_IDENTITY,
-        ("replicate", _WHOLE),
-        *_columns(_REAL, "estimate std_error dof"),
-        ("evaluations", _WHOLE),
-        *_columns(_REAL, "seconds cpu_seconds wall_seconds cost setup_seconds"),
-        *_columns(_TEXT, "machine run error"),
-        ("block", _WHOLE),
-        *_columns(_FLAG, "converged blind_pilot"),
-        ("choice", _TEXT),
-        ("r_squared", _REAL),
-        *_columns(_REALS, "coefficients control_offsets control_errors"),
-        ("queued_seconds", _REAL),
-        ("timing_revision", _WHOLE),
+        *IDENTITY,
+        ("replicate", WHOLE),
+        *_fields(REAL, "estimate std_error dof"),
+        ("evaluations", WHOLE),
+        *_fields(REAL, "seconds cpu_seconds wall_seconds cost setup_seconds"),
+        *_fields(TEXT, "machine run error"),
+        ("block", WHOLE),
+        *_fields(FLAG, "converged blind_pilot"),
+        ("choice", TEXT),
+        ("r_squared", REAL),
+        *_fields(REALS, "coefficients control_offsets control_errors"),
+        ("queued_seconds", REAL),
+        ("timing_revision", WHOLE),
     ]
 )
 #: What timing a replicate again replaces.
@@ -48,71 +128,4 @@ TIMING = (
     *("seconds", "cpu_seconds", "wall_seconds", "queued_seconds", "setup_seconds"),
     *("machine", "run", "block", "timing_revision"),
 )
-SUMMARY = pa.schema(
-    [
-        *_IDENTITY,
-        *_columns(_TEXT, "status message"),
-        ("warnings", _TEXTS),
-        *_columns(_WHOLE, "replicates failures rank"),
-        ("tied", _FLAG),
-        *_columns(_REAL, "exact exact_error"),
-        *_measured("mean bias relative_bias variance sd mse rmse std_error std_error_ratio"),
-        *_measured("coverage bias_eliminated_coverage evaluations seconds"),
-        ("setup_seconds", _REAL),
-        *_measured("efficiency variance_ratio variance_reduction relative_efficiency"),
-        *_columns(_REAL, "relative_efficiency_low relative_efficiency_high"),
-        *_measured("n_variance draw_rate budget_variance waste ess r_squared"),
-        *_columns(_REAL, "draw_rate_limit budget_variance_limit tail_index"),
-        ("controls", _TEXTS),
-        *_columns(_REALS, "coefficients coefficients_mcse weights theory_coefficients"),
-        *_columns(_REAL, "theory_variance theory_n_variance theory_r_squared"),
-        *_columns(_REAL, "theory_within theory_between theory_evaluations level"),
-        *_columns(_TEXT, "choice baseline clock machine formula"),
-        *_columns(_TEXT, "integrand_label integrand_title estimator_title"),
-        ("deterministic", _FLAG),
-    ]
-)
-CURVES = pa.schema([*_columns(_TEXT, "cell kind series"), *_columns(_REALS, "x y std_error dof")])
-
-
-def replicates_table(columns: Mapping[str, Array]) -> pa.Table:
-    """With nulls for the columns that are not given."""
-    count = len(columns["replicate"])
-    arrays = [
-        _array(columns[f.name], f.type) if f.name in columns else pa.nulls(count, f.type)
-        for f in REPLICATES
-    ]
-    return pa.Table.from_arrays(arrays, schema=REPLICATES)
-
-
-def relabelled(table: pa.Table, identity: Mapping[str, Any], clock: str) -> pa.Table:
-    """Under the names that an experiment gives the cell, with `seconds` by its clock."""
-    columns = dict(zip(table.column_names, table.columns, strict=True))
-    columns["seconds"] = table["cost" if clock == "cost" else f"{clock}_seconds"]
-    for name, kind in _IDENTITY:
-        columns[name] = pa.repeat(pa.scalar(identity[name], kind), len(table))
-    return pa.Table.from_pydict(columns, schema=REPLICATES)
-
-
-def to_columns(table: pa.Table) -> dict[str, Array]:
-    """The measurements as NumPy arrays, without the columns that are all null."""
-    columns = {}
-    for name in table.column_names[len(_IDENTITY) :]:
-        if (column := table[name]).null_count == len(column):
-            continue
-        if column.type == _REALS:
-            present = column.drop_null().combine_chunks()
-            columns[name] = present.flatten().to_numpy(False).reshape(len(present), -1)
-        elif name in ("machine", "run"):
-            columns[name] = column.unique().to_numpy(False)
-        else:
-            columns[name] = (column.cast(_REAL) if column.type == _FLAG else column).to_numpy()
-    return columns
-
-
-def _array(values: Array, kind: pa.DataType) -> pa.Array:
-    if kind != _REALS:
-        return pa.array(values, kind if kind == _TEXT else None, from_pandas=True).cast(kind)
-    offsets = np.arange(len(values) + 1, dtype=np.int32) * values.shape[1]
-    missing = pa.array(np.isnan(values).all(axis=1))
-    return pa.ListArray.from_arrays(offsets, pa.array(values.ravel()), mask=missing)
+CURVES = pa.schema([*_fields(TEXT, "cell kind series"), *_fields(REALS, "x y std_error dof")])

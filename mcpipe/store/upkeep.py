@@ -1,39 +1,60 @@
 """Listing the store, and pruning what no experiment's folder refers to."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcpipe.store.cells import Store
-from mcpipe.store.files import read_parquet
+from mcpipe.store import folders
+from mcpipe.store.cells import DAMAGED, Store
+from mcpipe.store.files import writing
+from mcpipe.store.parquet import Damaged, ParquetReader
+from mcpipe.store.replicates import CODED
+from mcpipe.store.schemas import SUMMARY
+
+log = logging.getLogger("mcpipe")
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A stored cell. `first` is its first row, under the names that it had when it was run."""
+class StoredCell:
+    """`first` is its first row, under the names that it had when it was run."""
 
     key: str
     first: dict[str, Any]
     replicates: int
     size: int
-    used_by: list[str]
+    is_used: bool
 
 
-def entries(output: Path) -> list[Entry]:
-    users: dict[str, list[str]] = {}
-    for path in sorted(output.glob("*/summary.parquet")):
-        for key in set(read_parquet(path)[0]["cell"].to_pylist()):
-            users.setdefault(key, []).append(path.parent.name)
+def stored_cells(output: Path) -> list[StoredCell]:
+    used = set()
+    for path in output.glob("*/summary.parquet"):
+        content = folders.read(path.parent, [path.name])[path.name]
+        used |= set(ParquetReader(content, SUMMARY, path).table(["cell"])["cell"].to_pylist())
     store, found = Store(output), []
-    for key in store.keys():  # noqa: SIM118
-        if parts := store.read(key):
+    for key in store.cell_keys():
+        if parts := store.parts(key):
             size = sum(path.stat().st_size for path in (store.root / key).iterdir())
-            first, count = parts[0][1].slice(0, 1).to_pylist()[0], sum(len(s) for s, _ in parts)
-            found.append(Entry(key, first, count, size, users.get(key, [])))
+            (first,) = next(parts[0].batches()).slice(0, 1).to_pylist()
+            count = sum(len(part.span) for part in parts)
+            found.append(StoredCell(key, first, count, size, key in used))
     return found
 
 
-def prune(output: Path, unused: list[Entry]) -> None:
+def prune(output: Path, unused: list[StoredCell]) -> None:
+    """Remove those cells and the damaged files.
+
+    An earlier mcpipe could set a sound part aside. Such a part goes back to its cell.
+    """
     store = Store(output)
-    for name in [*(entry.key for entry in unused), "_damaged"]:
-        store.remove(name)
+    for cell in unused:
+        store.remove(cell.key)
+    for path in (store.root / DAMAGED).glob("*.parquet.damaged"):
+        try:
+            with writing(path):
+                table = ParquetReader(path.read_bytes(), CODED, path).table()
+        except Damaged:
+            continue
+        store.write(path.name.partition("-")[0], table)
+        log.warning("%s was not damaged, and is back in the store.", path)
+    store.remove(DAMAGED)

@@ -12,7 +12,8 @@ from mcpipe.runner.jobs import SegmentJob
 from mcpipe.runner.workbench import Workbench
 from mcpipe.stages import sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.cells import Cells, Store
+from mcpipe.store.cells import Store
+from mcpipe.store.keeping import Cells
 
 # In 64 dimensions a piece holds 2,048 points, so a modest n has many chunks.
 WIDE = {"f": "exp(mean(x)) + y", "over": {"x": [0, 1], "y": "normal(0, 1)"}, "dim": {"x": 63}}

@@ -11,7 +11,8 @@ from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.workbench import Workbench
 from mcpipe.stages import sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.cells import Cells, Store
+from mcpipe.store.cells import Store
+from mcpipe.store.keeping import Cells
 
 ESTIMATORS = ["plain", "antithetic", "neyman", "control_variates", "sobol", "halton"]
 

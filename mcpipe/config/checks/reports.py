@@ -8,7 +8,8 @@ from mcpipe import values
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Exhibit, ReportOptions
-from mcpipe.report.vocabulary import COLUMNS, FIGURES, MEASURES
+from mcpipe.report.vocabulary import FIGURES
+from mcpipe.store.schemas import HEADINGS, PLOTTABLE
 from mcpipe.values import Converter
 
 _FILTERS = {
@@ -44,7 +45,7 @@ _COMMON = {"name": _file_name, "title": values.text, "caption": values.text, **_
 _FIGURE = {
     "kind": values.one_of(("auto", *FIGURES)),
     "x": values.text,
-    "y": values.one_of(MEASURES),
+    "y": values.one_of(PLOTTABLE),
     "xlabel": values.text,
     "ylabel": values.text,
     "size": _size,
@@ -52,7 +53,7 @@ _FIGURE = {
 }
 _TABLE = {
     "kind": values.one_of(("auto", "summary")),
-    "columns": _tuple_of(values.one_of(COLUMNS)),
+    "columns": _tuple_of(values.one_of(HEADINGS)),
     **_COMMON,
 }
 _REPORT: dict[str, Converter] = {

@@ -17,8 +17,8 @@ from mcpipe.experiment import Exhibit
 from mcpipe.report.figures.axes import Scale
 from mcpipe.report.figures.style import GREY, Looks, Style
 from mcpipe.report.races import is_flagged
-from mcpipe.report.vocabulary import MEASURES
 from mcpipe.store.results import Results
+from mcpipe.store.schemas import PLOTTABLE
 
 T = TypeVar("T")
 PANELS_PER_PAGE = 6
@@ -53,12 +53,12 @@ class Data:
     def axis_label(self, measure: str) -> str:
         if measure == "seconds" and self.rows[0]["clock"] == "cost":
             return "simulated cost per replicate"
-        return MEASURES[measure].axis
+        return str(PLOTTABLE[measure].axis)
 
     def replicates(self, row: Row) -> dict[str, Array]:
         """Those that did not fail."""
-        own = self.results.replicates.slice(self._starts[row["cell"]], row["replicates"])
-        columns = {k: np.array(own[k].to_pylist(), float) for k in ("estimate", "std_error", "dof")}
+        own = self.results.estimates.slice(self._starts[row["cell"]], row["replicates"])
+        columns = {name: own[name].to_numpy() for name in own.column_names}
         return {name: values[~np.isnan(columns["estimate"])] for name, values in columns.items()}
 
     @cached_property
@@ -96,7 +96,7 @@ def interval(row: Row, measure: str) -> tuple[float, float]:
     if not error or not math.isfinite(value):
         return value, value
     reach = float(special.ndtri((1 + row["level"]) / 2)) * error
-    if MEASURES[measure].scaled and value > 0:
+    if PLOTTABLE[measure].scaled and value > 0:
         return value * math.exp(-min(reach / value, 5)), value * math.exp(min(reach / value, 5))
     if measure.endswith("coverage"):
         return max(value - reach, 0), min(value + reach, 1)

@@ -14,7 +14,7 @@ from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.report.races import is_flagged
-from mcpipe.report.vocabulary import MEASURES
+from mcpipe.store.schemas import PLOTTABLE
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def series_panel(
     lines = [_theory(series, measure) if theory else [] for series in every]
     if log is None:
         positive = [value for value in values if 0 < value < math.inf]
-        log = MEASURES[measure].scaled and bool(positive) and max(positive) > 8 * min(positive)
+        log = PLOTTABLE[measure].scaled and bool(positive) and max(positive) > 8 * min(positive)
     has_zero = log and min(values) <= 0
     label = data.exhibit.ylabel or data.axis_label(measure)
     y = scale(

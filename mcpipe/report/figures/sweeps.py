@@ -20,7 +20,7 @@ from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.report.races import effort, is_flagged, main_races, size_of, variables_of
-from mcpipe.report.vocabulary import MEASURES
+from mcpipe.store.schemas import PLOTTABLE
 
 _SIZES = ("n", "budget", "tolerance")
 
@@ -175,7 +175,7 @@ def heatmap(data: Data) -> Iterator[Sheet]:
 
 def _shading(measure: str, numbers: list[float]) -> Any:
     """From a value to its colour: diverging about 1 for a ratio."""
-    logs = MEASURES[measure].scaled
+    logs = PLOTTABLE[measure].scaled
     usable = [
         math.log10(v) if logs else v for v in numbers if math.isfinite(v) and (v > 0 or not logs)
     ] or [0.0]

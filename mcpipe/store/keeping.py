@@ -1,0 +1,64 @@
+"""Where each cell is kept: in the store, or in memory if it must not be served again."""
+
+from typing import Any
+
+import pyarrow as pa
+
+from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.notes import Note
+from mcpipe.experiment import Cell
+from mcpipe.store.cells import Part, Store
+from mcpipe.store.replicates import span_of
+
+
+class Memory:
+    """Stands in for the store, for one run."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[Part]] = {}
+        self._notes: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def parts(self, key: str, verify: bool = True) -> list[Part]:
+        return sorted(self._parts.get(key, []), key=lambda part: part.span.start)
+
+    def write(self, key: str, table: pa.Table, replace: bool = False) -> None:
+        self._parts.setdefault(key, []).append(Part(span_of(table), table))
+
+    def absorb(self, other: "Memory") -> None:
+        """Take in another job's cells. Of one that both ran, keep the longer."""
+        self._notes |= other._notes
+        for key, parts in other._parts.items():
+            both = (parts, self._parts.get(key, []))
+            self._parts[key] = max(both, key=lambda own: sum(len(part.span) for part in own))
+
+    def compact(self, key: str) -> None:
+        """There are no files to join."""
+
+    def note(self, folder: str, name: str) -> dict[str, Any] | None:
+        return self._notes.get((folder, name))
+
+    def write_note(self, folder: str, name: str, content: dict[str, Any]) -> None:
+        self._notes[folder, name] = content
+
+    def checkpoint(self, key: str, replicate: int) -> dict[str, Array]:
+        return {}
+
+    def write_checkpoint(self, key: str, replicate: int, arrays: dict[str, Any]) -> None:
+        """No later run could take it up."""
+
+
+class Cells:
+    """A cell whose code cannot be identified is kept in `memory`, and the rest in the store."""
+
+    def __init__(self, store: Store | None, memory: Memory | None = None) -> None:
+        self.memory = memory or Memory()
+        self._store = store or self.memory
+
+    def of(self, cell: Cell) -> Store | Memory:
+        return self._store if cell.method.storable else self.memory
+
+    def note(self, note: Note) -> dict[str, Any] | None:
+        return (self._store if note.is_storable else self.memory).note(*note.address)
+
+    def write_note(self, note: Note, content: dict[str, Any]) -> None:
+        (self._store if note.is_storable else self.memory).write_note(*note.address, content)
