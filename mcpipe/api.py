@@ -23,8 +23,8 @@ from mcpipe.experiment import Experiment
 from mcpipe.report import terminal
 from mcpipe.report.html import notebook_table
 from mcpipe.report.notes import notes
-from mcpipe.runner.workbench import Workbench
-from mcpipe.stages import pipeline, sampling
+from mcpipe.runner.worker import Worker
+from mcpipe.stages import pipeline, planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.keeping import Cells
 from mcpipe.store.results import Results
@@ -113,9 +113,9 @@ def integrate(
     experiment = _experiment([], data)
     if len(experiment.cells) > 1:
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
-    store, bench = Cells(None), Workbench()
-    bench.references.effort, bench.references.patience = 10**6, 0.1
-    plan = sampling.plan(experiment, store, bench, is_race=False)
+    store, worker = Cells(None), Worker()
+    worker.references.effort, worker.references.patience = 10**6, 0.1
+    plan = planning.plan(experiment, store, worker, is_race=False)
     results = gather(experiment, store, sampling.sample(plan))
     (row,) = results.summary.to_pylist()
     if row["status"] != "ok":

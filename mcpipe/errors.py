@@ -31,7 +31,11 @@ class Inapplicable(Exception):
 
 
 class SamplingError(RunError):
-    """A cell fails, while the rest of the grid runs."""
+    """A cell fails, while the rest of the grid runs. `raised` is what a user's function raised."""
+
+    def __init__(self, message: str, raised: type[BaseException] | None = None) -> None:
+        super().__init__(message)
+        self.raised = raised
 
 
 class ReplicateError(SamplingError):

@@ -81,7 +81,7 @@ def whole(low: int, high: int, scope: Scope | None = None) -> Converter:
 
 
 def literal(value: Any) -> Any:
-    """For a value whose type only the user's code knows: a number if it is written as one."""
+    """Read a value whose type only the user's code knows: a number if it is written as one."""
     if isinstance(value, list):
         return [literal(item) for item in value]
     if isinstance(value, Mapping):
@@ -114,7 +114,7 @@ def matching(name: str, names: Iterable[str]) -> str | None:
 
 
 def several(convert: Converter, may_be_empty: bool = False) -> Converter:
-    """One value or a list of them, as a list."""
+    """Make a converter that takes one value or a list of them, and gives a list."""
 
     def convert_all(value: Any) -> list[Any]:
         items = value if isinstance(value, list) else [value]

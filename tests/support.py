@@ -12,8 +12,8 @@ import pytest
 
 import mcpipe
 from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.runner.workbench import Workbench
-from mcpipe.stages import sampling
+from mcpipe.runner.worker import Worker
+from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.keeping import Cells
 
@@ -36,7 +36,7 @@ def checked(**config):
 def results(clocks=None, **config):
     """Run an experiment in this process and in memory."""
     experiment, store = checked(**{"workers": 1, **config}), Cells(None)
-    plan = sampling.plan(experiment, store, Workbench(clocks))
+    plan = planning.plan(experiment, store, Worker(clocks))
     return gather(experiment, store, sampling.sample(plan))
 
 

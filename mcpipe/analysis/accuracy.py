@@ -29,7 +29,7 @@ def quantile(level: float, dof: Array) -> Array:
 
 
 def root_mean_square(values: Array) -> tuple[float, float]:
-    """With its relative standard error. Scaled first, so that 1e-200 can be squared."""
+    """Give it with its relative error. Values are scaled first, so that 1e-200 can be squared."""
     if not (peak := float(np.abs(values).max())):
         return 0.0, 0.0
     mean, error = mean_with_error(np.square(values / peak))
@@ -53,7 +53,7 @@ def _relative(name: str, value: float, relative_error: float) -> Row:
 
 
 def _squared(name: str, root: float, relative_error: float, factor: float = 1.0) -> Row:
-    """Left out where the square does not fit a float: it must not pass for 0."""
+    """Give the column of a square, unless that does not fit a float: it must not pass for 0."""
     if root and not 1e-150 < root < 1e150:
         return {}
     return _relative(name, root**2 * factor, 2 * relative_error)

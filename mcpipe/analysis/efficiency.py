@@ -75,7 +75,7 @@ def _machines(*rows: Row) -> set[str]:
 
 
 def _same_processor(*rows: Row) -> bool:
-    """The like nodes of a cluster get the warning, and keep their ranks."""
+    """Nodes of a cluster with the same processor get the warning, but keep their ranks."""
     return len({machine.split(": ", 1)[-1] for machine in _machines(*rows)}) == 1
 
 
@@ -88,14 +88,14 @@ def _variance_error(row: Row) -> float:
 
 
 def _relative_variance(row: Row) -> float:
-    """Of variance × time."""
+    """Give the squared relative error of variance × time."""
     return (
         _variance_error(row) ** 2 + float(np.nan_to_num(row["seconds_mcse"] / row["seconds"])) ** 2
     )
 
 
 def _relative_variances(row: Row, base: Row) -> list[float]:
-    """Of the two products in a ratio. Drift cancels only between cells of one run."""
+    """Give that for both sides of a ratio. Drift cancels only between cells of one run."""
     is_apart = row["clock"] != "cost" and row["runs"] != base["runs"]
     return [_relative_variance(each) + is_apart * _DRIFT**2 for each in (base, row)]
 

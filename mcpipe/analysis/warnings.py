@@ -75,7 +75,7 @@ def _no_hits(evidence: Evidence) -> bool:
 
 
 def _is_blank(evidence: Evidence) -> bool:
-    """Whether many replicates claim a standard error of 0 that they have not earned."""
+    """Whether many replicates report a standard error of 0 although they are not exact."""
     row, columns, facts = evidence
     estimates = columns["estimate"]
     flat = columns.get("std_error", np.nan) <= ROUNDING * np.abs(estimates)

@@ -18,7 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe is not UTF-8, and a label must not crash a finished run.
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     logging.getLogger("mcpipe").addHandler(handler)
     # Schedulers end a job with SIGTERM. Finished work is then saved, as at Ctrl-C.

@@ -86,7 +86,7 @@ def _in_gaps(own: Distribution, proposal: Distribution, u: Array) -> Iterator[tu
 
 
 def _unseen(target: FunctionTarget, x: dict[str, Array], log_densities: dict[str, Array]) -> float:
-    """Under self-normalisation the weights' own integral matters too, so f is taken as 1."""
+    """Sum what lies outside the proposal. Self-normalising needs all the weight, so f is then 1."""
     variables = target.integrand.variables
     log_weight = sum(
         (v.log_density(x[v.name]) - log_densities[v.name]).sum(axis=0) for v in variables

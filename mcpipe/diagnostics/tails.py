@@ -76,7 +76,7 @@ def _generalised_pareto(excess: Array) -> float:
 
 
 def kurtosis(values: Array) -> float | None:
-    """None if the values differ by rounding at most."""
+    """Estimate the kurtosis. It is None if the values differ by rounding at most."""
     deviations = values - values.mean()
     if (peak := np.abs(deviations).max()) <= 1e-13 * abs(values[0]):
         return None

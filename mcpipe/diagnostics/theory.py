@@ -36,7 +36,7 @@ class Truth:
 
 
 def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
-    """None where they are infinite, out of quadrature's reach, or change between replicates."""
+    """Find the moments, unless they are infinite, out of reach, or differ between replicates."""
     stack, design = estimator.stack, estimator.design
     if not (stack.target.sources and all(each.has_theory for each in estimator.techniques)):
         return None

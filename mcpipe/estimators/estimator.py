@@ -36,13 +36,13 @@ class Run(Protocol):
         """The evaluations that it needs for an error bar."""
 
     def extended(self, evaluations: int) -> "Run":
-        """With as many whole steps more as fit in `evaluations`."""
+        """Give the run with as many whole steps more as fit in `evaluations`."""
 
     def refined(self) -> "Run | None":
-        """Begun again with steps twice the size, if that converges faster than more steps do."""
+        """Begin again with steps twice the size, if that converges faster than more steps do."""
 
     def result(self) -> Estimates | None:
-        """None if not one step has finished."""
+        """Give the estimates so far, or None if not one step has finished."""
 
 
 class Estimator(ABC):
@@ -90,7 +90,7 @@ class Recipe(ABC):
 
     @property
     def control_names(self) -> tuple[str, ...]:
-        """Those of the declared controls, which are no part of the key."""
+        """The names of the declared controls, which are no part of the key."""
         return ()
 
     def stand_ins(self) -> Iterator[tuple[str, Integrand]]:

@@ -21,7 +21,7 @@ Groups = tuple[list[Array], int | Array]
 class Layout(ABC):
     @property
     def probabilities(self) -> Array:
-        """Those of the strata."""
+        """The probability of each stratum."""
         return np.ones(1)
 
     @property

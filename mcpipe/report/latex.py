@@ -15,7 +15,7 @@ _SIZES = ((r"\small", 84), (r"\footnotesize", 96), (r"\scriptsize", 112), (r"\ti
 
 
 def _prose(text: str) -> str:
-    """With places to break a long name that has no spaces."""
+    """Add places at which to break a long name that has no spaces."""
     if not all(isinstance(piece, str) for piece in pieces(text)):
         return to_latex(text)
     return r"\allowbreak{}".join(

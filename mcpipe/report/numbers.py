@@ -43,7 +43,7 @@ def last_place(value: float, error: float | None, digits: int) -> int:
 
 
 def measured(value: float, error: float | None = None, digits: int = 4) -> Number:
-    """Without an error, up to `digits` significant digits."""
+    """Round a value to its error, or without one to `digits` significant digits at most."""
     if math.isinf(value) or not (value or error):
         return Number("0" if not value else "∞" if value > 0 else "−∞")
     place = last_place(value, error, digits)

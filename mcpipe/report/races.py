@@ -45,7 +45,7 @@ def definition(row: Row) -> str:
 
 
 def true_value(row: Row) -> str:
-    """To the digits that are sure."""
+    """Write the true value to the digits that are sure."""
     is_sharp = (row["exact_error"] or 0) <= 1e-10 * abs(row["exact"])
     return f"{row['exact']:.{10 if is_sharp else 5}g}"
 

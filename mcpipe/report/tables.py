@@ -130,7 +130,7 @@ class Names:
 
 
 def tables(rows: list[Row], options: ReportOptions) -> Iterator[Table]:
-    """By default one per integrand, and one more for its deterministic rules."""
+    """Make the tables: by default one per integrand, and one for its deterministic rules."""
     names = Names(options.tables)
     for exhibit in options.tables:
         chosen = [row for row in rows if exhibit.selects(row)]

@@ -117,13 +117,13 @@ def show_plan(
     experiment: Experiment,
     stored: Mapping[str, int],
     seconds: Mapping[str, float],
-    mishaps: Mapping[str, tuple[str, str]],
+    unfinished: Mapping[str, tuple[str, str]],
     workers: int,
 ) -> None:
     table: list[Sequence[str]] = [["cell", "size", "stored", "forecast"]]
     reasons: dict[str, None] = {}
     for cell in experiment.cells[:200]:
-        status, reason = mishaps.get(cell.key, ("skipped", cell.method.skipped))
+        status, reason = unfinished.get(cell.key, ("skipped", cell.method.skipped))
         name = to_text(f"{cell.method.label} on {cell.problem.label}")
         reasons |= {f"{name}: {printable(reason)}": None} if reason else {}
         time = status if reason else duration(seconds[cell.key]) if cell.key in seconds else "done"

@@ -17,16 +17,16 @@ from mcpipe.experiment import Budget, Cell, Fixed
 from mcpipe.runner import stopping
 from mcpipe.runner.clocks import Clocks, Stopwatch, Times
 from mcpipe.runner.columns import Columns, Outcome, tabulate, timing_columns
-from mcpipe.runner.jobs import BlockJob
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.stopping import Finished
+from mcpipe.runner.tasks import BlockTask
 
 #: Work that waits, and uses no CPU, is repeated for this many times the least duration at most.
 _MOST_WAITING = 8
 
 
 @dataclass(frozen=True)
-class Sampler:
+class CellSampler:
     """A cell that is warm in this process. `remarks` are about its user's functions."""
 
     cell: Cell
@@ -36,20 +36,20 @@ class Sampler:
     setup_seconds: float
     remarks: list[str]
 
-    def block(self, job: BlockJob) -> Columns:
+    def block(self, task: BlockTask) -> Columns:
         queued, start = self.clocks.queued(), self.clocks.now()
         stopwatch = Stopwatch(self.clocks)
-        outcomes = list(self._outcomes(job, stopwatch))
-        columns = tabulate(outcomes, job.replicates)
+        outcomes = list(self._outcomes(task, stopwatch))
+        columns = tabulate(outcomes, task.replicates)
         # A budget of time has read the clocks itself.
         if "cpu_seconds" not in columns:
-            rate = self._rate(job, outcomes, stopwatch.total)
+            rate = self._rate(task, outcomes, stopwatch.total)
             evaluations = np.maximum(columns["evaluations"], 1)
             columns["cpu_seconds"] = rate.cpu * evaluations
             columns["wall_seconds"] = rate.wall * evaluations
         share_queued = (self.clocks.queued() - queued) / self.clocks.since(start).wall
         columns["queued_seconds"] = columns["wall_seconds"] * np.minimum(share_queued, 1)
-        return columns | timing_columns(job.replicates, self.setup_seconds)
+        return columns | timing_columns(task.replicates, self.setup_seconds)
 
     def streams(self, rows: range, stopwatch: Stopwatch) -> Streams:
         """Give the random numbers of some replicates that lie in one batch."""
@@ -57,8 +57,8 @@ class Sampler:
         key = self.cell.stream_key + batch.to_bytes(8, "little")
         return Streams(key, first, first + len(rows), stopwatch.paused)
 
-    def _outcomes(self, job: BlockJob, stopwatch: Stopwatch) -> Iterator[Outcome]:
-        batch, start, stop = self.forecast.batch, job.timed.start, job.timed.stop
+    def _outcomes(self, task: BlockTask, stopwatch: Stopwatch) -> Iterator[Outcome]:
+        batch, start, stop = self.forecast.batch, task.timed.start, task.timed.stop
         for first in range(start - start % batch, stop, batch):
             rows = range(max(first, start), min(first + batch, stop))
             if len(rows) > 1:
@@ -68,7 +68,7 @@ class Sampler:
                 except SamplingError:
                     # The fault may lie with one replicate, or with one that nobody asked for.
                     pass
-            for row in (range(i, i + 1) for i in rows if i in job.replicates):
+            for row in (range(i, i + 1) for i in rows if i in task.replicates):
                 try:
                     yield row, self._sampled(row, stopwatch)
                 except ReplicateError as error:
@@ -90,7 +90,7 @@ class Sampler:
             return stopping.within_cost(self.estimator, streams, size, expected)
         return stopping.within_time(self.estimator, streams, size, expected, self.clocks)
 
-    def _rate(self, job: BlockJob, outcomes: list[Outcome], first: Times) -> Times:
+    def _rate(self, task: BlockTask, outcomes: list[Outcome], first: Times) -> Times:
         """Find the seconds per evaluation.
 
         Work too brief to time is repeated. The repeats do the same work, so their median is taken,
@@ -98,8 +98,8 @@ class Sampler:
         first pass that was held up would count as long enough.
         """
         evaluations = _evaluations(outcomes)
-        least = max(job.least_seconds, self.clocks.shortest, 1e-9)
-        pass_seconds = len(job.timed) * self.forecast.seconds
+        least = max(task.least_seconds, self.clocks.shortest, 1e-9)
+        pass_seconds = len(task.timed) * self.forecast.seconds
         is_brief = pass_seconds < least or _falls_short(first, least)
         if not (evaluations and is_brief):
             return first / max(evaluations, 1)
@@ -107,7 +107,7 @@ class Sampler:
         fewest = 3 if 3 * pass_seconds < least else 1
         stopwatch = Stopwatch(self.clocks)
         while _falls_short(before := stopwatch.total, least) or len(readings) < fewest:
-            if _evaluations(list(self._outcomes(job, stopwatch))) != evaluations:
+            if _evaluations(list(self._outcomes(task, stopwatch))) != evaluations:
                 # Code with randomness of its own does other work each time.
                 return first / evaluations
             readings.append(stopwatch.total - before)

@@ -111,7 +111,7 @@ SYSTEM_CLOCKS = Clocks(_cpu_seconds, time.perf_counter, _queued_seconds)
 
 @cache
 def machine() -> str:
-    """As "host: processor". Times from different machines must not be compared unawares."""
+    """Name this machine as "host: processor", so that times from two are not mixed unawares."""
     processor = platform.machine()
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()

@@ -1,4 +1,4 @@
-"""A replicate too long for one job: its segments are sampled apart, and then added up."""
+"""A replicate too long for one task: its segments are sampled apart, and then added up."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -15,11 +15,11 @@ from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.reduction.moments import Folds, Moments, merged_folds
 from mcpipe.estimators.reduction.segments import WHOLE, Segment
 from mcpipe.estimators.run import SamplingRun
-from mcpipe.runner.blocks import Sampler
+from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns
-from mcpipe.runner.jobs import SegmentJob
 from mcpipe.runner.stopping import Finished
+from mcpipe.runner.tasks import SegmentTask
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,13 @@ SegmentOutcome = tuple[Subtotal, Reduction] | str
 class SegmentSampler:
     """Each process runs a replicate's pilots for itself. Only the first segment is charged them."""
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: CellSampler) -> None:
         self.sampler = sampler
         self._started: dict[int, SamplingRun] = {}
 
-    def __call__(self, job: SegmentJob) -> SegmentOutcome:
+    def __call__(self, task: SegmentTask) -> SegmentOutcome:
         try:
-            return self._sampled(job.replicate, job.segment)
+            return self._sampled(task.replicate, task.segment)
         except ReplicateError as error:
             return str(error)
 

@@ -18,7 +18,7 @@ from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 
 #: Long enough that the fixed cost of a replicate, such as a pilot's, is not scaled up with n.
 _PROBE_SECONDS = 4e-3
-#: Of the Python around a replicate that watches its own clock or error.
+#: The interpreter's time for a replicate that watches its own clock or error.
 _OVERHEAD_SECONDS = 3e-4
 _ADAPTIVE_NOMINAL = 20_000
 NO_COSTS = "clock: cost needs a simulator that reports a cost."
@@ -163,7 +163,7 @@ def _attempt(estimator: Estimator, n: int, rows: int) -> Finished | None:
 
 
 def _evaluations(cell: Cell, probe: _Probe) -> tuple[int, float]:
-    """How many to size pilots from, and how many a replicate is likely to make."""
+    """Give the evaluations to size pilots from, and those that a replicate is likely to make."""
     size: Size = cell.size
     if isinstance(size, Fixed):
         return size.n, size.n
@@ -184,7 +184,7 @@ def _evaluations(cell: Cell, probe: _Probe) -> tuple[int, float]:
 
 
 def _draws_within(cell: Cell, budget: float) -> int:
-    """From a probe of fixed size, so that what a cost budget buys never depends on real time."""
+    """Estimate the draws that a cost budget buys, from a probe that no real clock sizes."""
     simulator = cell.problem.integrand.f
     assert isinstance(simulator, Simulator)
     for seed in range(20):

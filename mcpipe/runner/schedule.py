@@ -7,9 +7,9 @@ from mcpipe.core.grouping import grouped
 from mcpipe.estimators.pieces import piece_size
 from mcpipe.estimators.target import SimulatorTarget
 from mcpipe.experiment import Cell
-from mcpipe.runner.jobs import BlockJob, Job, SegmentJob
 from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import BLOCK_SECONDS, Forecast
+from mcpipe.runner.tasks import BlockTask, SegmentTask, Task
 
 #: The spread between a cell's blocks gives the error of its time.
 _USUAL_BLOCKS, _FEWEST_BLOCKS = 8, 3
@@ -17,12 +17,12 @@ _USUAL_BLOCKS, _FEWEST_BLOCKS = 8, 3
 #: cell, and for a whole run.
 _REPEAT_SECONDS, _REPEAT_SECONDS_IN_ALL = 0.5, 8.0
 _LONG_REPLICATE_SECONDS, _SEGMENT_SECONDS, _MOST_SEGMENTS = 1.0, 0.25, 2**16
-_TASK_SECONDS = 0.15
+_PARCEL_SECONDS = 0.15
 #: Cells in progress at once. More would cost a file each at every checkpoint.
 _WINDOW = 32
 
 
-def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int) -> list[Job]:
+def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int) -> list[Task]:
     """Cut the missing replicates into blocks. `rivals` counts the cells of the whole run."""
     width = forecast.width
     spare = min(_REPEAT_SECONDS, _REPEAT_SECONDS_IN_ALL / rivals)
@@ -32,7 +32,7 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int
         size = width * max(1, min(size, int(BLOCK_SECONDS / forecast.seconds)) // width)
     else:
         # Several blocks share a batch, and none lies in two.
-        size = -(-width // -(-width // size))
+        size = ceil(width / ceil(width / size))
     period = max(size, width)
     spans = [
         span
@@ -44,12 +44,12 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int
     # A small race can afford to time its tiny cells for longer than the least, a millisecond.
     per_cell = min(1 / rivals, 0.16) if rivals > 1 else 0.0
     least = max(per_cell / max(len(spans), _USUAL_BLOCKS), 1e-3)
-    jobs: list[Job] = []
+    tasks: list[Task] = []
     for span in spans:
-        timed = range(span.start - span.start % width, span.stop + -span.stop % width)
+        timed = range(span.start // width * width, ceil(span.stop / width) * width)
         seconds = max(len(timed) * forecast.seconds, 2 * least)
-        jobs.append(BlockJob(cell, seconds, span, timed, least))
-    return jobs
+        tasks.append(BlockTask(cell, seconds, span, timed, least))
+    return tasks
 
 
 def is_long(forecast: Forecast) -> bool:
@@ -57,37 +57,39 @@ def is_long(forecast: Forecast) -> bool:
     return forecast.is_divisible and forecast.seconds > _LONG_REPLICATE_SECONDS
 
 
-def segments(cell: Cell, forecast: Forecast, progress: Progress) -> list[Job]:
+def segments(cell: Cell, forecast: Forecast, progress: Progress) -> list[Task]:
     """Cut what is left of a long replicate into segments."""
     # A segment cannot be less than a piece. A simulator's pieces are those of 8 dimensions.
     pieces = forecast.expected / piece_size(cell.problem.integrand.dim or SimulatorTarget.dim)
     count = min(forecast.seconds / _SEGMENT_SECONDS, pieces, _MOST_SEGMENTS / cell.replicates)
     return [
-        SegmentJob(cell, forecast.seconds / 2**segment.depth, progress.replicate, segment)
+        SegmentTask(cell, forecast.seconds / 2**segment.depth, progress.replicate, segment)
         for segment in progress.missing(ceil(log2(max(count, 1))))
     ]
 
 
-def interleaved(cells: Iterable[list[Job]]) -> Iterator[Job]:
-    """Each cell's jobs, spread evenly among those of the cells that it is ranked against."""
-    by_seed = sorted(filter(None, cells), key=lambda jobs: jobs[0].cell.seed)
-    races = grouped(by_seed, lambda jobs: (jobs[0].cell.problem.key, jobs[0].cell.size))
+def interleaved(cells: Iterable[list[Task]]) -> Iterator[Task]:
+    """Each cell's tasks, spread evenly among those of the cells that it is ranked against."""
+    by_seed = sorted(filter(None, cells), key=lambda tasks: tasks[0].cell.seed)
+    races = grouped(by_seed, lambda tasks: (tasks[0].cell.problem.key, tasks[0].cell.size))
     for rivals in races.values():
         for start in range(0, len(rivals), _WINDOW):
             window = rivals[start : start + _WINDOW]
-            placed = [((i + 0.5) / len(jobs), job) for jobs in window for i, job in enumerate(jobs)]
-            yield from (job for _, job in sorted(placed, key=lambda pair: pair[0]))
+            placed = [
+                ((i + 0.5) / len(tasks), task) for tasks in window for i, task in enumerate(tasks)
+            ]
+            yield from (task for _, task in sorted(placed, key=lambda pair: pair[0]))
 
 
-def tasks(jobs: Iterable[Job]) -> Iterator[list[Job]]:
-    """Consecutive jobs, packed so that sending them to a worker costs little."""
-    task: list[Job] = []
+def parcels(tasks: Iterable[Task]) -> Iterator[list[Task]]:
+    """Consecutive tasks, packed so that sending them to a worker costs little."""
+    parcel: list[Task] = []
     seconds = 0.0
-    for job in jobs:
-        if task and seconds + job.seconds > _TASK_SECONDS:
-            yield task
-            task, seconds = [], 0.0
-        task.append(job)
-        seconds += job.seconds
-    if task:
-        yield task
+    for task in tasks:
+        if parcel and seconds + task.seconds > _PARCEL_SECONDS:
+            yield parcel
+            parcel, seconds = [], 0.0
+        parcel.append(task)
+        seconds += task.seconds
+    if parcel:
+        yield parcel

@@ -61,7 +61,7 @@ def within_time(
             break
         run, times, cost, done = longer, now, ledger.cost, ledger.evaluations - pilot
         fitting = (size.budget - spent(now)) * done / max(spent(now) - pilot_time, 1e-9)
-        piece = max(int(min(0.6 * fitting, 8 * done)), run.step * (fitting >= run.step))
+        piece = max(int(min(0.6 * fitting, 8 * done)), run.step if fitting >= run.step else 0)
     if by_wall and size.clock == "cpu":
         times = Times(times.wall, times.wall)
     return Finished(_result(run, done, size), pilot + done, cost, times)
@@ -101,7 +101,8 @@ def to_tolerance(
     ledger = Ledger(spread=spread)
     # Many groups keep the standard error steady, so that stopping on a low one costs no coverage.
     run = estimator.start(streams, ledger, Allowance(nominal, parts=32))
-    piece, done, last = max(size.min_n, run.least, 32 * run.step if run.refined() else 0), 0, False
+    piece = max(size.min_n, run.least, 32 * run.step if run.refined() else 0)
+    done, last = 0, False
     while True:
         before = ledger.evaluations
         run = run.extended(min(piece, size.max_n - before))

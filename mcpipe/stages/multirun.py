@@ -12,7 +12,7 @@ from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.stages import pipeline
-from mcpipe.stages.sampling import Mishaps
+from mcpipe.stages.planning import Unfinished
 from mcpipe.store.cells import Store
 from mcpipe.store.keeping import Cells, Memory
 from mcpipe.store.results import Results
@@ -28,13 +28,13 @@ class Job:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _JobRunner:
     """What the launcher calls, perhaps on another machine. It writes to the store alone."""
 
     drafts: Sequence[Draft]
     one_core: bool
 
-    def __call__(self, number: int) -> tuple[Mishaps, Memory]:
+    def __call__(self, number: int) -> tuple[Unfinished, Memory]:
         job = read_experiment(self.drafts[number])
         job = replace(job, cells=tuple(labelled(list(job.cells))))
         if self.one_core and job.compute.workers is None:
@@ -49,7 +49,7 @@ class Sweep:
 
     jobs: list[Job] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
-    mishaps: Mishaps = field(default_factory=dict)
+    unfinished: Unfinished = field(default_factory=dict)
     memory: Memory = field(default_factory=Memory)
 
     @classmethod
@@ -84,7 +84,7 @@ class Sweep:
         )
         Store(first.output).require_writable(first.output)
         outcomes = launcher.launch(
-            _Task([job.draft for job in jobs], launcher.shares_cores), len(jobs)
+            _JobRunner([job.draft for job in jobs], launcher.shares_cores), len(jobs)
         )
         if all(isinstance(outcome, InputError) for outcome in outcomes):
             raise InputError(*self.failures, *(cause for error in outcomes for cause in error.args))
@@ -95,7 +95,7 @@ class Sweep:
                     # It ran nothing, so it must not replace an earlier report.
                     self.jobs.remove(job)
             else:
-                self.mishaps |= outcome[0]
+                self.unfinished |= outcome[0]
                 self.memory.absorb(outcome[1])
 
     def finish(self) -> Iterator[tuple[Experiment, Results]]:
@@ -105,6 +105,6 @@ class Sweep:
                     yield experiment, pipeline.report(experiment)
                 else:
                     store = Cells(Store(experiment.output), self.memory)
-                    yield experiment, pipeline.finish(experiment, store, self.mishaps)
+                    yield experiment, pipeline.finish(experiment, store, self.unfinished)
             except (InputError, RunError) as error:
                 self.failures.append(f"the report of {experiment.name}: {error}")

@@ -8,9 +8,9 @@ from mcpipe.report.progress import progress_bar
 from mcpipe.report.publishing import report_files
 from mcpipe.report.terminal import show_plan
 from mcpipe.runner.engines.choice import worker_count
-from mcpipe.runner.workbench import Workbench
-from mcpipe.stages import sampling
-from mcpipe.stages.sampling import Mishaps, Plan
+from mcpipe.runner.worker import Worker
+from mcpipe.stages import planning, sampling
+from mcpipe.stages.planning import Plan, Unfinished
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
 from mcpipe.store.folders import publish
@@ -20,7 +20,7 @@ from mcpipe.store.results import Results
 
 def plan(experiment: Experiment) -> Plan:
     store = Store(experiment.output)
-    result = sampling.plan(experiment, Cells(store), Workbench())
+    result = planning.plan(experiment, Cells(store), Worker())
     if experiment.stage != "plan":
         store.require_writable(experiment.folder)
     return result
@@ -29,20 +29,20 @@ def plan(experiment: Experiment) -> Plan:
 def forecast(experiment: Experiment) -> None:
     work = plan(experiment)
     seconds = defaultdict[str, float](float)
-    for job in work.jobs:
-        seconds[job.cell.key] += job.seconds
-    workers = worker_count(experiment.compute, work.jobs)
-    show_plan(experiment, work.stored, seconds, work.mishaps, workers)
+    for task in work.tasks:
+        seconds[task.cell.key] += task.seconds
+    workers = worker_count(experiment.compute, work.tasks)
+    show_plan(experiment, work.stored, seconds, work.unfinished, workers)
 
 
-def run(plan: Plan) -> Mishaps:
-    with progress_bar(plan.experiment.name, sum(job.seconds for job in plan.jobs)) as advance:
+def run(plan: Plan) -> Unfinished:
+    with progress_bar(plan.experiment.name, sum(task.seconds for task in plan.tasks)) as advance:
         return sampling.sample(plan, advance)
 
 
-def finish(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+def finish(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Results:
     """Summarise and report. The folder gets the new tables and their report together."""
-    results = gather(experiment, store, mishaps)
+    results = gather(experiment, store, unfinished)
     texts = {"config.yaml": results.config.encode(), "summary.csv": as_csv(results.summary)}
     made = None if experiment.stage == "run" else report_files(results, experiment.report)
     publish(experiment.folder, {**results.files, **texts}, made)

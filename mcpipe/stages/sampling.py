@@ -1,172 +1,43 @@
-"""The run stage: find what the store lacks, compute it, and save it as it arrives."""
+"""The sample stage: carry out a plan, and save its results as they arrive."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
 
-import numpy as np
-
-from mcpipe.diagnostics.curves import CURVES
-from mcpipe.diagnostics.notes import Note
-from mcpipe.errors import Inapplicable, InputError, SamplingError
-from mcpipe.experiment import Budget, Cell, Experiment, Fixed
 from mcpipe.runner import schedule
-from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.choice import dispatch
-from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob
-from mcpipe.runner.long_replicates import Progress
-from mcpipe.runner.preparation import Forecast
-from mcpipe.runner.workbench import Workbench
-from mcpipe.stages.saving import Writer
-from mcpipe.store.keeping import Cells
-
-log = logging.getLogger("mcpipe")
-_NOTE_SECONDS = 0.01
-
-#: By cell key, the status and message of the cells that did not run to their end.
-Mishaps = dict[str, tuple[str, str]]
+from mcpipe.runner.tasks import Failure, NoteTask, Task
+from mcpipe.stages.planning import Plan, Unfinished
+from mcpipe.stages.saving import Checkpoints
 
 
-@dataclass
-class Plan:
-    """`stored` counts the replicates that each cell already has.
-
-    `is_race` is false for a lone estimate, whose time is compared with nothing. `progress` holds
-    what is done of each long replicate.
-    """
-
-    experiment: Experiment
-    store: Cells
-    bench: Workbench
-    is_race: bool = True
-    jobs: list[Job] = field(default_factory=list)
-    stored: dict[str, int] = field(default_factory=dict)
-    mishaps: Mishaps = field(default_factory=dict)
-    progress: dict[tuple[Cell, int], Progress] = field(default_factory=dict)
-
-
-def plan(experiment: Experiment, store: Cells, bench: Workbench, is_race: bool = True) -> Plan:
-    """Everything that can be wrong with the input is found here, before any replicate runs."""
-    result, mistakes = Plan(experiment, store, bench, is_race), dict[str, str]()
-    sampling, notes, retimed = [], [], 0
-    cells = list(experiment.runnable.values())
-    for cell in cells:
-        try:
-            missing, wanted = _missing_replicates(result, cell), _missing_notes(result, cell)
-            if not (missing or wanted):
-                continue
-            forecast = bench.checked(cell)
-        except (Inapplicable, SamplingError) as error:
-            status = "skipped" if isinstance(error, Inapplicable) else "failed"
-            result.mishaps[cell.key] = (status, str(error))
-        except InputError as error:
-            for cause in error.args:
-                mistakes.setdefault(cause, f"{cell.method.name} on {cell.problem.name}: {cause}")
-        else:
-            sampling.append(_sampling_jobs(result, cell, forecast, missing, len(cells)))
-            notes += [NoteJob(cell, _NOTE_SECONDS, note) for note in wanted]
-            retimed += result.stored[cell.key] + sum(map(len, missing)) > cell.replicates
-    if mistakes:
-        raise InputError(*mistakes.values())
-    if retimed:
-        log.warning(
-            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bend their "
-            "times. They will be timed again, and keep their estimates.",
-            retimed,
-        )
-    result.jobs = [*schedule.interleaved(sampling), *notes, *_references(result)]
-    return result
-
-
-def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
-    """Find the stretches of replicates that are not stored, or that must be timed again."""
-    revisions = np.zeros(cell.replicates, np.int8)
-    for part in [] if plan.experiment.rerun else plan.store.of(cell).parts(cell.key):
-        wanted = revisions[part.span.start : part.span.stop]
-        wanted[:] = part.table(["replicate", "timing_revision"])["timing_revision"][: len(wanted)]
-    plan.stored[cell.key] = int(np.count_nonzero(revisions))
-    is_missing = revisions == 0
-    if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):
-        is_missing = revisions < TIMING_REVISION
-    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
-    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-
-
-def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
-    """Revision 1 charged batches for draws that they dropped, and left out child processes.
-
-    The estimates of a budget of time follow from its times, so those stay together.
-    """
-    size = cell.size
-    if cell.clock == "cost" or isinstance(size, Budget):
-        return False
-    if cell.method.runs_users_code:
-        return True
-    return isinstance(size, Fixed) and plan.bench.estimator(cell.method).batch(size.n) > 1
-
-
-def _missing_notes(plan: Plan, cell: Cell) -> list[Note]:
-    kinds = ["facts"]
-    if not cell.deterministic:
-        figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
-        kinds += ["theory", *dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))]
-    return [note for kind in kinds if _is_missing(plan, note := Note(cell, kind))]
-
-
-def _is_missing(plan: Plan, note: Note) -> bool:
-    return plan.experiment.rerun or plan.store.note(note) is None
-
-
-def _sampling_jobs(
-    plan: Plan, cell: Cell, forecast: Forecast, missing: list[range], rivals: int
-) -> list[Job]:
-    if not plan.is_race:
-        return [BlockJob(cell, len(gap) * forecast.seconds, gap, gap, 0.0) for gap in missing]
-    if not schedule.is_long(forecast):
-        return schedule.blocks(cell, forecast, missing, rivals)
-    jobs = []
-    for replicate in (replicate for gap in missing for replicate in gap):
-        saved = {} if plan.experiment.rerun else plan.store.of(cell).checkpoint(cell.key, replicate)
-        progress = plan.progress[cell, replicate] = Progress.from_arrays(replicate, saved)
-        jobs += schedule.segments(cell, forecast, progress)
-    return jobs
-
-
-def _references(plan: Plan) -> Iterator[Job]:
-    """One job for each problem whose true value is neither declared nor stored."""
-    running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.mishaps)
-    for cell in {c.problem.key: c for c in running if c.problem.exact is None}.values():
-        if _is_missing(plan, note := Note(cell, "reference")):
-            yield NoteJob(cell, _NOTE_SECONDS, note)
-
-
-def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) -> Mishaps:
+def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) -> Unfinished:
     """Carry out the plan. Whatever has finished is saved, however this ends."""
-    mishaps = dict(plan.mishaps)
-    if not plan.jobs:
-        return mishaps
+    unfinished = dict(plan.unfinished)
+    if not plan.tasks:
+        return unfinished
 
-    def still_wanted() -> Iterator[Job]:
-        return (j for j in plan.jobs if not _is_the_cells_own(j) or j.cell.key not in mishaps)
+    def still_wanted() -> Iterator[Task]:
+        return (j for j in plan.tasks if not _is_the_cells_own(j) or j.cell.key not in unfinished)
 
-    writer = Writer(plan.store, plan.bench, plan.jobs, plan.progress, plan.experiment.rerun)
-    results = dispatch(
-        plan.experiment.compute, plan.bench, plan.jobs, schedule.tasks(still_wanted())
+    checkpoints = Checkpoints(
+        plan.store, plan.worker, plan.tasks, plan.progress, plan.experiment.rerun
     )
-    with closing(results), closing(writer):
-        for jobs, outcomes in results:
-            for job, outcome in zip(jobs, outcomes, strict=True):
+    results = dispatch(
+        plan.experiment.compute, plan.worker, plan.tasks, schedule.parcels(still_wanted())
+    )
+    with closing(results), closing(checkpoints):
+        for tasks, outcomes in results:
+            for task, outcome in zip(tasks, outcomes, strict=True):
                 if not isinstance(outcome, Failure):
-                    writer.add(job, outcome)
-                elif _is_the_cells_own(job):
-                    mishaps.setdefault(job.cell.key, ("failed", outcome.message))
-                advance(job.seconds)
-            if not jobs or writer.is_due:
-                writer.save()
-    return mishaps
+                    checkpoints.add(task, outcome)
+                elif _is_the_cells_own(task):
+                    unfinished.setdefault(task.cell.key, ("failed", outcome.message))
+                advance(task.seconds)
+            if not tasks or checkpoints.is_due:
+                checkpoints.save()
+    return unfinished
 
 
-def _is_the_cells_own(job: Job) -> bool:
+def _is_the_cells_own(task: Task) -> bool:
     """A true value serves all the cells of an integrand, so it shares the fate of none."""
-    return not (isinstance(job, NoteJob) and job.note.kind == "reference")
+    return not (isinstance(task, NoteTask) and task.note.kind == "reference")

@@ -1,4 +1,4 @@
-"""Saving what the jobs of a run give, at checkpoints."""
+"""Saving what the tasks of a run give, at checkpoints."""
 
 import time
 from collections import Counter
@@ -10,32 +10,32 @@ import pyarrow as pa
 
 from mcpipe.experiment import Cell
 from mcpipe.runner.columns import Columns
-from mcpipe.runner.jobs import BlockJob, Job, NoteJob, SegmentJob
 from mcpipe.runner.long_replicates import Progress, SegmentOutcome
-from mcpipe.runner.workbench import Workbench
+from mcpipe.runner.tasks import BlockTask, NoteTask, SegmentTask, Task
+from mcpipe.runner.worker import Worker
 from mcpipe.store import replicates
 from mcpipe.store.keeping import Cells
 
 _CHECKPOINT_SECONDS = 1.5
 
 
-class Writer:
+class Checkpoints:
     """Gathers blocks, so that a checkpoint writes one file for each cell in progress."""
 
     def __init__(
         self,
         store: Cells,
-        bench: Workbench,
-        jobs: Sequence[Job],
+        worker: Worker,
+        tasks: Sequence[Task],
         progress: Mapping[tuple[Cell, int], Progress],
         replace: bool,
     ) -> None:
-        self.store, self.bench, self.replace = store, bench, replace
+        self.store, self.worker, self.replace = store, worker, replace
         self.waiting: dict[Cell, list[Columns]] = {}
-        self.unfinished = dict(progress)
+        self.in_progress = dict(progress)
         #: The long replicates that have moved on since the last checkpoint.
         self.advanced: set[tuple[Cell, int]] = set()
-        self.jobs_left = Counter(j.cell for j in jobs if isinstance(j, BlockJob | SegmentJob))
+        self.tasks_left = Counter(j.cell for j in tasks if isinstance(j, BlockTask | SegmentTask))
         self.due = time.monotonic() + _CHECKPOINT_SECONDS
         self.run = datetime.now(UTC).isoformat()
 
@@ -43,28 +43,28 @@ class Writer:
     def is_due(self) -> bool:
         return time.monotonic() > self.due
 
-    def add(self, job: Job, outcome: Any) -> None:
-        cell = job.cell
-        if isinstance(job, BlockJob):
-            self.jobs_left[cell] -= 1
+    def add(self, task: Task, outcome: Any) -> None:
+        cell = task.cell
+        if isinstance(task, BlockTask):
+            self.tasks_left[cell] -= 1
             self._add_replicates(cell, outcome)
-        elif isinstance(job, SegmentJob):
-            self.jobs_left[cell] -= 1
-            self._add_segment(job, outcome)
-        elif isinstance(job, NoteJob):
-            self.store.write_note(job.note, outcome)
+        elif isinstance(task, SegmentTask):
+            self.tasks_left[cell] -= 1
+            self._add_segment(task, outcome)
+        elif isinstance(task, NoteTask):
+            self.store.write_note(task.note, outcome)
 
-    def _add_segment(self, job: SegmentJob, outcome: SegmentOutcome) -> None:
+    def _add_segment(self, task: SegmentTask, outcome: SegmentOutcome) -> None:
         # A replicate that has failed takes no more segments.
-        if (which := (job.cell, job.replicate)) in self.unfinished:
+        if (which := (task.cell, task.replicate)) in self.in_progress:
             self.advanced.add(which)
-            if columns := self.unfinished[which].add(job.segment, outcome):
-                del self.unfinished[which]
-                self._add_replicates(job.cell, columns)
+            if columns := self.in_progress[which].add(task.segment, outcome):
+                del self.in_progress[which]
+                self._add_replicates(task.cell, columns)
 
     def _add_replicates(self, cell: Cell, columns: Columns) -> None:
         # The first call of a function may have been paid for here, while planning.
-        setup = self.bench.sampler(cell).setup_seconds
+        setup = self.worker.sampler(cell).setup_seconds
         columns["setup_seconds"] = max(columns["setup_seconds"], setup)
         columns["run"] = self.run
         self.waiting.setdefault(cell, []).append(columns)
@@ -79,10 +79,10 @@ class Writer:
                 )
                 self.store.of(cell).write(cell.key, table, self.replace)
             del self.waiting[cell]
-            if not self.jobs_left[cell]:
+            if not self.tasks_left[cell]:
                 self.store.of(cell).compact(cell.key)
         for cell, replicate in self.advanced:
-            progress = self.unfinished.get((cell, replicate))
+            progress = self.in_progress.get((cell, replicate))
             arrays = progress.as_arrays() if progress else {}
             self.store.of(cell).write_checkpoint(cell.key, replicate, arrays)
         self.advanced.clear()

@@ -12,7 +12,7 @@ from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.notes import Note
 from mcpipe.experiment import Cell, Experiment
 from mcpipe.runner.preparation import NO_COSTS
-from mcpipe.stages.sampling import Mishaps
+from mcpipe.stages.planning import Unfinished
 from mcpipe.store import replicates, schemas
 from mcpipe.store.cells import Part
 from mcpipe.store.keeping import Cells
@@ -20,7 +20,7 @@ from mcpipe.store.parquet import ParquetWriter, to_parquet
 from mcpipe.store.results import Results
 
 
-def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
+def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Results:
     """Replicates pass through a cell at a time, so memory follows the largest cell."""
     writer = ParquetWriter(replicates.CODED)
     curves: dict[tuple[str, ...], dict[str, Any]] = {}
@@ -38,8 +38,8 @@ def gather(experiment: Experiment, store: Cells, mishaps: Mishaps) -> Results:
     def evidence(cell: Cell) -> Evidence:
         row, parts = _described(experiment, cell, store), store.of(cell).parts(cell.key, False)
         parts = [part for part in parts if part.span.start < cell.replicates]
-        if mishap := mishaps.get(cell.key) or _lack(cell, parts):
-            return Evidence(row | {"status": mishap[0], "message": mishap[1]}, {}, {})
+        if outcome := unfinished.get(cell.key) or _lack(cell, parts):
+            return Evidence(row | {"status": outcome[0], "message": outcome[1]}, {}, {})
         for kind in sorted(kinds):
             for series, lists in (store.note(Note(cell, kind)) or {}).items():
                 which = {"cell": cell.key, "kind": kind, "series": series}

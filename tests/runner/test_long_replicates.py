@@ -8,9 +8,9 @@ from support import checked, results, run
 
 from mcpipe.runner import schedule
 from mcpipe.runner.clocks import Clocks
-from mcpipe.runner.jobs import SegmentJob
-from mcpipe.runner.workbench import Workbench
-from mcpipe.stages import sampling
+from mcpipe.runner.tasks import SegmentTask
+from mcpipe.runner.worker import Worker
+from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
 from mcpipe.store.keeping import Cells
@@ -35,7 +35,7 @@ def divide(monkeypatch, most):
 
 def planned(config, clocks=None):
     experiment = checked(**config, workers=1)
-    return sampling.plan(experiment, Cells(Store(experiment.output)), Workbench(clocks))
+    return planning.plan(experiment, Cells(Store(experiment.output)), Worker(clocks))
 
 
 def finished(plan):
@@ -48,13 +48,13 @@ def test_in_any_order_and_after_a_break(name, monkeypatch):
     whole = results(**config).replicates
     divide(monkeypatch, 64)
     first = planned(config)
-    segments = [job for job in first.jobs if isinstance(job, SegmentJob)]
+    segments = [task for task in first.tasks if isinstance(task, SegmentTask)]
     assert len(segments) >= 64
-    first.jobs = list(np.random.default_rng(1).permutation(segments)[: len(segments) // 2])
+    first.tasks = list(np.random.default_rng(1).permutation(segments)[: len(segments) // 2])
     sampling.sample(first)
     divide(monkeypatch, 8)
     resumed = planned(config)
-    left = [job.segment.depth for job in resumed.jobs if isinstance(job, SegmentJob)]
+    left = [task.segment.depth for task in resumed.tasks if isinstance(task, SegmentTask)]
     assert sum(0.5**depth for depth in left) == len(whole) / 2
     assert finished(resumed).select(NUMBERS).equals(whole.select(NUMBERS))
     assert not list(Path("results").rglob("*.npz"))
@@ -84,7 +84,7 @@ def test_a_pilot_is_charged_once(monkeypatch):
     divide(monkeypatch, 16)
     config = {"f": f, "over": [0, 1], "dim": 64, "estimator": "neyman", "n": 40_000}
     plan = planned(config | {"replicates": 1}, Clocks(read, read))
-    plan.jobs.reverse()
+    plan.tasks.reverse()
     (row,) = finished(plan).to_pylist()
     assert row["seconds"] == pytest.approx(1e-6 * row["evaluations"], rel=1e-6)
 
@@ -107,7 +107,7 @@ def test_a_damaged_checkpoint_starts_its_replicate_again(monkeypatch, caplog):
     config = WIDE | {"estimator": "plain", "n": 20_000, "replicates": 1}
     divide(monkeypatch, 8)
     first = planned(config)
-    first.jobs = first.jobs[:3]
+    first.tasks = first.tasks[:3]
     sampling.sample(first)
     (checkpoint,) = Path("results").rglob("*.npz")
     content = checkpoint.read_bytes()

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 from support import checked, results, run, write
 
-from mcpipe.runner.jobs import BlockJob, Failure
-from mcpipe.runner.workbench import Workbench
+from mcpipe.runner.tasks import BlockTask, Failure
+from mcpipe.runner.worker import Worker
 
 GRID = {
     "integrand": ["gauss_1_3", "keister", "binomial_tail", "ruin"],
@@ -51,10 +51,10 @@ def test_nor_on_how_its_batch_is_divided(n):
     fits = {"fits": {"method": "control_variates", "fit": ["pilot", "cross"]}}
     grid = GRID | {"integrand": [*GRID["integrand"], *own], "integrands": own, "n": n}
     grid |= {"estimator": [*GRID["estimator"][:-1], "stratified", "fits"], "estimators": fits}
-    bench, compared = Workbench(), 0
+    worker, compared = Worker(), 0
     for cell in checked(**grid).runnable.values():
-        whole, *parts = bench.do(
-            [BlockJob(cell, 0, rows, rows, 0) for rows in (range(4), range(1), range(1, 4))]
+        whole, *parts = worker.do(
+            [BlockTask(cell, 0, rows, rows, 0) for rows in (range(4), range(1), range(1, 4))]
         )
         if not isinstance(whole, Failure):
             compared += 1

@@ -8,8 +8,8 @@ from support import Z, cell, checked, results, rows, write
 
 from mcpipe.estimators.streams import Streams
 from mcpipe.runner.clocks import Clocks
-from mcpipe.runner.workbench import Workbench
-from mcpipe.stages import sampling
+from mcpipe.runner.worker import Worker
+from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
 from mcpipe.store.keeping import Cells
@@ -101,8 +101,8 @@ def test_a_resumed_run_is_charged_as_an_unbroken_one(monkeypatch):
     for replicates in (7, 140, 400):
         experiment = checked(integrand="sine", n=1000, replicates=replicates, workers=1)
         store = Cells(Store(experiment.output))
-        mishaps = sampling.sample(sampling.plan(experiment, store, Workbench(work.clocks)))
-    table = gather(experiment, store, mishaps).replicates.to_pandas()
+        unfinished = sampling.sample(planning.plan(experiment, store, Worker(work.clocks)))
+    table = gather(experiment, store, unfinished).replicates.to_pandas()
     assert table.run.nunique() == 3
     for _, own in table.groupby("cell").seconds:
         assert own.min() == pytest.approx(own.max(), rel=1e-6)

@@ -11,7 +11,7 @@ from support import run, write
 
 import mcpipe
 from mcpipe.cli import main
-from mcpipe.runner.blocks import Sampler
+from mcpipe.runner.blocks import CellSampler
 from mcpipe.store.schemas import TIMING
 
 BASE = {"integrand": "gauss_1_3", "estimator": ["plain", "antithetic"], "n": 500, "replicates": 100}
@@ -21,11 +21,11 @@ RELEASED = Path(__file__).parent / "format1"
 @pytest.fixture
 def sampled(monkeypatch):
     """A function that tells how many replicates were sampled since it was last asked."""
-    counts, block = [], Sampler.block
+    counts, block = [], CellSampler.block
     monkeypatch.setattr(
-        Sampler,
+        CellSampler,
         "block",
-        lambda self, job: counts.append(len(job.replicates)) or block(self, job),
+        lambda self, task: counts.append(len(task.replicates)) or block(self, task),
     )
     return lambda: sum(counts.pop() for _ in list(counts))
 

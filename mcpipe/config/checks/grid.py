@@ -96,7 +96,7 @@ def _inline(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
 
 
 def _sound_axes(estimators: Estimators, names: list[str]) -> dict[str, dict[str, list[Any]]]:
-    """Of the listed estimators that have no mistake. Unlisted ones are checked too."""
+    """Give the axes of the listed estimators that have no mistake. Check unlisted ones too."""
     axes = {}
     for name in dict.fromkeys([*names, *estimators.definitions.own]):
         with (place := estimators.definitions.place(name)).checking():

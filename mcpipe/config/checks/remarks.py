@@ -19,7 +19,7 @@ def remarks(jobs: Sequence[Experiment], overrides: Sequence[Override]) -> Iterat
 
 
 def _idle_params(cells: list[Cell]) -> Iterator[str]:
-    """Of formulas. Whether a Python function takes a param is found when it is tried out."""
+    """Find the params that no formula uses. A Python function's are checked when it is tried."""
     formulas = (cell.problem for cell in cells if isinstance(cell.problem.integrand.f, Formula))
     for name, param in dict.fromkeys((p.name, param) for p in formulas for param in p.unmentioned):
         yield f'Nothing uses the param "{param}" of the integrand {name}.'

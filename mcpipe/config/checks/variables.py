@@ -25,7 +25,7 @@ def _by_name(over: Any) -> Mapping[str, Any]:
 def read_variables(
     entry: Mapping[str, Any], scope: Scope, place: Place
 ) -> tuple[Variable, ...] | None:
-    """None after a mistake."""
+    """Read `over` and `dim`. After reporting a mistake, return None."""
     over, dims = _by_name(entry["over"]), entry.get("dim", {})
     if not over or (not isinstance(dims, Mapping) and len(over) > 1):
         example = "dim: {z: 16}" if over else "over: {x: [0, 1]}"
@@ -72,8 +72,9 @@ def _domain(typed: Any, scope: Scope, names: list[str]) -> Interval | Distributi
         )
     try:
         return Interval(*(values.number(limit, scope, finite=False) for limit in typed))
-    except InputError as error:
-        if not any(f'"{name}" is not a variable' in str(error) for name in names):
+    except InputError:
+        with_variables = Scope(scope.params, dict.fromkeys(names))
+        if not any(with_variables.formula(values.formula_text(limit)).variables for limit in typed):
             raise
         raise InputError(
             "a limit cannot depend on a variable. Integrate over a box, and multiply f by a "
@@ -107,8 +108,10 @@ def read_proposal(
             raise InputError(f'"{name}" is not a variable here. {suggestion(name, known)}')
         proposal[name] = distribution = _distribution(description, scope)
         if distribution.discrete != known[name].distribution.discrete:
-            kinds = ["continuous", "discrete"][:: 1 if distribution.discrete else -1]
-            raise InputError(f"{name} is {kinds[0]}, but this proposal is {kinds[1]}.")
+            own, other = (
+                ("continuous", "discrete") if distribution.discrete else ("discrete", "continuous")
+            )
+            raise InputError(f"{name} is {own}, but this proposal is {other}.")
         if (
             isinstance(distribution, MultivariateNormal)
             and distribution.mean.size != known[name].length
@@ -121,7 +124,7 @@ def read_proposal(
 
 
 def shown(value: Any) -> str:
-    """As text, also a function or a SciPy distribution that was passed from Python."""
+    """Write a value as text, even a function or a SciPy distribution from Python."""
     value = value.get("call") if isinstance(value, Mapping) else value
     if isinstance(value, list):
         return f"[{', '.join(map(shown, value))}]"
@@ -154,7 +157,7 @@ def statement(entry: Mapping[str, Any]) -> str:
 
 
 def as_data(value: Any) -> Any:
-    """In types that JSON and YAML can hold."""
+    """Convert a value to the types that JSON and YAML can hold."""
     if isinstance(value, Mapping):
         return {key: as_data(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -34,7 +34,7 @@ def paths_of(kind: str, name: str) -> list[Path]:
 
 
 def find_experiment(name: str) -> Path:
-    """By its name, or by the path of its file."""
+    """Find an experiment by its name, or by the path of its file."""
     path = Path(name).expanduser()
     with suppress(OSError):
         spellings = [path] if path.suffix else []

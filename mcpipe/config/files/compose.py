@@ -91,7 +91,7 @@ class Files(ConfigSource):
 def hydra_config(
     file: Path | None, hydra_overrides: Sequence[str] = (), mode: RunMode = RunMode.RUN
 ) -> tuple[ConfigLoaderImpl, DictConfig]:
-    """Without Hydra's global state, so that it also works inside someone else's Hydra app."""
+    """Compose without Hydra's global state, so that this works inside another Hydra app too."""
     if version.getbase() is None:
         version.setbase("1.3")
     setup_globals()
@@ -120,7 +120,7 @@ def from_file(file: Path | None) -> Draft:
     draft = Draft({str(key): value for key, value in config.items() if key != "hydra"}, file=file)
     if config["hydra"]["sweeper"].get("params"):
         draft.problems.append(f"{file}: hydra.sweeper.params: write a list as the value instead.")
-    for name in sorted(Files.served, key=lambda name: (name != PRIMARY) + (name == _CHOSEN)):
+    for name in sorted(Files.served, key=lambda name: (name != PRIMARY, name == _CHOSEN)):
         draft.origins |= Files.served[name].origins
         draft.problems += Files.served[name].problems
     draft.origins[()] = draft.origins[()] if file else ""

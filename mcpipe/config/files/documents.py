@@ -27,6 +27,8 @@ _ESCAPE = re.compile(r'\\(?:[\\"/ \n]|x[0-9A-F]{2}|u[0-9A-F]{4}|U[0-9A-F]{8}|(.)
 class Flaw(str):
     """A mistake in the text itself. Whatever else is wrong on its line follows from it."""
 
+    origin: str
+
 
 @dataclass
 class Document:
@@ -162,7 +164,9 @@ class _Builder:
         return f"{self.source}, line {line + 1}" if self.numbered else self.source
 
     def report(self, line: int, cause: str) -> None:
-        self.problems.append(Flaw(f"{self.origin(line)}: {cause}"))
+        flaw = Flaw(f"{self.origin(line)}: {cause}")
+        flaw.origin = self.origin(line)
+        self.problems.append(flaw)
 
     def build(self, node: Node, path: KeyPath, depth: int = 0) -> Any:
         self.size += 2 + (len(node.value) if isinstance(node, ScalarNode) else 0)

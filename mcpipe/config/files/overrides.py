@@ -132,7 +132,7 @@ def _expanded(key: str, typed: str, where: str) -> list[str]:
 
 
 def _split(typed: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
+    """Split at the commas that are outside brackets and quotes."""
     parts, depth, quote = [""], 0, ""
     for char in typed:
         if quote or (char in "'\"" and not parts[-1][-1:].isalnum()):

@@ -31,8 +31,9 @@ class Place:
         return ": ".join(filter(None, (self.origin, keys.removeprefix("."))))
 
     def report(self, cause: str) -> None:
-        problem, line = f"{self}: {cause}".removeprefix(": "), f"{self.origin}: "
-        if not any(p == problem or (type(p) is Flaw and p.startswith(line)) for p in self.problems):
+        problem = f"{self}: {cause}".removeprefix(": ")
+        is_explained = any(isinstance(p, Flaw) and p.origin == self.origin for p in self.problems)
+        if problem not in self.problems and not is_explained:
             self.problems.append(problem)
         if len(self.problems) >= _MOST_PROBLEMS:
             raise _Located(*self.problems, "There may be more.")

@@ -39,7 +39,7 @@ def to_scores(bits: Array) -> Array:
 
 @cache
 def _parabolas() -> Array:
-    """Through each cell's Gauss nodes, so that the errors also cancel on average."""
+    """Fit parabolas through each cell's Gauss nodes, so that their errors cancel on average."""
     nodes = special.roots_sh_legendre(3)[0] * 2**_LOW_BITS - 0.5
     scores = special.ndtri(to_uniforms(np.arange(_CELLS) * 2.0**_LOW_BITS + nodes[:, None]))
     coefficients = np.linalg.solve(np.vander(nodes), scores)

@@ -14,7 +14,7 @@ _NO_SCALE = 2.0**-1000
 
 @dataclass(frozen=True)
 class Moments:
-    """Of k columns: `mean` has shape (replicates, strata, k), `scatter` (replicates, strata, k, k).
+    """For k columns, `mean` has shape (replicates, strata, k), and `scatter` a further axis of k.
 
     `count` is one number, or one per replicate and stratum. In `scatter` the first column is in
     multiples of `unit`, a power of two, so that the square of 1e-200 does not vanish.
@@ -70,7 +70,7 @@ class Moments:
 
 
 def in_units(values: Array, unit: float) -> Array:
-    """With the first column, along the last axis, in multiples of `unit`."""
+    """Express the first column, along the last axis, in multiples of `unit`."""
     if unit == 1:
         return values
     return np.concatenate([values[..., :1] / unit, values[..., 1:]], axis=-1)

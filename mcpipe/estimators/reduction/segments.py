@@ -15,7 +15,9 @@ class Segment(NamedTuple):
 
     def chunks(self, count: int) -> range:
         """Its share of `count` chunks, which may be none."""
-        return range(self.number * count >> self.depth, (self.number + 1) * count >> self.depth)
+        return range(
+            self.number * count // 2**self.depth, (self.number + 1) * count // 2**self.depth
+        )
 
     @property
     def halves(self) -> tuple["Segment", "Segment"]:
@@ -28,7 +30,10 @@ class Segment(NamedTuple):
         return Segment(self.depth - 1, self.number // 2)
 
     def contains(self, other: "Segment") -> bool:
-        return other.depth >= self.depth and other.number >> other.depth - self.depth == self.number
+        return (
+            other.depth >= self.depth
+            and other.number // 2 ** (other.depth - self.depth) == self.number
+        )
 
 
 WHOLE = Segment()

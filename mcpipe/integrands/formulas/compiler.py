@@ -79,7 +79,8 @@ class Scope:
         for i in self._needed_for(event):
             name, arguments = self._steps[i].operation, self._steps[i].arguments
             if name in (">", ">=", "<", "<="):
-                margins[i] = self._apply(where, "-", *arguments[:: 1 if ">" in name else -1])
+                larger, smaller = arguments if ">" in name else reversed(arguments)
+                margins[i] = self._apply(where, "-", larger, smaller)
             elif name in ("and", "or") and all(j in margins for j in arguments):
                 either = "max" if name == "or" else "min"
                 margins[i] = self._apply(where, either, *(margins[j] for j in arguments))

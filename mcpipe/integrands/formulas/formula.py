@@ -65,7 +65,7 @@ class Formula:
 
     @cached_property
     def _most_points(self) -> int:
-        """To take at once. A number times a long constant vector is large, whatever dim is."""
+        """Limit the points taken at once, since a long constant vector multiplies their memory."""
         return max(1, 2**20 // max(step.length or 1 for step in self.steps))
 
     def _run(self, points: Mapping[str, Array]) -> Array:

@@ -79,7 +79,7 @@ class Variable:
             return float(np.float64(self.domain.volume) ** self.width)
 
     def log_density(self, x: Array) -> Array:
-        """Of the measure that the integral is taken against, apart from `volume`."""
+        """Give the log of the density that the integral is taken against, apart from `volume`."""
         if self.has_distribution:
             return self.distribution.logpdf(x)
         low, high = self.distribution.support
@@ -91,5 +91,5 @@ class Variable:
         return terms[0] if len(terms) == 1 else terms.sum(axis=0)
 
     def shaped(self, x: Array) -> Array:
-        """As functions take it: without the first axis, unless it is a vector."""
+        """Drop the first axis unless this is a vector, since that is how functions take it."""
         return x if self.length else x[0]

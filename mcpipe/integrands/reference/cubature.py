@@ -39,8 +39,8 @@ class NotConverged(Exception):
 
 
 @dataclass(frozen=True)
-class Means:
-    """Each of shape (components, boxes). `size` is the mean of the absolute value."""
+class Integrals:
+    """The arrays have shape (components, boxes). `size` integrates the absolute value."""
 
     value: Array
     error: Array
@@ -54,7 +54,7 @@ def normal_means(
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
     finer: int = 0,
-) -> Means:
+) -> Integrals:
     """E[function(Z); Z in box] for each box, given as scores of shape (2, dim, boxes).
 
     Errors below `floor`, per component, are rounding noise and are not pursued. `finer` adds
@@ -72,8 +72,8 @@ def checked_means(
     boxes: Array | None = None,
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
-) -> Means:
-    """With a second opinion. In several dimensions a thin feature can fall between all nodes."""
+) -> Integrals:
+    """Integrate, and check by sampling: in several dimensions nodes can miss a thin feature."""
     means = normal_means(function, dim, boxes, floor, effort)
     if dim == 1:
         return means
@@ -91,7 +91,7 @@ def checked_means(
             raise NotConverged
     if dim == 2:
         other = normal_means(function, dim, boxes, floor, effort, finer=7)
-        return Means(means.value, means.error + np.abs(other.value - means.value), means.size)
+        return Integrals(means.value, means.error + np.abs(other.value - means.value), means.size)
     return means
 
 
@@ -104,14 +104,14 @@ class _Cubature:
         self.largest: list[Array | float] = [0.0] * dim
         self.cut_off: Array | float = 0.0
 
-    def means(self, finer: int) -> Means:
+    def means(self, finer: int) -> Integrals:
         self.meshes = [self.mesh(axis, finer) for axis in range(self.dim)]
         if self.dim > 1:
             self.cut_off = self.cut_off + 10 * self.on_faces()
         count = self.boxes.shape[2]
         value, error, size = self.integrate(np.empty((0, count)), np.arange(count))
         share = np.nan_to_num(size / size.sum(axis=1, keepdims=True))
-        return Means(value, error + self.cut_off * share, size)
+        return Integrals(value, error + self.cut_off * share, size)
 
     def evaluate(self, z: Array, box: Array) -> Array:
         self.effort -= z.shape[1]
@@ -133,7 +133,7 @@ class _Cubature:
         return np.abs(np.nan_to_num(self.evaluate(z, self.box_of(z)))).max(axis=1, keepdims=True)
 
     def scanned(self, z: Array, axis: int) -> Array:
-        """Absolute values. Far out, a function may raise where NumPy would give an infinity."""
+        """Give absolute values. Far out, a function may raise where NumPy gives an infinity."""
         for reach in (np.inf, 20, 12, 7.8):
             near = np.abs(z[axis]) < reach
             with suppress(SamplingError):

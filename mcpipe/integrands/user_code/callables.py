@@ -20,6 +20,10 @@ class WrongReturn(SamplingError):
     """A function returned something other than one real number per point."""
 
 
+class _OneNumber(WrongReturn):
+    """A function returned a single number for many points."""
+
+
 def real_values(result: Any, size: int, name: str) -> Array:
     try:
         array = np.ma.filled(result, np.nan) if np.ma.isMA(result) else np.asarray(result)
@@ -30,7 +34,7 @@ def real_values(result: Any, size: int, name: str) -> Array:
         what = "complex values" if array.dtype.kind == "c" else f"a {type(result).__name__}"
         raise WrongReturn(f"{name} returned {what}; it must return real numbers.")
     if array.shape not in ((size,), (size, 1)):
-        raise WrongReturn(
+        raise (WrongReturn if array.ndim else _OneNumber)(
             f"{name} returned shape {array.shape} for {size} points; it must return ({size},)."
         )
     return array.reshape(size).astype(float)
@@ -91,7 +95,7 @@ class Call:
                 at = ", ".join(
                     f"{v.name} = {x}" for v, x in zip(self.arguments, point, strict=True)
                 )
-                raise SamplingError(f"at {at}, {error}") from None
+                raise SamplingError(f"at {at}, {error}", error.raised) from None
         return real_values(results, len(results), self.code.name)
 
     def _trial_points(self, size: int) -> dict[str, Array]:
@@ -124,12 +128,14 @@ class Call:
         try:
             singles = self._one_by_one(points)
         except SamplingError as error:
-            # If both ways raise, a TypeError from being handed arrays is not the real fault.
-            if "raised TypeError" in str(fault) or "truth value" in str(fault):
+            # Both ways fail. Code for one point raises TypeError or ValueError at an array, and
+            # code for arrays raises one of these at a number. Neither is the real fault.
+            wants_arrays = error.raised in (TypeError, IndexError, AttributeError)
+            if fault.raised is TypeError or (fault.raised is ValueError and not wants_arrays):
                 fault = error
         else:
             has_vector = any(variable.length for variable in self.arguments)
-            is_constant = "shape ()" in str(fault) and np.ptp(singles) == 0
+            is_constant = isinstance(fault, _OneNumber) and np.ptp(singles) == 0
             if has_vector or is_constant or not isinstance(fault, WrongReturn):
                 return True
         raise InputError(str(fault)) if isinstance(fault, WrongReturn) else fault

@@ -2,7 +2,6 @@
 
 import importlib.util
 import inspect
-import re
 import sys
 import traceback
 import uuid
@@ -97,7 +96,7 @@ class UserCode:
             return None
 
     def keywords(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of `offered` that the function takes, having checked that the call fits."""
+        """Check that the function can be called so, and give those of `offered` that it takes."""
         if (signature := self.signature) is None:
             return {}
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
@@ -123,7 +122,7 @@ class UserCode:
         except (SamplingError, InputError):
             raise
         except (Exception, SystemExit) as error:
-            raise failure(f"{self.name} raised {describe(error)}") from None
+            raise failure(f"{self.name} raised {describe(error)}", type(error)) from None
 
 
 def found_in(value: Any, kind: type[T]) -> Iterator[T]:
@@ -154,9 +153,8 @@ def describe(error: BaseException) -> str:
         for frame in traceback.extract_tb(error.__traceback__)
         if not Path(frame.filename).is_relative_to(PACKAGE) and "importlib" not in frame.filename
     ]
-    hint = (
-        " (A power is ** in Python, not ^.)" if re.search(r"bitwise_xor|for \^", str(error)) else ""
-    )
+    has_caret = isinstance(error, TypeError) and any("^" in (frame.line or "") for frame in frames)
+    hint = " (A power is ** in Python, not ^.)" if has_caret else ""
     return (
         f"{type(error).__name__}: {error}{hint}\n{''.join(traceback.format_list(frames))}".rstrip()
     )

@@ -70,7 +70,7 @@ def gather(module: str, folders: Sequence[Path]) -> tuple[Source, ...]:
 
 
 def portable(path: str | Path) -> str:
-    """Relative to the working folder, so that it holds in a worker's copy of that folder."""
+    """Make a path relative to the working folder, so that it holds in a worker's copy too."""
     try:
         return os.path.relpath(path)
     except ValueError:  # on another Windows drive

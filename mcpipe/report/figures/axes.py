@@ -62,7 +62,7 @@ def categories(label: str, names: Sequence[str], downwards: bool = False) -> Sca
 
 
 def compact(value: float, as_power: bool = False) -> str:
-    """As 0.02, 500 or 2×10⁻⁷."""
+    """Write a tick as 0.02, 500 or 2×10⁻⁷."""
     if value == 0 or (1e-3 <= abs(value) < 1e5 and not as_power):
         return (
             f"{value:,.10g}".replace("-", "−")

@@ -51,7 +51,7 @@ class Sheet:
     caption: str
     legend: dict[str, dict[str, Any]] = field(default_factory=dict)
     columns: int = 2
-    #: Of a panel, in multiples of the style's.
+    #: The size of a panel, in multiples of the style's.
     height: float | None = None
     slanted: bool = False
 

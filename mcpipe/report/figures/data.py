@@ -56,7 +56,7 @@ class Data:
         return str(PLOTTABLE[measure].axis)
 
     def replicates(self, row: Row) -> dict[str, Array]:
-        """Those that did not fail."""
+        """Give the columns of the cell's replicates, leaving out those that failed."""
         own = self.results.estimates.slice(self._starts[row["cell"]], row["replicates"])
         columns = {name: own[name].to_numpy() for name in own.column_names}
         return {name: values[~np.isnan(columns["estimate"])] for name, values in columns.items()}
@@ -83,13 +83,13 @@ class Data:
 
 
 def pages(items: Sequence[T], size: int = PANELS_PER_PAGE) -> Iterator[Sequence[T]]:
-    """As few pages as will do, evenly filled."""
+    """Spread the items evenly over as few pages as will do."""
     size = math.ceil(len(items) / max(math.ceil(len(items) / size), 1)) or 1
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
 def interval(row: Row, measure: str) -> tuple[float, float]:
-    """At the experiment's level. For a measure that must be positive, on the log scale."""
+    """Give the interval at the experiment's level, on the log scale for a positive measure."""
     value, error = row[measure], row.get(f"{measure}_mcse")
     if measure == "relative_efficiency":
         return row["relative_efficiency_low"] or value, row["relative_efficiency_high"] or value

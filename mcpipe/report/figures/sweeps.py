@@ -43,7 +43,7 @@ def swept(rows: list[Row]) -> list[str]:
 
 
 def _apart_from(rows: list[Row], key: str, owner: str) -> dict[int, str]:
-    """By id of row: its estimator's or integrand's label, without the swept key."""
+    """Map each row's id to its estimator's or integrand's label, without the swept key."""
     column, whole = ("settings", "label") if owner == "estimator" else ("params", "integrand_label")
     labels = {}
     for same in grouped(rows, lambda row: row[owner]).values():

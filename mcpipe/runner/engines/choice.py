@@ -1,4 +1,4 @@
-"""Which engine runs a list of jobs."""
+"""Which engine runs a list of tasks."""
 
 import logging
 import sys
@@ -9,31 +9,33 @@ from pathlib import Path
 from mcpipe.errors import InputError
 from mcpipe.experiment import Compute
 from mcpipe.runner.engines.local import cores, in_process, in_workers
-from mcpipe.runner.engines.shipping import Results, Task, Unpicklable, pack
-from mcpipe.runner.jobs import Job
-from mcpipe.runner.workbench import Workbench
+from mcpipe.runner.engines.shipping import Deliveries, Parcel, Unpicklable, pack
+from mcpipe.runner.tasks import Task
+from mcpipe.runner.worker import Worker
 
 log = logging.getLogger("mcpipe")
 #: Starting workers takes most of a second.
 _WORTH_A_WORKER = 1.0
 
 
-def worker_count(compute: Compute, jobs: Sequence[Job]) -> int:
+def worker_count(compute: Compute, tasks: Sequence[Task]) -> int:
     if compute.workers is not None:
         return compute.workers
-    wanted = min(int(sum(job.seconds for job in jobs) / _WORTH_A_WORKER), len(jobs))
+    wanted = min(int(sum(task.seconds for task in tasks) / _WORTH_A_WORKER), len(tasks))
     return min(wanted, cores()) if wanted > 1 else 1
 
 
-def dispatch(compute: Compute, bench: Workbench, jobs: list[Job], tasks: Iterator[Task]) -> Results:
-    workers = worker_count(compute, jobs)
+def dispatch(
+    compute: Compute, worker: Worker, tasks: list[Task], parcels: Iterator[Parcel]
+) -> Deliveries:
+    workers = worker_count(compute, tasks)
     if compute.engine == "dask":
         if find_spec("distributed") is None:
             raise InputError('engine: Dask is not installed. Install the extra "mcpipe[dask]".')
         from mcpipe.runner.engines.dask import on_dask
 
-        cells = list({job.cell.method.key: job.cell for job in jobs}.values())
-        return on_dask(compute.scheduler, compute.workers or cores(), cells, tasks)
+        cells = list({task.cell.method.key: task.cell for task in tasks}.values())
+        return on_dask(compute.scheduler, compute.workers or cores(), cells, parcels)
     # A new Python process looks in the working folder first, even for its own modules.
     hiding = [
         p.name for p in Path().glob("*.py") if p.stem in sys.stdlib_module_names & set(sys.modules)
@@ -42,14 +44,14 @@ def dispatch(compute: Compute, bench: Workbench, jobs: list[Job], tasks: Iterato
         log.warning(
             "%s hides one of Python's own modules, so workers cannot start. Rename it.", hiding[0]
         )
-    elif workers > 1 and (compute.workers or _can_be_sent(jobs)):
-        return in_workers(workers, tasks)
-    return in_process(bench, tasks)
+    elif workers > 1 and (compute.workers or _can_be_sent(tasks)):
+        return in_workers(workers, parcels)
+    return in_process(worker, parcels)
 
 
-def _can_be_sent(jobs: list[Job]) -> bool:
+def _can_be_sent(tasks: list[Task]) -> bool:
     try:
-        pack(list({j.cell.method.key: j for j in jobs if not j.cell.method.storable}.values()))
+        pack(list({j.cell.method.key: j for j in tasks if not j.cell.method.storable}.values()))
     except Unpicklable:
         return False
     return True

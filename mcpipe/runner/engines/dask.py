@@ -22,7 +22,7 @@ from mcpipe.estimators.registry import revisions
 from mcpipe.experiment import Cell
 from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.runner.clocks import TIMING_REVISION
-from mcpipe.runner.engines.shipping import ONE_AT_A_TIME, Results, Task, pooled, work
+from mcpipe.runner.engines.shipping import ONE_AT_A_TIME, Deliveries, Parcel, pooled, work
 
 _CONNECT_SECONDS = 5
 _WAIT_SECONDS = 120
@@ -61,8 +61,8 @@ def _work(run: str, folder: tuple[str, ...] | None, version: object, payload: by
 
 
 def on_dask(
-    scheduler: str | None, workers: int, cells: list[Cell], tasks: Iterator[Task]
-) -> Results:
+    scheduler: str | None, workers: int, cells: list[Cell], parcels: Iterator[Parcel]
+) -> Deliveries:
     run = uuid.uuid4().hex
     with ExitStack() as stack:
         address = scheduler or _local_cluster(stack, workers)
@@ -76,7 +76,7 @@ def on_dask(
             pool = client.get_executor(pure=False)
             yield from pooled(
                 lambda payload: pool.submit(_work, run, folder, _VERSION, payload),
-                tasks,
+                parcels,
                 _Capacity(client),
                 (distributed.KilledWorker,),
             )
@@ -85,7 +85,7 @@ def on_dask(
 
 
 def _local_cluster(stack: ExitStack, workers: int) -> Any:
-    """On loopback only: Dask opens HTTP ports even with its dashboard off."""
+    """Start a cluster on loopback only: Dask opens HTTP ports even with its dashboard off."""
     scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     stack.enter_context(dask.config.set({"temporary-directory": scratch}))
     cluster = distributed.LocalCluster(
@@ -111,7 +111,7 @@ def _mirrored(stack: ExitStack, client: Any, mirror: _Mirror) -> tuple[str, ...]
 
 
 class _Capacity:
-    """How many tasks to keep in flight. Gives up on a cluster that stays without workers."""
+    """How many parcels to keep in flight. Gives up on a cluster that stays without workers."""
 
     def __init__(self, client: Any) -> None:
         self.client, self.workers = client, 0

@@ -7,8 +7,8 @@ import time
 import uuid
 from collections.abc import Iterator
 
-from mcpipe.runner.engines.shipping import Results, Task, pooled, work
-from mcpipe.runner.workbench import Workbench
+from mcpipe.runner.engines.shipping import Deliveries, Parcel, pooled, work
+from mcpipe.runner.worker import Worker
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -33,15 +33,15 @@ def cores() -> int:
     return min(available, max(int(granted), 1)) if granted.isdecimal() else available
 
 
-def in_process(bench: Workbench, tasks: Iterator[Task]) -> Results:
-    for task in tasks:
-        if sum(job.seconds for job in task) > 1:
+def in_process(worker: Worker, parcels: Iterator[Parcel]) -> Deliveries:
+    for parcel in parcels:
+        if sum(task.seconds for task in parcel) > 1:
             yield [], []
-        for job in task:
-            yield [job], bench.do([job])
+        for task in parcel:
+            yield [task], worker.do([task])
 
 
-def in_workers(workers: int, tasks: Iterator[Task]) -> Results:
+def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
     import loky
 
     def start() -> loky.ProcessPoolExecutor:
@@ -60,7 +60,7 @@ def in_workers(workers: int, tasks: Iterator[Task]) -> Results:
     try:
         yield from pooled(
             lambda payload: pool.submit(work, run, payload),
-            tasks,
+            parcels,
             lambda: 2 * workers,
             (loky.BrokenProcessPool,),
             restart,

@@ -1,4 +1,4 @@
-"""Sending tasks to another process, and the loop that every pool of workers shares."""
+"""Sending parcels to another process, and the loop that every pool of workers shares."""
 
 import pickle
 import sys
@@ -13,15 +13,17 @@ import cloudpickle
 from mcpipe.errors import RunError
 from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.integrands.user_code.sources import is_users
-from mcpipe.runner.jobs import Failure, Job
-from mcpipe.runner.workbench import Workbench
+from mcpipe.runner.tasks import Failure, Task
+from mcpipe.runner.worker import Worker
 
-Task = list[Job]
-Results = Generator[tuple[Task, list[Any]], None, None]
+#: Some tasks that travel to a worker together.
+Parcel = list[Task]
+#: Each parcel with what its tasks gave.
+Deliveries = Generator[tuple[Parcel, list[Any]], None, None]
 DIED = "its worker process died each time. The function may crash Python, or run out of memory."
 
-_benches: dict[str, Workbench] = {}
-#: Tasks on two threads of one process would count each other's CPU time.
+_workers: dict[str, Worker] = {}
+#: Parcels on two threads of one process would count each other's CPU time.
 ONE_AT_A_TIME = threading.RLock()
 
 
@@ -29,9 +31,9 @@ class Unpicklable(RunError):
     """A function object cannot be sent to another process."""
 
 
-def pack(task: Task) -> bytes:
+def pack(parcel: Parcel) -> bytes:
     """Function objects go by value, with the user's modules: a worker may not have those."""
-    recipes = tuple((job.cell.method.recipe, job.cell.problem.integrand) for job in task)
+    recipes = tuple((task.cell.method.recipe, task.cell.problem.integrand) for task in parcel)
     modules = []
     if any(code.given for code in codes_in(recipes)):
         loaded = [m for name, m in list(sys.modules.items()) if name != "__main__"]
@@ -47,7 +49,7 @@ def pack(task: Task) -> bytes:
         for module in modules:
             with suppress(ValueError):
                 cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(task)
+        return cloudpickle.dumps(parcel)
     except Exception as error:
         raise Unpicklable(
             f"a function cannot be sent to workers: {error}. Use workers=1."
@@ -59,38 +61,38 @@ def pack(task: Task) -> bytes:
 
 
 def work(run: str, payload: bytes) -> list[Any]:
-    """What a worker does with a packed task. Cells stay warm for the rest of their run."""
+    """What a worker does with a packed parcel. Cells stay warm for the rest of their run."""
     with ONE_AT_A_TIME:
-        if run not in _benches:
-            for old in list(_benches)[:-3]:
-                del _benches[old]
-            _benches[run] = Workbench()
-        return _benches[run].do(pickle.loads(payload))
+        if run not in _workers:
+            for old in list(_workers)[:-3]:
+                del _workers[old]
+            _workers[run] = Worker()
+        return _workers[run].do(pickle.loads(payload))
 
 
 def pooled(
     submit: Callable[[bytes], Future[list[Any]]],
-    tasks: Iterator[Task],
+    parcels: Iterator[Parcel],
     capacity: Callable[[], int],
     deaths: tuple[type[BaseException], ...],
     restart: Callable[[], None] = lambda: None,
-) -> Results:
-    """Keep the pool fed. After a death, try the lost jobs one by one, to find the cause."""
-    running: dict[Future[list[Any]], Task] = {}
-    lost: list[Job] = []
+) -> Deliveries:
+    """Keep the pool fed. After a death, try the lost tasks one by one, to find the cause."""
+    running: dict[Future[list[Any]], Parcel] = {}
+    lost: list[Task] = []
     culprits: set[str] = set()
 
-    def send(task: Task) -> Future[list[Any]]:
+    def send(parcel: Parcel) -> Future[list[Any]]:
         try:
-            return submit(pack(task))
+            return submit(pack(parcel))
         except deaths as error:
             dead: Future[list[Any]] = Future()
             dead.set_exception(error)
             return dead
 
     while True:
-        while not lost and len(running) < capacity() and (task := next(tasks, None)):
-            running[send(task)] = task
+        while not lost and len(running) < capacity() and (parcel := next(parcels, None)):
+            running[send(parcel)] = parcel
         if running:
             done, _ = wait(running, timeout=1, return_when=FIRST_COMPLETED)
             if not done:
@@ -105,14 +107,14 @@ def pooled(
         if not lost:
             return
         restart()
-        for job in lost:
+        for task in lost:
             yield [], []
-            for _ in range(0 if job.cell.key in culprits else 2):
-                if not isinstance((future := send([job])).exception(), deaths):
-                    yield [job], future.result()
+            for _ in range(0 if task.cell.key in culprits else 2):
+                if not isinstance((future := send([task])).exception(), deaths):
+                    yield [task], future.result()
                     break
                 restart()
             else:
-                culprits.add(job.cell.key)
-                yield [job], [Failure(DIED)]
+                culprits.add(task.cell.key)
+                yield [task], [Failure(DIED)]
         lost.clear()

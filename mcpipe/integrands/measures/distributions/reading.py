@@ -100,7 +100,7 @@ def _number(node: Node, scope: Scope, finite: bool = True) -> float:
 
 
 def _is_random(tree: Node) -> int:
-    """2 for surely a distribution, 1 for gamma(...) or beta(...), which are also functions."""
+    """Score 2 for a sure distribution, and 1 for gamma or beta, which are also functions."""
     calls = {node.text.lower() for node in bottom_up(tree) if node.kind == "call"}
     return 2 if calls - set(FUNCTIONS) - set(SYNONYMS) else int(bool(calls & set(_FAMILIES)))
 

@@ -1,4 +1,4 @@
-"""Jobs: the units of work that are planned in one process and may be done in another."""
+"""Tasks: the units of work that are planned in one process and may be done in another."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from mcpipe.experiment import Cell
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Task:
     """`seconds` is the forecast of its time, which decides no result."""
 
     cell: Cell
@@ -16,7 +16,7 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class BlockJob(Job):
+class BlockTask(Task):
     """Sample some consecutive `replicates`, and take one reading of their time.
 
     The reading is of `timed`, which is those replicates with the rest of their batches. It is
@@ -29,15 +29,15 @@ class BlockJob(Job):
 
 
 @dataclass(frozen=True, eq=False)
-class SegmentJob(Job):
-    """Sample one segment of a replicate that is too long for one job."""
+class SegmentTask(Task):
+    """Sample one segment of a replicate that is too long for one task."""
 
     replicate: int
     segment: Segment
 
 
 @dataclass(frozen=True, eq=False)
-class NoteJob(Job):
+class NoteTask(Task):
     """Compute something untimed about the cell, or about its integrand."""
 
     note: Note
@@ -45,6 +45,6 @@ class NoteJob(Job):
 
 @dataclass(frozen=True)
 class Failure:
-    """What a job gives in place of its result, when its cell cannot go on."""
+    """What a task gives in place of its result, when its cell cannot go on."""
 
     message: str

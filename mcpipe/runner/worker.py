@@ -9,15 +9,15 @@ from mcpipe.diagnostics.references import References
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.estimator import Estimator
 from mcpipe.experiment import Cell, Method
-from mcpipe.runner.blocks import Sampler
+from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
 from mcpipe.runner.conditions import look_for_thread_pools, steady
-from mcpipe.runner.jobs import BlockJob, Failure, Job, NoteJob, SegmentJob
 from mcpipe.runner.long_replicates import SegmentSampler
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
+from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
 
 
-class Workbench:
+class Worker:
     """Keeps cells warm between their blocks."""
 
     def __init__(self, clocks: Clocks | None = None) -> None:
@@ -25,7 +25,7 @@ class Workbench:
         self.references = References(self.clocks.unloaded)
         self._notes = NoteTaker(self.references)
         self._estimators: dict[str, Estimator] = {}
-        self._samplers: dict[str, Sampler] = {}
+        self._samplers: dict[str, CellSampler] = {}
         self._segment_samplers: dict[str, SegmentSampler] = {}
 
     def estimator(self, method: Method) -> Estimator:
@@ -34,7 +34,7 @@ class Workbench:
             self._estimators[method.key] = method.recipe.estimator(is_sound)
         return self._estimators[method.key]
 
-    def sampler(self, cell: Cell) -> Sampler:
+    def sampler(self, cell: Cell) -> CellSampler:
         if cell.key not in self._samplers:
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
@@ -44,7 +44,7 @@ class Workbench:
             if method.runs_users_code:
                 look_for_thread_pools()
             setup = self.clocks.wall() - start
-            self._samplers[cell.key] = Sampler(
+            self._samplers[cell.key] = CellSampler(
                 cell, estimator, forecast, self.clocks, setup, remarks
             )
         return self._samplers[cell.key]
@@ -58,29 +58,29 @@ class Workbench:
             self.references.check_stand_ins(cell.problem.integrand, cell.method.recipe)
         return forecast
 
-    def do(self, jobs: Sequence[Job]) -> list[Any]:
-        """For each job its columns, its note or a Failure."""
+    def do(self, tasks: Sequence[Task]) -> list[Any]:
+        """Do each task, and give its result or a Failure."""
         results: list[Any] = []
-        for job in jobs:
+        for task in tasks:
             try:
                 # The warm-up may load a library, whose threads the work itself must not have.
                 with steady():
-                    sampler = self.sampler(job.cell)
+                    sampler = self.sampler(task.cell)
                 with steady():
-                    results.append(self._do(job, sampler))
+                    results.append(self._do(task, sampler))
             except (SamplingError, InputError, Inapplicable) as error:
                 results.append(Failure(str(error)))
             except MemoryError:
                 results.append(Failure("it ran out of memory."))
         return results
 
-    def _do(self, job: Job, sampler: Sampler) -> Any:
-        if isinstance(job, BlockJob):
-            return sampler.block(job)
-        if isinstance(job, SegmentJob):
-            return self._segment_samplers.setdefault(job.cell.key, SegmentSampler(sampler))(job)
-        assert isinstance(job, NoteJob)
-        content = self._notes.take(job.note, sampler.estimator, sampler.forecast.expected)
-        if job.note.kind != "facts":
+    def _do(self, task: Task, sampler: CellSampler) -> Any:
+        if isinstance(task, BlockTask):
+            return sampler.block(task)
+        if isinstance(task, SegmentTask):
+            return self._segment_samplers.setdefault(task.cell.key, SegmentSampler(sampler))(task)
+        assert isinstance(task, NoteTask)
+        content = self._notes.take(task.note, sampler.estimator, sampler.forecast.expected)
+        if task.note.kind != "facts":
             return content
         return content | {"notes": sampler.remarks, "can_be_exact": sampler.forecast.can_be_exact}

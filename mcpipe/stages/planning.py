@@ -1,0 +1,138 @@
+"""The plan stage: find what the store lacks, check it, and cut it into tasks."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcpipe.diagnostics.curves import CURVES
+from mcpipe.diagnostics.notes import Note
+from mcpipe.errors import Inapplicable, InputError, SamplingError
+from mcpipe.experiment import Budget, Cell, Experiment, Fixed
+from mcpipe.runner import schedule
+from mcpipe.runner.clocks import TIMING_REVISION
+from mcpipe.runner.long_replicates import Progress
+from mcpipe.runner.preparation import Forecast
+from mcpipe.runner.tasks import BlockTask, NoteTask, Task
+from mcpipe.runner.worker import Worker
+from mcpipe.store.keeping import Cells
+
+log = logging.getLogger("mcpipe")
+_NOTE_SECONDS = 0.01
+
+#: By cell key, the status and message of the cells that did not run to their end.
+Unfinished = dict[str, tuple[str, str]]
+
+
+@dataclass
+class Plan:
+    """`stored` counts the replicates that each cell already has.
+
+    `is_race` is false for a lone estimate, whose time is compared with nothing. `progress` holds
+    what is done of each long replicate.
+    """
+
+    experiment: Experiment
+    store: Cells
+    worker: Worker
+    is_race: bool = True
+    tasks: list[Task] = field(default_factory=list)
+    stored: dict[str, int] = field(default_factory=dict)
+    unfinished: Unfinished = field(default_factory=dict)
+    progress: dict[tuple[Cell, int], Progress] = field(default_factory=dict)
+
+
+def plan(experiment: Experiment, store: Cells, worker: Worker, is_race: bool = True) -> Plan:
+    """Everything that can be wrong with the input is found here, before any replicate runs."""
+    result, mistakes = Plan(experiment, store, worker, is_race), dict[str, str]()
+    sampling, notes, retimed = [], [], 0
+    cells = list(experiment.runnable.values())
+    for cell in cells:
+        try:
+            missing, wanted = _missing_replicates(result, cell), _missing_notes(result, cell)
+            if not (missing or wanted):
+                continue
+            forecast = worker.checked(cell)
+        except (Inapplicable, SamplingError) as error:
+            status = "skipped" if isinstance(error, Inapplicable) else "failed"
+            result.unfinished[cell.key] = (status, str(error))
+        except InputError as error:
+            for cause in error.args:
+                mistakes.setdefault(cause, f"{cell.method.name} on {cell.problem.name}: {cause}")
+        else:
+            sampling.append(_sampling_tasks(result, cell, forecast, missing, len(cells)))
+            notes += [NoteTask(cell, _NOTE_SECONDS, note) for note in wanted]
+            retimed += result.stored[cell.key] + sum(map(len, missing)) > cell.replicates
+    if mistakes:
+        raise InputError(*mistakes.values())
+    if retimed:
+        log.warning(
+            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bend their "
+            "times. They will be timed again, and keep their estimates.",
+            retimed,
+        )
+    result.tasks = [*schedule.interleaved(sampling), *notes, *_references(result)]
+    return result
+
+
+def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
+    """Find the stretches of replicates that are not stored, or that must be timed again."""
+    revisions = np.zeros(cell.replicates, np.int8)
+    for part in [] if plan.experiment.rerun else plan.store.of(cell).parts(cell.key):
+        wanted = revisions[part.span.start : part.span.stop]
+        wanted[:] = part.table(["replicate", "timing_revision"])["timing_revision"][: len(wanted)]
+    plan.stored[cell.key] = int(np.count_nonzero(revisions))
+    is_missing = revisions == 0
+    if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):
+        is_missing = revisions < TIMING_REVISION
+    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
+    """Revision 1 charged batches for draws that they dropped, and left out child processes.
+
+    The estimates of a budget of time follow from its times, so those stay together.
+    """
+    size = cell.size
+    if cell.clock == "cost" or isinstance(size, Budget):
+        return False
+    if cell.method.runs_users_code:
+        return True
+    return isinstance(size, Fixed) and plan.worker.estimator(cell.method).batch(size.n) > 1
+
+
+def _missing_notes(plan: Plan, cell: Cell) -> list[Note]:
+    kinds = ["facts"]
+    if not cell.deterministic:
+        figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
+        kinds += ["theory", *dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))]
+    return [note for kind in kinds if _is_missing(plan, note := Note(cell, kind))]
+
+
+def _is_missing(plan: Plan, note: Note) -> bool:
+    return plan.experiment.rerun or plan.store.note(note) is None
+
+
+def _sampling_tasks(
+    plan: Plan, cell: Cell, forecast: Forecast, missing: list[range], rivals: int
+) -> list[Task]:
+    if not plan.is_race:
+        return [BlockTask(cell, len(gap) * forecast.seconds, gap, gap, 0.0) for gap in missing]
+    if not schedule.is_long(forecast):
+        return schedule.blocks(cell, forecast, missing, rivals)
+    tasks = []
+    for replicate in (replicate for gap in missing for replicate in gap):
+        saved = {} if plan.experiment.rerun else plan.store.of(cell).checkpoint(cell.key, replicate)
+        progress = plan.progress[cell, replicate] = Progress.from_arrays(replicate, saved)
+        tasks += schedule.segments(cell, forecast, progress)
+    return tasks
+
+
+def _references(plan: Plan) -> Iterator[Task]:
+    """One task for each problem whose true value is neither declared nor stored."""
+    running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.unfinished)
+    for cell in {c.problem.key: c for c in running if c.problem.exact is None}.values():
+        if _is_missing(plan, note := Note(cell, "reference")):
+            yield NoteTask(cell, _NOTE_SECONDS, note)
