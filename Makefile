@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: run figures test lint benchmark
+.PHONY: run figures test test-all lint benchmark
 
 run: .venv/.installed
 	$(BIN)/python -m mcpipe +experiment=stratified_sweep
@@ -10,7 +11,10 @@ figures: .venv/.installed
 	$(BIN)/python -m mcpipe -m '+experiment=glob([course_*,stratified_sweep])'
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+test-all: test
+	$(PYTEST) -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

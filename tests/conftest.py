@@ -1,7 +1,13 @@
+import hashlib
 import os
+from functools import partial
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import SEED
+
+from mcpipe.estimators import streams
 
 settings.register_profile(
     "seeded",
@@ -16,6 +22,14 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def other_streams(request, monkeypatch):
+    """With MCPIPE_TEST_SEED, every stream is another, those of the diagnostics too."""
+    if SEED and not request.node.get_closest_marker("released_streams"):
+        salted = partial(hashlib.blake2b, salt=SEED.to_bytes(8))
+        monkeypatch.setattr(streams, "hashlib", SimpleNamespace(blake2b=salted))
 
 
 @pytest.hookimpl(wrapper=True)

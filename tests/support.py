@@ -1,5 +1,6 @@
 """What many tests share."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,8 @@ from mcpipe.store.keeping import Cells
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "mcpipe"]
+#: The base seed. The suite must pass under almost any.
+SEED = int(os.environ.get("MCPIPE_TEST_SEED", 0))
 #: Statistical tests allow this many standard errors.
 Z = 4.5
 AWKWARD_NAMES = ["a_b & 50% #1", "<b>x</b>", "[red]", "=1+1", "../up", r"\input{x}", "估计"]
@@ -33,10 +36,13 @@ def checked(**config):
     return joined([read_experiment(draft) for draft in Composer("test").drafts([], config)])
 
 
-def results(clocks=None, **config):
-    """Run an experiment in this process and in memory."""
+def results(clocks=None, is_race=False, **config):
+    """Run an experiment in this process and in memory.
+
+    Its times are taken with care only in a race, or by clocks of the test's own.
+    """
     experiment, store = checked(**{"workers": 1, **config}), Cells(None)
-    plan = planning.plan(experiment, store, Worker(clocks))
+    plan = planning.plan(experiment, store, Worker(clocks), is_race or clocks is not None)
     return gather(experiment, store, sampling.sample(plan))
 
 

@@ -15,6 +15,7 @@ QUICK = ("n=200", "replicates=10")
 BARE = "report.figures=[]"
 
 
+@pytest.mark.slow
 def test_the_main_job():
     done = command("+experiment=stratified_sweep", "n=[1e3,1e4]")
     assert done.stderr == ""
@@ -96,6 +97,7 @@ def test_the_resolved_config_runs_again_as_it_is():
 
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+@pytest.mark.slow
 def test_a_sweep_gives_one_joint_report(launcher):
     sweep = ["estimator=plain,stratified", "estimators.stratified.strata=4,16"]
     command("integrand=gauss_1_3", *sweep, "-m", f"hydra/launcher={launcher}", *QUICK, BARE)
@@ -108,6 +110,7 @@ def test_a_sweep_gives_one_joint_report(launcher):
     assert run("results/adhoc/config.yaml").summary.equals(summary)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_experiments_lists_every_failure_and_goes_on():
     write("broken.py", "raise SystemExit('no')")
     write("experiments/good.yaml", "integrand: sine")

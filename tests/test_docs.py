@@ -42,6 +42,7 @@ def run_line(line, tmp_path):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples(page, tmp_path):
     for language, text in blocks(page):
         if file := re.match(r"[#%] (\S+\.(yaml|py|tex))\n", text):

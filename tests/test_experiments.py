@@ -7,6 +7,7 @@ from mcpipe.config.files import catalogue
 
 
 @pytest.mark.parametrize("name", catalogue.files("experiments"))
+@pytest.mark.slow
 def test_a_shipped_experiment_runs_and_draws_what_it_asks_for(name, caplog):
     with caplog.at_level(logging.WARNING, "mcpipe"):
         study = run(name, replicates=3, stage="all", **{"report.formats": "png"})
@@ -17,6 +18,7 @@ def test_a_shipped_experiment_runs_and_draws_what_it_asks_for(name, caplog):
 
 
 @pytest.mark.parametrize("name", catalogue.files("integrands"))
+@pytest.mark.slow
 def test_the_catalogue_has_the_true_values(name):
     """Asian call: 6.15604, from 2^26 rotated Sobol points. Trimmed mean: see test_course."""
     row = cell(name, "auto", n=2**15, replicates=30)

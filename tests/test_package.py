@@ -47,6 +47,7 @@ def test_that_check_can_fail(line):
     assert forbidden_imports(f"def f():\n    {line}", "estimators")
 
 
+@pytest.mark.slow
 def test_the_wheel_works_in_an_empty_folder_and_leaves_only_results(tmp_path_factory):
     built = tmp_path_factory.mktemp("wheel")
     subprocess.run(

@@ -205,6 +205,7 @@ HUNDRED = str(list(range(1, 101)))
     ],
     ids=range(9),
 )
+@pytest.mark.slow
 def test_input_past_a_limit_is_refused_within_caps_on_memory_and_cpu(text, cause, monkeypatch):
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))

@@ -37,6 +37,7 @@ def test_adapting_pays(integrand, estimator, gain):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_cross_entropy_reaches_rare_events(integrand, exact, points):
     row = cell(integrand, {"method": "cross_entropy", "points": points}, n=20_000, replicates=40)
     assert agrees(row, "mean", exact)

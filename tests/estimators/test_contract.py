@@ -1,33 +1,29 @@
 """Every estimator and valid combination: unbiased, with an honest error bar of modest width."""
 
-import math
 from itertools import product
 
 import pytest
-from support import cell
+from contract import broken_promises
 
 from mcpipe.config.files import catalogue
+from mcpipe.diagnostics import notes
+from mcpipe.estimators.adaptation.base import Adaptation
+from mcpipe.estimators.designs.base import Design
+from mcpipe.estimators.registry import RULES, TECHNIQUES
+from mcpipe.estimators.transforms.base import Transform
 
-# E[exp(x) (1 + z/2)] over x in [0, 2] and a standard normal z, with all that one can offer.
-INTEGRAND = {
-    "f": "exp(x / 2) * (1 + sin(z) / 2 + cos(3 * x + z) / 4)",
-    "over": {"x": [0, 2], "z": "normal(0, 1)"},
-    "controls": {"line": {"f": "x", "mean": 1}, "square": {"f": "x^2", "integral": "8/3"}},
-    "proposals": {"rising": {"x": "density(2 + x, 0, 2)"}},
-    "conditional": {"f": "exp(x / 2) * (1 + cos(3 * x) * exp(-1/2) / 4)", "over": ["x"]},
-}
-WAVE = (math.e * (math.cos(6) / 2 + 3 * math.sin(6)) - 1 / 2) / 9.25
-INTEGRAND["exact"] = 2 * (math.e - 1) + WAVE * math.exp(-0.5) / 4
-PLAIN_N_VARIANCE = 3.0
-#: More than the usual 4.5 standard errors, since this file makes over a thousand comparisons.
-Z = 5.5
+
+def registered(kind):
+    """The settings that turn on each technique of a kind, where they need no value."""
+    return {t.name: t.switch() for t in TECHNIQUES if issubclass(t, kind) and t.switch()}
+
 
 DESIGNS = {
     "independent": {},
     "strata": {"strata": 6},
     "edges": {"edges": [0.3, 1.2]},
     "neyman": {"strata": 4, "allocation": "neyman"},
-    **{name: {"points": name} for name in ("latin_hypercube", "sobol", "halton")},
+    **registered(Design),
 }
 FUNCTIONS = {
     "itself": {},
@@ -36,10 +32,11 @@ FUNCTIONS = {
     "conditional+proposal": {"conditional": True, "proposal": "rising"},
     "self_normalize": {"proposal": "rising", "self_normalize": True},
     "darts": {"method": "hit_or_miss"},
-    **{name: {"adapt": name} for name in ("vegas", "cross_entropy", "rotation")},
+    **registered(Adaptation),
     "combination": {"method": "combination", "of": ["plain", "conditional", "importance"]},
 }
-PAIRINGS = {"single": {}, "antithetic": {"antithetic": True}}
+# Mirroring alone changes no distribution, so the catalogue's entry is enough for it.
+PAIRINGS = {"single": {}} | {k: v for k, v in registered(Transform).items() if k != "mirror"}
 CONTROLS = {"uncontrolled": {}, "controls": {"controls": ["line"], "fit": "cross"}}
 COMBINATIONS = {
     "-".join(names): {"method": "plain"} | {k: v for part in parts for k, v in part.items()}
@@ -63,29 +60,35 @@ for name in ("independent", "edges", "neyman", "sobol"):
     for fit in ("same", "pilot"):
         VARIANTS[f"{name}-{fit}"] = {"method": "control_variates", "fit": fit, **DESIGNS[name]}
 VARIANTS["bootstrap-controls"] = {"method": "control_variates", "error": "bootstrap"}
-RULES = ("newton_cotes", "gauss", "adaptive_quadrature")
-CATALOGUE = {name: {"method": name} for name in catalogue.files("estimators") if name not in RULES}
+CATALOGUE = {
+    name: {"method": name}
+    for name in catalogue.files("estimators")
+    if name not in {rule.name for rule in RULES}
+}
 
 
-def broken_promises(estimator, replicates=150, **size):
-    row = cell(INTEGRAND, estimator, replicates=replicates, **(size or {"n": 1001}))
-    assert row["status"] == "ok", row["message"]
-    promises = {
-        "unbiased": abs(row["bias"]) <= Z * row["bias_mcse"],
-        "error matches the spread": abs(math.log(row["std_error_ratio"]))
-        <= Z * row["std_error_ratio_mcse"] / row["std_error_ratio"],
-        "covers": abs(row["coverage"] - 0.95) <= Z * math.sqrt(0.95 * 0.05 / replicates),
-        "error bar is not wide": row["n_variance"] < 25 * PLAIN_N_VARIANCE,
-        "spends n at most": row["n"] is None or 0.8 * row["n"] <= row["evaluations"] <= row["n"],
-        "theory": abs(math.log(row["variance"] / (row["theory_variance"] or row["variance"])))
-        <= Z * row["variance_mcse"] / row["variance"],
-    }
-    return [promise for promise, is_kept in promises.items() if not is_kept]
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_the_catalogue(name):
+    assert broken_promises(CATALOGUE[name]) == []
 
 
-@pytest.mark.parametrize("name", [*CATALOGUE, *VARIANTS, *COMBINATIONS])
-def test_contract(name):
-    assert broken_promises((CATALOGUE | VARIANTS | COMBINATIONS)[name]) == []
+@pytest.mark.parametrize("name", VARIANTS)
+def test_other_settings(name):
+    assert broken_promises(VARIANTS[name]) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COMBINATIONS)
+def test_every_combination(name):
+    assert broken_promises(COMBINATIONS[name]) == []
+
+
+@pytest.mark.parametrize(
+    ("theory", "promise"), [({}, "has theory"), ({"theory_variance": 1.0}, "theory is right")]
+)
+def test_absent_or_wrong_theory_fails_it(theory, promise, monkeypatch):
+    monkeypatch.setattr(notes, "theory", lambda *_: theory)
+    assert broken_promises({"method": "plain"}) == [promise]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import special
-from support import Z, rows
+from support import SEED, Z, rows
 
 from mcpipe.estimators.designs.bits import to_scores, to_uniforms
 from mcpipe.estimators.designs.halton import Halton
@@ -38,7 +38,7 @@ def test_a_latin_hypercube_has_one_point_in_each_slice():
 
 
 def test_tabulated_scores_err_by_less_than_one_step():
-    bits = np.random.default_rng(1).integers(2**32, size=10**6, dtype=np.uint32)
+    bits = np.random.default_rng([SEED, 1]).integers(2**32, size=10**6, dtype=np.uint32)
     bits[:2] = 0, 2**32 - 1
     assert np.abs(special.ndtr(to_scores(bits)) - to_uniforms(bits)).max() < 2.0**-32
 

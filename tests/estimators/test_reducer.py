@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from support import SEED
 
 from mcpipe.estimators.reduction.moments import Moments, merged
 from mcpipe.estimators.reduction.reducer import Reducer
@@ -32,7 +33,7 @@ def test_merged_moments_equal_those_of_the_whole(sizes, scale, offset, starts_wi
 
 
 def test_a_control_gives_the_intercept_of_least_squares():
-    c, noise = np.random.default_rng(1).normal(size=(2, 15))
+    c, noise = np.random.default_rng([SEED, 1]).normal(size=(2, 15))
     y = 3 + 2 * c + noise
     reducer = Reducer((VALUE, Column("control", "c")), regression=Regression([1], np.zeros(1)))
     found, line = (
@@ -46,7 +47,10 @@ def test_a_control_gives_the_intercept_of_least_squares():
 
 
 def test_two_strata_have_welchs_degrees_of_freedom():
-    a, b = np.random.default_rng(1).normal(size=5), 4 * np.random.default_rng(2).normal(size=9)
+    a, b = (
+        np.random.default_rng([SEED, 1]).normal(size=5),
+        4 * np.random.default_rng([SEED, 2]).normal(size=9),
+    )
     moments = Moments.of([np.append(a, -b)], np.array([[5, 9]]), 1)
     found, welch = (
         Reducer((VALUE,))([moments], np.full(2, 0.5)),

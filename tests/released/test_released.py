@@ -9,6 +9,9 @@ import pytest
 from released.record import EXPERIMENTS, run
 
 import mcpipe
+from mcpipe.diagnostics.notes import NoteTaker
+
+pytestmark = pytest.mark.released_streams
 
 ARCHIVE = Path(__file__).with_name("361dc4b.zip")
 NAMES = ["integrand", "params", "estimator", "settings", "n", "budget", "tolerance", "seed"]
@@ -34,7 +37,9 @@ def assert_same_numbers(found, released):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_keys_and_estimates_come_out_as_released(name):
+def test_keys_and_estimates_come_out_as_released(name, monkeypatch):
+    # Diagnostics and theory would take most of the time, and play no part here.
+    monkeypatch.setattr(NoteTaker, "take", lambda *_: {})
     released, found = unpacked(name, "released"), run(name)
     assert found.summary.status.tolist() == released.summary.status.tolist()
     # A function object has a new key each time.
@@ -44,6 +49,7 @@ def test_keys_and_estimates_come_out_as_released(name):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.slow
 def test_a_released_store_keeps_its_estimates(name):
     released = unpacked(name, ".").replicates.query("integrand != 'object'")
     found = run(name).replicates.query("integrand != 'object'")

@@ -48,6 +48,7 @@ def awkward(tmp_path_factory):
     return run(experiment, stage="all", output=output)
 
 
+@pytest.mark.slow
 def test_no_file_lands_outside_the_output_folder(awkward):
     output = awkward.folder.parent
     assert [path.name for path in output.parent.iterdir()] == ["results"]
@@ -100,6 +101,7 @@ def test_a_fragment_needs_booktabs_alone_and_pgf_compiles():
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 @pytest.mark.parametrize("width", [1300, 500])
+@pytest.mark.slow
 def test_the_page_in_a_browser(awkward, width):
     page = (awkward.folder / "report.html").read_text()
     assert not re.search(r"""(src|href)=["'](?!data:)|url\(|@import""", page)
@@ -145,6 +147,7 @@ def test_the_page_in_a_browser(awkward, width):
     ("estimators", "integrands", "style"),
     [(1, 1, "slides"), (20, 1, "paper"), (3, 30, "paper"), (8, 2, "slides")],
 )
+@pytest.mark.slow
 def test_no_text_leaves_the_page_or_collides(estimators, integrands, style, monkeypatch):
     checked = []
 
@@ -183,6 +186,7 @@ def test_no_text_leaves_the_page_or_collides(estimators, integrands, style, monk
     assert len(checked) >= 2
 
 
+@pytest.mark.slow
 def test_every_kind_of_figure_is_drawn_and_fonts_are_embedded():
     own = {
         "control_variates": {},
@@ -208,6 +212,7 @@ def files(folder):
     }
 
 
+@pytest.mark.slow
 def test_a_copied_folder_redraws_the_same_bytes_without_the_users_code(tmp_path_factory):
     write("model.py", "def f(x):\n    return x * x")
     write(

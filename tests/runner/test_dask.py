@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from support import COMMAND, command, wait_until, write
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
     import os, pathlib, time
     import numpy as np

@@ -60,6 +60,7 @@ def test_in_any_order_and_after_a_break(name, monkeypatch):
     assert not list(Path("results").rglob("*.npz"))
 
 
+@pytest.mark.released_streams
 def test_on_workers_and_for_a_simulator(monkeypatch):
     config = {"integrand": "ruin", "estimator": "control_variates", "n": 70_000, "replicates": 1}
     whole = run(config, output="whole").replicates
@@ -98,7 +99,7 @@ def test_a_segment_that_raises_fails_its_replicate_alone(monkeypatch):
     config = {"simulate": fragile, "estimator": "plain", "n": 70_000, "replicates": 20}
     whole = results(**config).replicates
     divide(monkeypatch, 2**10)
-    divided = results(**config).replicates
+    divided = results(is_race=True, **config).replicates
     assert 0 < divided["estimate"].null_count < 20
     assert divided.select(["estimate", "error"]).equals(whole.select(["estimate", "error"]))
 

@@ -25,7 +25,7 @@ GRID = {
 
 
 def estimates(**config):
-    table = results(**config).replicates.to_pandas()
+    table = results(is_race=True, **config).replicates.to_pandas()
     return table.set_index(["cell", "replicate"]).estimate.sort_index()
 
 
@@ -80,6 +80,8 @@ def test_seed_0_is_a_seed_like_any_other():
     assert abs(np.corrcoef(zero, one)[0, 1]) < 4.5 / 200**0.5
 
 
+@pytest.mark.released_streams
+@pytest.mark.slow
 def test_workers_get_lambdas_modules_and_scipy_distributions():
     write("model.py", "import helper\ndef f(x):\n    return helper.g(x)")
     write("helper.py", "def g(x):\n    return x * x")

@@ -73,6 +73,7 @@ def test_the_draw_that_overruns_is_left_out():
     assert set(found.replicates["seconds"].to_pylist()) == {8, 9, 10}
 
 
+@pytest.mark.slow
 def test_the_limits_of_a_large_budget():
     fair = {
         "simulate": "mcpipe.simulators.gamblers_ruin",
@@ -98,6 +99,7 @@ def test_a_simulators_controls(fit, size):
 
 
 @pytest.mark.parametrize("rule", ["sequential", "two_stage"])
+@pytest.mark.slow
 def test_example_a_to_a_standard_error(rule):
     row = cell("gauss_1_3", tolerance=0.005, rule=rule, replicates=1500)
     assert row["theory_evaluations"] == pytest.approx(1504, abs=0.5)
@@ -106,6 +108,7 @@ def test_example_a_to_a_standard_error(rule):
 
 
 @pytest.mark.parametrize("estimator", RANDOM, ids=str)
+@pytest.mark.slow
 def test_a_tolerance_is_met_with_nominal_coverage(estimator):
     count = 30 if "bootstrap" in str(estimator) else 150
     row = cell("gauss_1_3", estimator, tolerance=0.02, relative=True, replicates=count)
@@ -114,6 +117,7 @@ def test_a_tolerance_is_met_with_nominal_coverage(estimator):
     assert row["rank"] == 1
 
 
+@pytest.mark.slow
 def test_sobol_points_reach_a_tolerance_at_their_own_rate():
     row = cell("gauss_1_3", "sobol", tolerance=1e-7, replicates=200)
     assert row["evaluations"] < 10**6

@@ -24,7 +24,7 @@ class Work:
     runner cannot know why.
     """
 
-    def __init__(self, monkeypatch, per_number=1e-8, per_request=0.0, load=1, tells_load=False):
+    def __init__(self, monkeypatch, per_number=2e-7, per_request=0.0, load=1, tells_load=False):
         self.now, draw = 0.0, Streams.draw
 
         def counted(streams, sampler, *shape):
@@ -65,7 +65,7 @@ def test_a_formula_is_charged_alike_at_any_load_and_number_of_replicates(n, monk
             grid = {"integrand": "gauss_1_3", "estimator": ESTIMATORS, "n": n}
             found.append(seconds(work, **grid, replicates=replicates))
     assert np.array(found) / found[0][:, :1] == pytest.approx(1, rel=1e-6)
-    assert found[0][0, 0] == pytest.approx(1e-8 * n + 1e-4 / (2**17 // n), rel=1e-6)
+    assert found[0][0, 0] == pytest.approx(2e-7 * n + 1e-4 / (2**17 // n), rel=1e-6)
 
 
 @pytest.mark.parametrize("per_point", [1e-8, 1e-6, 1e-3])
@@ -74,12 +74,12 @@ def test_so_is_a_function_however_its_batches_are_divided(per_point, load, repli
     work = Work(monkeypatch, load=load)
     integrand = work.function(per_call=1e-4, per_point=per_point)
     found = seconds(work, **integrand, estimator="plain", n=1000, replicates=replicates)
-    assert found == pytest.approx(1e-4 + 1000 * (1e-8 + per_point), rel=1e-6)
+    assert found == pytest.approx(1e-4 + 1000 * (2e-7 + per_point), rel=1e-6)
 
 
-@pytest.mark.parametrize("held_up", range(1, 40, 3))
+@pytest.mark.parametrize("held_up", [1, 3, 5, 7, 13, 16, 19, 22])
 def test_one_interruption_bends_neither_the_forecast_nor_a_brief_block(held_up, monkeypatch):
-    work, draw, requests = Work(monkeypatch, per_request=1e-4), Streams.draw, count()
+    work, draw, requests = Work(monkeypatch, 3e-8, per_request=1e-4), Streams.draw, count()
 
     def interrupted(*arguments):
         work.now += 0.5 * (next(requests) == held_up)
@@ -87,7 +87,7 @@ def test_one_interruption_bends_neither_the_forecast_nor_a_brief_block(held_up, 
 
     monkeypatch.setattr(Streams, "draw", interrupted)
     found = seconds(work, integrand="sine", estimator="plain", n=1000, replicates=20, seed=[1, 2])
-    assert found.max() == pytest.approx(1e-5 + 1e-4 / 131, rel=1e-6)
+    assert found.max() == pytest.approx(3e-5 + 1e-4 / 131, rel=1e-6)
 
 
 def test_a_slow_function_does_not_pay_for_a_whole_batch(monkeypatch):
@@ -149,7 +149,7 @@ def test_a_cell_that_waits_is_told_to_use_the_wall_clock(load, tells_load, monke
     clocks = Clocks(work.read, lambda: work.clocks.wall() + waited[0], work.clocks.queued)
 
     def on_a_server(integrand, n, rng):
-        work.now, waited[0] = work.now + 1e-4, waited[0] + 0.01
+        work.now, waited[0] = work.now + 5e-3, waited[0] + 0.5
         values = integrand(rng.random((n, 1)))
         return values.mean(), values.std() / n**0.5
 

@@ -13,6 +13,8 @@ from support import COMMAND, command, run, wait_until, write
 
 import mcpipe
 
+pytestmark = [pytest.mark.slow, pytest.mark.released_streams]
+
 MODEL = """
     import os, pathlib, time
 

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import Z
+from support import SEED, Z
 
 from mcpipe.analysis.summary import summarise
 from mcpipe.analysis.warnings import Evidence
@@ -66,7 +66,7 @@ def test_one_replicate_has_its_squared_standard_error():
 
 
 def test_each_mcse_matches_the_spread_of_its_measure_under_heavy_kurtosis():
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng([SEED, 1])
     studies = [
         summarise(
             [evidence("plain", 2.3 + rng.laplace(size=800), errors=rng.gamma(20, 0.07, 800))],
@@ -96,8 +96,9 @@ def test_each_mcse_matches_the_spread_of_its_measure_under_heavy_kurtosis():
     ("replicates", "draw", "timing_noise"),
     [(10, "normal", 0.05), (200, "normal", 0.0), (500, "laplace", 0.05), (3000, "normal", 0.15)],
 )
+@pytest.mark.slow
 def test_the_interval_on_relative_efficiency_covers(replicates, draw, timing_noise):
-    rng, trials, hits = np.random.default_rng(2), 600, 0
+    rng, trials, hits = np.random.default_rng([SEED, 2]), 600, 0
     for _ in range(trials):
         cells = [
             evidence(
@@ -113,7 +114,7 @@ def test_the_interval_on_relative_efficiency_covers(replicates, draw, timing_noi
 
 
 def test_leaders_that_cannot_be_told_apart_are_tied():
-    noise = np.random.default_rng(3).normal(size=500)
+    noise = np.random.default_rng([SEED, 3]).normal(size=500)
     cells = [evidence(name, 2 + sd * noise) for name, sd in (("plain", 1), ("a", 0.5), ("b", 0.51))]
     assert [(row["rank"], row["tied"]) for row in summarise(cells, "plain")] == [
         (3, False),
@@ -123,7 +124,7 @@ def test_leaders_that_cannot_be_told_apart_are_tied():
 
 
 def test_times_from_other_machines_are_not_compared_silently():
-    noise = 2 + np.random.default_rng(4).normal(size=50)
+    noise = 2 + np.random.default_rng([SEED, 4]).normal(size=50)
     machines = {"plain": "a: cpu", "same": "a: cpu", "twin": "b: cpu", "other": "c: faster"}
     found = summarise(
         [evidence(name, noise, machine=machine) for name, machine in machines.items()], "plain"
@@ -133,7 +134,7 @@ def test_times_from_other_machines_are_not_compared_silently():
 
 
 def test_cells_timed_in_different_runs_get_a_wider_interval():
-    noise = 2 + np.random.default_rng(5).normal(size=10_000)
+    noise = 2 + np.random.default_rng([SEED, 5]).normal(size=10_000)
     runs = {"plain": "first", "together": "first", "later": "second"}
     _, together, later = summarise([evidence(k, noise, run=v) for k, v in runs.items()], "plain")
     assert together["relative_efficiency_high"] < 1.1 < 1.3 < later["relative_efficiency_high"]
