@@ -134,7 +134,7 @@ def test_a_damaged_file_is_set_aside_and_recomputed(unbroken, damage):
     command(*RUN, "workers=1")
     part = next(Path("results/store").rglob("*.parquet"))
     part.write_bytes(damage(part.read_bytes()))
-    (part.parent / "_facts.json").write_text("{")
+    next(part.parent.glob("_facts*.json")).write_text("{")
     assert assert_resumes(unbroken).stderr.count("is damaged") == 2
     assert len(list(Path("results/store/_damaged").iterdir())) == 2
 
