@@ -33,6 +33,18 @@ def one_replicate():
     ratios = [fresh(*job, "workers=1") / fresh(*job, "workers=2") for _ in range(3)]
     check("two workers' speed over one's, on one replicate of n = 10^9", median(ratios), 1.7)
 
+    def in_this_process(workers):
+        start = time.perf_counter()
+        summary(
+            {"integrand": "gauss_1_3", "estimator": "plain"}, n=10**9, replicates=1, workers=workers
+        )
+        return time.perf_counter() - start
+
+    summary({"integrand": "gauss_1_3", "estimator": "plain"})
+    check(
+        "the same from Python, with mcpipe imported", in_this_process(1) / in_this_process(2), 1.7
+    )
+
 
 def growth():
     def cells(count):

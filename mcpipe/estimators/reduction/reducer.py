@@ -49,6 +49,10 @@ class Reducer:
         if (moments := merged(folds)) is None:
             return None
         total, details = Means(moments, probabilities, moments.unit), dict(self.details)
+        if len(self.columns) == 1 and self.answer is mean_value:
+            # The same as what follows, in a fraction of the time.
+            error, dof = total.error(moments.scatter[..., 0, 0])
+            return Estimates(total.values[:, 0], error * total.unit, np.maximum(dof, 1), details)
         value, scale, response = self.linearised(total.values, total.unit)
         if self.regression is None:
             error, dof = total.error(total.scatter_of(response))
