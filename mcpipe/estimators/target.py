@@ -143,7 +143,10 @@ class FunctionTarget(Target):
             cast(Array, weight) if column == WEIGHT else weighted(f, "a control") - column.centre
             for column, f in self.extras
         )
-        return Sample([value if volume == 1 else value * volume, *extras])
+        if volume != 1:
+            # A value that is a view, as for f = x, shares its memory with the points.
+            value = np.multiply(value, volume, out=value if value.flags.owndata else None)
+        return Sample([value, *extras])
 
 
 def _product(values: Array, weight: Array) -> Array:

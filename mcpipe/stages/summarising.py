@@ -29,11 +29,13 @@ def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Resu
     def copied(cell: Cell, parts: list[Part]) -> Iterator[pa.Table]:
         """Read the cell's replicates, adding each batch to the experiment's own table."""
         left, identity = cell.replicates, cell.identity()
-        for batch in (b for part in parts for b in part.batches(replicates.OWN_COLUMNS)):
-            if len(table := batch.slice(0, left)):
-                writer.add(replicates.labelled(table, identity, cell.clock))
-                left -= len(table)
-                yield table
+        while parts:
+            # Each part's bytes are let go as soon as they are read.
+            for batch in parts.pop(0).batches(replicates.OWN_COLUMNS):
+                if len(table := batch.slice(0, left)):
+                    writer.add(replicates.labelled(table, identity, cell.clock))
+                    left -= len(table)
+                    yield table
 
     def evidence(cell: Cell) -> Evidence:
         row, parts = _described(experiment, cell, store), store.of(cell).parts(cell.key, False)
