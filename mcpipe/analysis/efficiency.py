@@ -61,13 +61,14 @@ def _flag_waiting(race: list[Row]) -> None:
     A busy machine slows every cell by the wall clock, so a cell is judged against its rivals.
     Where the system tells the time spent queueing for a core, a whole race can be flagged too.
     """
-    least = np.fmin.reduce([row["wall_over_cpu"] for row in race], initial=np.inf)
-    for row in race:
+    for alike in grouped(race, lambda row: row["queued_share"] is None).values():
+        least = np.fmin.reduce([row["wall_over_cpu"] for row in alike], initial=np.inf)
         limit = _MOST_WALL_OVER_RIVALS * max(least, 1)
-        if row["queued_share"] is not None:
+        if alike[0]["queued_share"] is not None:
             limit = min(limit, _MOST_WALL_OVER_CPU)
-        if row["wall_over_cpu"] > limit:
-            row["warnings"].append("off_cpu")
+        for row in alike:
+            if row["wall_over_cpu"] > limit:
+                row["warnings"].append("off_cpu")
 
 
 def _machines(*rows: Row) -> set[str]:

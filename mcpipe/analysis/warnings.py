@@ -15,7 +15,8 @@ _NOISY = 0.25
 
 ADVICE = {
     "no_hits": "Too few draws land where the integrand matters, so the variance and the error "
-    "bar mean little. Raise n, or use a proposal or cross_entropy.",
+    "bar mean little. Raise n, or use a proposal: vegas finds one for a peak, and cross_entropy "
+    "for a rare event.",
     "heavy_tail": "The values have so heavy a tail that the variance is probably infinite. Use a "
     "proposal with heavier tails, or remove the pole by a change of variable.",
     "support": "The proposal never visits part of the region where the integrand is not zero, so "
@@ -69,7 +70,9 @@ def _no_hits(evidence: Evidence) -> bool:
     kurtosis, count = facts.get("kurtosis") or 0, len(columns["estimate"])
     hits = row["evaluations"] / kurtosis if kurtosis > 200 else np.inf
     is_settled = count >= 100 and row["sd_mcse"] < 0.1 * row["sd"]
-    if hits * count < (30 if hits < 0.5 else 3) and not is_settled:
+    # Below its summit a peak's values are as uneven as a heavy tail's, so it needs many hits.
+    needed = 30 if hits < 0.5 or facts.get("is_bounded") else 3
+    if hits * count < needed and not is_settled:
         return True
     return _is_blank(evidence)
 
@@ -88,7 +91,7 @@ def _is_blank(evidence: Evidence) -> bool:
 
 
 def _heavy_tail(evidence: Evidence) -> bool:
-    if "theory_n_variance" in evidence.facts:
+    if "theory_n_variance" in evidence.facts or evidence.facts.get("is_bounded"):
         return False
     index = evidence.facts.get("tail_index")
     if "tail_index" not in evidence.facts:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from mcpipe.diagnostics.probes import missed_mass, pole_index
+from mcpipe.diagnostics.probes import is_bounded, missed_mass, pole_index
 from mcpipe.diagnostics.tails import (
     MOST_DRAWS,
     draw_count,
@@ -18,9 +18,12 @@ from mcpipe.estimators.estimator import Allowance, Estimator
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
 from mcpipe.estimators.streams import Draws, Streams
-from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.target import WEIGHT, FunctionTarget
 from mcpipe.estimators.transforms.corrected import corrected
 from mcpipe.experiment import Cell, Fixed
+
+#: A tail this heavy is checked for being a bounded peak's, if the cell affords so many draws.
+_SUSPECT_INDEX, _CLIMBING_DRAWS = 0.45, 2**15
 
 
 def diagnostic_draws(cell: Cell) -> int:
@@ -50,7 +53,11 @@ def _tails(cell: Cell, estimator: MonteCarlo | Auto, n: int) -> dict[str, Any]:
     values = independent_values(target, key, diagnostic_draws(cell))
     indices = [tail_index(values), pole_index(target) if target.sources else None]
     index = max((k for k in indices if k is not None), default=None)
-    return {"draws": len(values), "kurtosis": kurtosis(values), "tail_index": index}
+    found = {"draws": len(values), "kurtosis": kurtosis(values), "tail_index": index}
+    can_climb = target.sources and WEIGHT not in target.columns and len(values) >= _CLIMBING_DRAWS
+    if can_climb and (index or 0) >= _SUSPECT_INDEX > (indices[1] or 0):
+        found["is_bounded"] = is_bounded(target)
+    return found
 
 
 def _techniques(estimator: MonteCarlo) -> dict[str, Any]:

@@ -1,10 +1,11 @@
-"""Looking where sampling rarely goes: the ends of the axes, and outside a proposal's support."""
+"""Looking where sampling rarely goes: the ends of the axes, summits, and a proposal's gaps."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import cast
 
 import numpy as np
+from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError, SamplingError
@@ -19,6 +20,7 @@ from mcpipe.integrands.measures.points import Uniforms
 
 _DEPTHS = 2.0 ** -np.array([24, 32, 40])
 _MOST_AXES = 16
+_CLIMBS, _CLIMBING_STEPS, _CLIMBING_POINTS = 3, 100, 64
 
 
 def pole_index(target: Target) -> float:
@@ -36,6 +38,44 @@ def pole_index(target: Target) -> float:
             # A lognormal's slope keeps falling, and a pole's does not.
             index = max(index, slopes.min(axis=1).max(initial=0.0))
     return float(index)
+
+
+def is_bounded(target: Target) -> bool:
+    """Whether climbing from the target's largest values always ends on a summit, and not a pole.
+
+    The values of a narrow peak can look like a Pareto tail for as far as a sample reaches.
+    """
+    rng = np.random.default_rng(0)
+    u = rng.random((target.dim, min(2**15, piece_size(target.dim))))
+    try:
+        highest = np.argsort(np.abs(target(Uniforms(u)).value))[-_CLIMBS:]
+        return all(_levels_off(target, u[:, [i]], rng) for i in highest)
+    except SamplingError:
+        return False
+
+
+def _levels_off(target: Target, best: Array, rng: Generator) -> bool:
+    """Search at random around the best point, in a radius that shrinks when nothing is higher.
+
+    At a summit the last three decades of the radius gain nothing, and at a pole they gain a
+    factor. A search that does not settle, as in many dimensions, proves nothing.
+    """
+    height, height_while_coarse, radius = 0.0, 0.0, 0.05
+    for _ in range(_CLIMBING_STEPS):
+        near = best + radius * rng.standard_normal((target.dim, _CLIMBING_POINTS))
+        # Reflecting at the faces, unlike clipping, nears a pole there no faster than the radius.
+        near = 1 - np.abs(1 - np.abs(near) % 2)
+        heights = np.abs(target(Uniforms(near)).value)
+        if heights.max() > height:
+            height, best = heights.max(), near[:, [heights.argmax()]]
+            radius *= 0.9
+        else:
+            radius *= 0.4
+        if radius > 1e-5:
+            height_while_coarse = height
+        elif radius < 1e-8:
+            return bool(height < 1.05 * height_while_coarse)
+    return False
 
 
 def missed_mass(target: FunctionTarget) -> float:

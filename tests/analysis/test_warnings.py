@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
-from support import cell, rows
+from support import cell, checked, rows
 
 from mcpipe.analysis.warnings import ADVICE
+from mcpipe.diagnostics.probes import is_bounded
 
 MEAN = {"f": "x", "over": "exponential(1)"}
 DAMPED = {"f": "exp(-x) / (1 + x^2)", "over": [0, 1]}
@@ -79,6 +81,31 @@ def test_an_untrustworthy_cell_is_flagged_and_unranked(integrand, estimator, cod
 def test_a_sound_cell_stays_quiet(integrand, estimator):
     row = cell(integrand, estimator, n=10_000, replicates=300)
     assert (set(row["warnings"]) - {"noisy_timing"}, row["rank"]) == (set(), 1)
+
+
+@pytest.mark.parametrize(("replicates", "codes"), [(1, ["no_hits"]), (200, [])])
+def test_a_bounded_peak_is_not_a_heavy_tail(replicates, codes):
+    peak = {"f": "exp(-100 * sum((x - 0.5)^2))", "over": [0, 1], "dim": 5}
+    row = cell(peak, n=50_000, replicates=replicates)
+    assert row["tail_index"] > 0.5
+    assert [code for code in row["warnings"] if code != "coverage"] == codes
+
+
+@pytest.mark.parametrize(
+    ("f", "dim"),
+    [
+        ("norm(x - 0.4)^-5", 8),
+        ("norm(x - 0.4)^-20", 30),
+        ("abs(x[0] - x[1])^-0.7", 3),
+        ("abs(sum(x) - 2.2)^-0.7", 5),
+        ("sum(x)^-2.5", 4),
+        ("abs(norm(x) - 0.8)^-0.6 + 50 * exp(-100 * sum((x - 0.2)^2))", 3),
+    ],
+)
+def test_and_a_pole_is_not_a_bounded_peak(f, dim):
+    (it,) = checked(f=f, over=[0, 1], dim=dim, estimator="plain").cells
+    with np.errstate(all="ignore"):
+        assert not is_bounded(it.method.recipe.source)
 
 
 def test_no_hits_does_not_win_and_is_no_baseline():
