@@ -17,6 +17,8 @@ from mcpipe.store import replicates
 from mcpipe.store.keeping import Cells
 
 _CHECKPOINT_SECONDS = 1.5
+#: Tiny replicates arrive fast enough to fill the memory before that time is up.
+_MOST_WAITING_ROWS = 2**18
 
 
 class Checkpoints:
@@ -32,6 +34,7 @@ class Checkpoints:
     ) -> None:
         self.store, self.worker, self.replace = store, worker, replace
         self.waiting: dict[Cell, list[Columns]] = {}
+        self.waiting_rows = 0
         self.in_progress = dict(progress)
         #: The long replicates that have moved on since the last checkpoint.
         self.advanced: set[tuple[Cell, int]] = set()
@@ -41,7 +44,7 @@ class Checkpoints:
 
     @property
     def is_due(self) -> bool:
-        return time.monotonic() > self.due
+        return time.monotonic() > self.due or self.waiting_rows > _MOST_WAITING_ROWS
 
     def add(self, task: Task, outcome: Any) -> None:
         cell = task.cell
@@ -67,6 +70,7 @@ class Checkpoints:
         setup = self.worker.sampler(cell).setup_seconds
         columns["setup_seconds"] = max(columns["setup_seconds"], setup)
         columns["run"] = self.run
+        self.waiting_rows += len(columns["replicate"])
         self.waiting.setdefault(cell, []).append(columns)
 
     def save(self) -> None:
@@ -86,6 +90,7 @@ class Checkpoints:
             arrays = progress.as_arrays() if progress else {}
             self.store.of(cell).write_checkpoint(cell.key, replicate, arrays)
         self.advanced.clear()
+        self.waiting_rows = 0
         # However large a checkpoint is, saving takes a tenth of the time at most.
         end = time.monotonic()
         self.due = end + max(_CHECKPOINT_SECONDS, 9 * (end - start))
