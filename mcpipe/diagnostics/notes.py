@@ -14,7 +14,7 @@ from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.
-REVISIONS = {"reference": 1, "facts": 2, "theory": 1, **dict.fromkeys(CURVES, 1)}
+REVISIONS = {"reference": 2, "facts": 2, "theory": 2, **dict.fromkeys(CURVES, 1)}
 #: The folder of true values, whose notes are named by their problems' keys.
 REFERENCES = "_references"
 

@@ -146,8 +146,9 @@ class Stratified(Design):
     def ideal_shares(self, sd: Array) -> Array:
         boxes = self._boxes
         if self.neyman and sd.any():
-            return np.maximum(boxes.volumes * sd, 1e-300)
-        return boxes.volumes if boxes.shares is None else boxes.shares[0]
+            # A stratum with no spread needs no share, but theory divides by it.
+            return np.maximum(shares := boxes.volumes * sd, 1e-12 * shares.sum())
+        return np.ones(self.strata) if boxes.shares is None else boxes.shares[0]
 
     def ideal_counts(self, sd: Array, steps: int, pilot_steps: int) -> Array:
         boxes = self._boxes

@@ -17,6 +17,8 @@ from mcpipe.integrands.reference.cubature import (
 from mcpipe.integrands.user_code.callables import Simulator
 
 _ACCEPTED_ERROR = 1e-5
+#: Quantiles far into a tail, or next to a finite end, lose a few digits.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,4 +52,6 @@ def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Refer
     # Nothing but zeros may mean a narrow peak that every node missed.
     if not (0 < size < np.inf and error <= _ACCEPTED_ERROR * size):
         return None
-    return Reference(value if abs(value) > error else 0.0, error + 1e-14 * size)
+    error += _ROUNDING * size
+    # A value that cannot be told from 0 is given as 0, which moves it by its own size.
+    return Reference(value, error) if abs(value) > error else Reference(0.0, error + abs(value))

@@ -14,6 +14,8 @@ from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError
 
 _EDGE = 2.0**-53
+#: At this share of a probability, adding to it and the midpoint rule both keep about ten digits.
+_NEAR_END = 1e-6
 #: The nanoseconds of a quantile that is a straight line, and of one that is found by iteration.
 FAST_QUANTILE, SLOW_QUANTILE = 2, 500
 
@@ -178,10 +180,31 @@ class Truncated(Distribution):
 
     def ppf(self, u: Array) -> Array:
         if self._below > 0.5:
-            return self.isf(1 - u)
-        return self._inside(self.base.ppf(np.minimum(self._below + u * self._mass, 1 - _EDGE)))
+            x = self.base.isf(self._above + (1 - u) * self._mass)
+        else:
+            x = self.base.ppf(np.minimum(self._below + u * self._mass, 1 - _EDGE))
+        beside = self._above + self._mass if self._below > 0.5 else self._below
+        return self._inside(self._near_end(x, u, self.low, beside, 1))
 
     def isf(self, q: Array) -> Array:
         if self._above > 0.5:
-            return self.ppf(1 - q)
-        return self._inside(self.base.isf(np.minimum(self._above + q * self._mass, 1 - _EDGE)))
+            x = self.base.ppf(self._below + (1 - q) * self._mass)
+        else:
+            x = self.base.isf(np.minimum(self._above + q * self._mass, 1 - _EDGE))
+        beside = self._below + self._mass if self._above > 0.5 else self._above
+        return self._inside(self._near_end(x, q, self.high, beside, -1))
+
+    def _near_end(self, x: Array, share: Array, end: float, beside: float, inwards: int) -> Array:
+        """Mend the quantiles `x` that leave only a tiny `share` of the mass between them and `end`.
+
+        The base is asked about that mass plus the probability `beside` it, where it is rounded
+        away. Over so short a distance, the mass is the width times the density at the middle.
+        """
+        if not np.any(is_near := share < _NEAR_END * beside / self._mass):
+            return x
+        mass, width = share[is_near] * self._mass, np.zeros(1)
+        for _ in range(2):
+            width = mass * np.exp(-self.base.logpdf(end + inwards * width / 2))
+        x = np.array(x)
+        x[is_near] = np.where(np.isfinite(width) & (width > 0), end + inwards * width, x[is_near])
+        return x
