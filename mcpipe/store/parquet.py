@@ -1,5 +1,6 @@
 """Parquet files: writing them with their provenance, and reading them in any released format."""
 
+import io
 import json
 import platform
 import sys
@@ -30,7 +31,8 @@ class ParquetWriter:
     """Makes a file in memory, from tables of one schema. Dictionary columns become plain text."""
 
     def __init__(self, schema: pa.Schema, **metadata: Any) -> None:
-        self._sink, self._waiting, self._rows = pa.BufferOutputStream(), list[pa.Table](), 0
+        # Arrow's own buffer would be copied as it grows, and so need twice the memory.
+        self._sink, self._waiting, self._rows = io.BytesIO(), list[pa.Table](), 0
         # Statistics, and dictionaries of numbers, would double the time that writing takes.
         self._writer = pq.ParquetWriter(
             self._sink,
@@ -53,7 +55,7 @@ class ParquetWriter:
     def finish(self) -> pa.Buffer:
         self._flush()
         self._writer.close()
-        return self._sink.getvalue()
+        return pa.py_buffer(self._sink.getvalue())
 
     def _flush(self) -> None:
         if self._waiting:
