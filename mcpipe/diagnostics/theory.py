@@ -58,11 +58,13 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
         mean, size = first.value / weights, first.size.sum(axis=1)
         if not 1e-140 < size[0] < 1e140 or first.error[0].sum() > _ACCURACY * size[0]:
             return None
+        # A control that cancels, as a line does between antithetic pairs, leaves only rounding.
+        is_constant = size <= noise
         left, right = np.array(list(combinations_with_replacement(range(len(mean)), 2))).T
 
         def products(z: Array, box: Array) -> Array:
             values = columns(z, box)
-            centred = values - mean[:, box]
+            centred = np.where(is_constant[:, None], 0.0, values - mean[:, box])
             terms = centred[left] * centred[right]
             terms[0] += added_variance(values[0])
             return terms
