@@ -74,8 +74,11 @@ def check_params(problem: Problem) -> None:
             raise InputError(f'nothing uses the param "{name}". {hint}')
 
 
-def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
-    """Run the estimator at growing sizes until that takes long enough to scale up from."""
+def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks, is_race: bool) -> Forecast:
+    """Run the estimator at growing sizes until that takes long enough to scale up from.
+
+    Outside a race, replicates are not timed in whole batches, so none is tried.
+    """
     size, recipe = cell.size, cell.method.recipe
     assert recipe is not None
     largest = size.n if isinstance(size, Fixed) else getattr(size, "max_n", 2**40)
@@ -86,15 +89,16 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks) -> Forecast:
     batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
     n = min(largest, max(estimator.smallest, estimator.first_trial))
     _attempt(estimator, n, 1)
-    probing = _Probing(estimator, largest, batch, clocks.unloaded, clocks.unloaded)
+    width = batch if is_race else 1
+    probing = _Probing(estimator, largest, width, clocks.unloaded, clocks.unloaded)
     if isinstance(size, Budget) and size.clock != "cost":
         # This forecast sizes pilots and point sets, so it must be by the budget's own clock.
         clock = clocks.wall if is_kept_by_wall(size, clocks) else clocks.cpu
         probe = replace(probing, clock=clock).grown(n, 1, min(size.budget / 4, 0.05))
     else:
         probe = probing.grown(n, 1, _PROBE_SECONDS)
-    width, longest = batch, BLOCK_SECONDS if cell.method.runs_users_code else _LONGEST_BATCH_SECONDS
-    if batch > 1 and probe.scaled(largest * batch) > longest:
+    longest = BLOCK_SECONDS if cell.method.runs_users_code else _LONGEST_BATCH_SECONDS
+    if width > 1 and probe.scaled(largest * batch) > longest:
         # One brief probe, which may have been held up, is too little to divide a batch on.
         again = (probing.grown(probe.n, probe.rows, BLOCK_SECONDS / 2) for _ in range(2))
         probe = min(again, key=lambda each: each.scaled(1))

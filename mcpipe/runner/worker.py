@@ -34,13 +34,13 @@ class Worker:
             self._estimators[method.key] = method.recipe.estimator(is_sound)
         return self._estimators[method.key]
 
-    def sampler(self, cell: Cell) -> CellSampler:
+    def sampler(self, cell: Cell, is_race: bool = True) -> CellSampler:
         if cell.key not in self._samplers:
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
             remarks = check_functions(method.recipe, cell.clock)
             estimator = self.estimator(method)
-            forecast = warm_up(estimator, cell, self.clocks)
+            forecast = warm_up(estimator, cell, self.clocks, is_race)
             if method.runs_users_code:
                 look_for_thread_pools()
             setup = self.clocks.wall() - start
@@ -49,10 +49,10 @@ class Worker:
             )
         return self._samplers[cell.key]
 
-    def checked(self, cell: Cell) -> Forecast:
+    def checked(self, cell: Cell, is_race: bool) -> Forecast:
         """Warm the cell up, and make the checks that one process can make for all."""
         with steady():
-            forecast = self.sampler(cell).forecast
+            forecast = self.sampler(cell, is_race).forecast
             check_params(cell.problem)
             assert cell.method.recipe is not None
             self.references.check_stand_ins(cell.problem.integrand, cell.method.recipe)

@@ -53,7 +53,7 @@ def plan(experiment: Experiment, store: Cells, worker: Worker, is_race: bool = T
             missing, wanted = _missing_replicates(result, cell), _missing_notes(result, cell)
             if not (missing or wanted):
                 continue
-            forecast = worker.checked(cell)
+            forecast = worker.checked(cell, is_race)
         except (Inapplicable, SamplingError) as error:
             status = "skipped" if isinstance(error, Inapplicable) else "failed"
             result.unfinished[cell.key] = (status, str(error))
