@@ -9,7 +9,7 @@ from itertools import accumulate
 from mcpipe.estimators.layout import Groups, Layout
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.reduction.means import Estimates
-from mcpipe.estimators.reduction.moments import Folds, Moments, merged_folds
+from mcpipe.estimators.reduction.moments import Folds, Moments, merged, merged_folds
 from mcpipe.estimators.reduction.reducer import Reducer
 from mcpipe.estimators.reduction.segments import WHOLE, Segment
 from mcpipe.estimators.streams import Streams
@@ -48,6 +48,10 @@ class SamplingRun:
 
     def extended(self, evaluations: int, segment: Segment = WHOLE) -> "SamplingRun":
         """With a `segment`, only that part of the new evaluations is made."""
+        if len(self.folds) == 1 and segment == WHOLE and not self.resampling:
+            steps_in_all = evaluations // self._per_step
+            if self.layout.chunks(steps_in_all) == 1:
+                return self._extended_by_one_chunk(steps_in_all)
         each, extra = divmod(evaluations // self._per_step, len(self.folds))
         # Cross-fitting is unbiased only if each fold has the same share of every stratum.
         steps = [each + (i < extra and self.layout.is_even) for i in range(len(self.folds))]
@@ -71,6 +75,13 @@ class SamplingRun:
 
         self.streams.skip(segment.chunks(firsts[-1]).start * self.layout.requests)
         return replace(self, folds=merged_folds(self.folds, moments(segment)), kept=tuple(kept))
+
+    def _extended_by_one_chunk(self, steps: int) -> "SamplingRun":
+        """Take the usual case without the general one's overhead, which a tolerance pays often."""
+        evaluate = partial(self.ledger.evaluate, self.target)
+        columns, counts = self.layout.groups(evaluate, self.streams, steps, 0)
+        new = Moments.of(columns, counts, self.streams.rows) if len(columns[0]) else None
+        return replace(self, folds=(merged((self.folds[0], new)),))
 
     def refined(self) -> "SamplingRun | None":
         if (finer := self.layout.refined()) is None:
