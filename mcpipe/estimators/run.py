@@ -48,15 +48,15 @@ class SamplingRun:
 
     def extended(self, evaluations: int, segment: Segment = WHOLE) -> "SamplingRun":
         """With a `segment`, only that part of the new evaluations is made."""
-        if len(self.folds) == 1 and segment == WHOLE and not self.resampling:
-            steps_in_all = evaluations // self._per_step
-            if self.layout.chunks(steps_in_all) == 1:
-                return self._extended_by_one_chunk(steps_in_all)
         each, extra = divmod(evaluations // self._per_step, len(self.folds))
+        kept = list(self.kept)
+        if len(self.folds) == 1 and segment == WHOLE and self.layout.chunks(each) == 1:
+            # The usual case skips the halving, whose overhead a tolerance would pay at each check.
+            total = merged((self.folds[0], self._chunk(0, each, 0, kept)))
+            return replace(self, folds=(total,), kept=tuple(kept))
         # Cross-fitting is unbiased only if each fold has the same share of every stratum.
         steps = [each + (i < extra and self.layout.is_even) for i in range(len(self.folds))]
         firsts = [0, *accumulate(map(self.layout.chunks, steps))]
-        evaluate, kept = partial(self.ledger.evaluate, self.target), list(self.kept)
 
         def moments(part: Segment) -> Folds:
             if len(chunks := part.chunks(firsts[-1])) > 1:
@@ -64,24 +64,23 @@ class SamplingRun:
             folds: list[Moments | None] = [None] * len(steps)
             for chunk in chunks:
                 i = bisect_right(firsts, chunk) - 1
-                columns, counts = self.layout.groups(
-                    evaluate, self.streams, steps[i], chunk - firsts[i]
-                )
-                if len(columns[0]):
-                    folds[i] = Moments.of(columns, counts, self.streams.rows)
-                    if self.resampling:
-                        kept.append((i, (columns, counts)))
+                folds[i] = self._chunk(i, steps[i], chunk - firsts[i], kept)
             return tuple(folds)
 
         self.streams.skip(segment.chunks(firsts[-1]).start * self.layout.requests)
         return replace(self, folds=merged_folds(self.folds, moments(segment)), kept=tuple(kept))
 
-    def _extended_by_one_chunk(self, steps: int) -> "SamplingRun":
-        """Take the usual case without the general one's overhead, which a tolerance pays often."""
+    def _chunk(
+        self, fold: int, steps: int, chunk: int, kept: list[tuple[int, Groups]]
+    ) -> Moments | None:
+        """Sample one chunk of a fold's `steps`, adding its groups to `kept` if those are needed."""
         evaluate = partial(self.ledger.evaluate, self.target)
-        columns, counts = self.layout.groups(evaluate, self.streams, steps, 0)
-        new = Moments.of(columns, counts, self.streams.rows) if len(columns[0]) else None
-        return replace(self, folds=(merged((self.folds[0], new)),))
+        columns, counts = self.layout.groups(evaluate, self.streams, steps, chunk)
+        if not len(columns[0]):
+            return None
+        if self.resampling:
+            kept.append((fold, (columns, counts)))
+        return Moments.of(columns, counts, self.streams.rows)
 
     def refined(self) -> "SamplingRun | None":
         if (finer := self.layout.refined()) is None:
