@@ -4,7 +4,7 @@ import secrets
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,17 +12,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcpipe.analysis.accuracy import quantile
-from mcpipe.analysis.warnings import ABOUT_TIME, ADVICE
+from mcpipe.analysis.warnings import ABOUT_TIME, advice
 from mcpipe.config.checks import integrands
 from mcpipe.config.checks.remarks import remarks
 from mcpipe.config.experiments import Composer, joined, read_experiment
 from mcpipe.config.files import layers
 from mcpipe.config.files.overrides import Override
+from mcpipe.diagnostics.notes import NoteTaker
+from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.report import terminal
 from mcpipe.report.html import notebook_table
 from mcpipe.report.notes import notes
+from mcpipe.runner.clocks import SYSTEM_CLOCKS
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import pipeline, planning, sampling
 from mcpipe.stages.summarising import gather
@@ -32,7 +35,11 @@ from mcpipe.store.results import Results
 if TYPE_CHECKING:
     import pandas as pd
 
-_STOPPING = ("n", "budget", "tolerance", "relative", "max_n", "min_n", "rule", "clock")
+_RUN_KEYS = ("n", "budget", "tolerance", "relative", "max_n", "min_n", "rule", "clock", "checks")
+_DETAILS = (
+    *("controls", "coefficients", "weights", "r_squared"),
+    *("waste", "ess", "choice", "error_estimate"),
+)
 
 
 class EstimateWarning(UserWarning):
@@ -44,7 +51,8 @@ class Estimate:
     """One estimate of an integral. A deterministic rule has no `std_error`: it is NaN.
 
     `warnings` holds the codes of any reasons not to trust it. `details` holds what the method
-    reports besides, such as `coefficients`, `r_squared`, `waste`, `ess` or `choice`.
+    reports besides, such as `coefficients`, `r_squared`, `waste`, `ess`, `choice` or a
+    deterministic rule's `error_estimate`.
     """
 
     estimate: float
@@ -103,6 +111,7 @@ def integrate(
 
     `keys` may be one of `n` (default 10,000), `budget` and `tolerance` with its companions, any key
     of an integrand (`params`, `dim`, `simulate`, ...) and any setting of the method.
+    `checks=False` leaves out the evaluations that only serve the warnings, for a dear function.
 
     Raises InputError for bad input and RunError if sampling fails. Issues an EstimateWarning for
     each reason not to trust the result.
@@ -113,25 +122,33 @@ def integrate(
     experiment = _experiment([], data)
     if len(experiment.cells) > 1:
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
-    store, worker = Cells(None), Worker()
-    worker.references.effort, worker.references.patience = 10**6, 0.1
-    plan = planning.plan(experiment, store, worker, is_race=False)
+    (cell,) = experiment.cells
+    notes_of = _notes_of.__wrapped__ if cell.method.runs_users_code else _notes_of
+    store, worker = Cells(None), Worker(notes=notes_of(cell.problem.key))
+    plan = planning.plan(experiment, store, worker, is_race=False, wants_theory=False)
     results = gather(experiment, store, sampling.sample(plan))
     (row,) = results.summary.to_pylist()
     if row["status"] != "ok":
         error_type = InputError if row["status"] == "skipped" else RunError
         raise error_type(f"{row['label']}: {row['message']}")
     codes = [code for code in row["warnings"] if code not in ABOUT_TIME]
-    for message in filter(None, [row["message"], *(f"{code}: {ADVICE[code]}" for code in codes)]):
+    messages = [f"{code}: {advice(code, row)}" for code in codes] or [""]
+    messages[0] = f"{messages[0]} {row['message'] or ''}".strip()
+    for message in filter(None, messages):
         warnings.warn(message, EstimateWarning, stacklevel=2)
     (replicate,) = results.replicates.to_pylist()
     error, dof = (
         np.nan if replicate[key] is None else replicate[key] for key in ("std_error", "dof")
     )
-    reported = ("controls", "coefficients", "weights", "r_squared", "waste", "ess", "choice")
-    details = {key: row[key] for key in reported if row[key] is not None}
+    details = {key: row[key] for key in _DETAILS if row[key] is not None}
     spent = replicate["evaluations"], replicate["seconds"]
     return Estimate(replicate["estimate"], error, dof, *spent, row["seed"], codes, details)
+
+
+@lru_cache(maxsize=1)
+def _notes_of(problem: str) -> NoteTaker:
+    """A loop over seeds or methods checks its formula once. A function may change between calls."""
+    return NoteTaker(References(SYSTEM_CLOCKS.unloaded, patience=0.1, effort=10**6))
 
 
 def _one_cell(
@@ -139,7 +156,7 @@ def _one_cell(
 ) -> dict[str, Any]:
     """The arguments of `integrate` as an experiment."""
     keys = {key: value for key, value in layers.plain_data(keys).items() if value is not None}
-    stopping = {key: keys.pop(key) for key in _STOPPING if key in keys}
+    run_keys = {key: keys.pop(key) for key in _RUN_KEYS if key in keys}
     integrand = {"f": f, "over": over} | {
         key: keys.pop(key)
         for key in list(keys)
@@ -163,7 +180,7 @@ def _one_cell(
         "replicates": 1,
         "seed": secrets.randbits(32) if seed is None else seed,
         "workers": 1,
-        **stopping,
+        **run_keys,
     }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from mcpipe.core.identity import Canonical, digest, tagged
 from mcpipe.estimators.estimator import Recipe
+from mcpipe.integrands.hints import Event
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.user_code.code import codes_in, is_storable
 
@@ -68,6 +69,7 @@ class Problem:
     exact: float | None
     #: The params that no formula of its definition uses.
     unmentioned: tuple[str, ...] = ()
+    event: Event | None = None
 
     @cached_property
     def key(self) -> str:
@@ -111,7 +113,7 @@ class Method:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One point of the grid."""
+    """One point of the grid. Without `checks`, nothing is evaluated but its replicates."""
 
     problem: Problem
     method: Method
@@ -119,6 +121,7 @@ class Cell:
     seed: int
     replicates: int
     clock: str
+    checks: bool = True
 
     @cached_property
     def key(self) -> str:
@@ -128,6 +131,10 @@ class Cell:
     @cached_property
     def stream_key(self) -> bytes:
         return digest((self.method.stream_key, self.size, self.seed)).encode()
+
+    def batch_key(self, batch: int) -> bytes:
+        """Name the random numbers of one batch of its replicates."""
+        return self.stream_key + batch.to_bytes(8, "little")
 
     @property
     def deterministic(self) -> bool:

@@ -79,6 +79,9 @@ def of_estimates(row: Row, columns: Columns, draws_kurtosis: float | None) -> Ro
     if row["budget"] is not None:
         found |= _squared("budget_variance", sd, sd_error, row["budget"])
     found["mean_mcse"] = sd / count**0.5
+    found["mean_dof"] = count - 1 or float(
+        np.nan_to_num(columns.get("dof", np.nan), nan=1e9).item()
+    )
     if exact is not None:
         found["bias_mcse"] = sd / count**0.5
         found["relative_bias_mcse"] = sd / count**0.5 / abs(exact) if exact else None
@@ -135,6 +138,9 @@ def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
 def of_techniques(row: Row, columns: Columns, facts: Row) -> Row:
     """What particular techniques report."""
     found: Row = {}
+    if row["deterministic"]:
+        own = columns.get("error_estimate")
+        found["error_estimate"] = facts.get("error_estimate") if own is None else own.item()
     if "ess_share" in facts:
         share, error = facts["ess_share"], facts["ess_share_mcse"]
         found |= with_mcse("ess", share * row["evaluations"], error * row["evaluations"])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.analysis.warnings import DISQUALIFYING
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.grouping import grouped
 
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
@@ -37,15 +37,14 @@ def compare(race: list[Row], baseline: str | None) -> None:
         if not row["sd"] or "variance" in row:
             row["efficiency"] = float(np.exp(-_log_loss(row)))
             row["efficiency_mcse"] = row["efficiency"] * _relative_variance(row) ** 0.5
-    if base and not {"no_hits", "heavy_tail"} & set(base["warnings"]):
+    if base and not {"no_hits", "heavy_tail", "missed_mass"} & set(base["warnings"]):
         for row in measurable:
             row |= _ratios(row, base)
 
     trusted = [
         row
         for row in measurable
-        if not (row["failures"] or DISQUALIFYING & set(row["warnings"]))
-        and (row["clock"] == "cost" or _same_processor(row, reference))
+        if not is_disqualified(row) and (row["clock"] == "cost" or _same_processor(row, reference))
     ]
     trusted.sort(key=lambda row: (_log_loss(row), row["seconds"]))
     for rank, row in enumerate(trusted, start=1):

@@ -8,18 +8,33 @@ import numpy as np
 
 from mcpipe.analysis import accuracy
 from mcpipe.analysis.accuracy import Columns, Row
+from mcpipe.analysis.disputes import settle
 from mcpipe.analysis.efficiency import compare, races
+from mcpipe.analysis.evidence import Evidence
+from mcpipe.analysis.remedies import remedies
 from mcpipe.analysis.spending import spending
-from mcpipe.analysis.warnings import Evidence, warnings
+from mcpipe.analysis.unseen import tail_of
+from mcpipe.analysis.warnings import warnings
+from mcpipe.core.grouping import grouped
 from mcpipe.store.replicates import DISTINCT
 
-_COPIED = ("theory_", "waste", "tail_index", "controls", "draw_rate_limit", "budget_variance_limit")
+_COPIED = (
+    "theory_",
+    "waste",
+    "controls",
+    "draw_rate_limit",
+    "budget_variance_limit",
+    "is_unbiased",
+)
 
 
 def summarise(cells: Iterable[Evidence], baseline: str | None) -> list[Row]:
     """Each row comes in with its identity and status, and leaves with every measure that it has."""
     with np.errstate(all="ignore"):
         rows = list(starmap(_measured, cells))
+        measured = (row for row in rows if "mean" in row)
+        for same in grouped(measured, lambda row: (row["problem"], row["exact"])).values():
+            settle(same)
         for race in races(rows):
             compare(race, baseline)
     return [{key: _defined(key, value) for key, value in row.items()} for row in rows]
@@ -44,12 +59,10 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     row |= spending(row, columns)
     row |= accuracy.of_techniques(row, columns, facts)
     row |= {key: value for key, value in facts.items() if key.startswith(_COPIED)}
-    if (blind := np.mean(columns.get("blind_pilot", 0.0))) > 0:
-        notes.append(
-            f"The pilot saw nothing in {blind:.0%} of the replicates, which ran unadapted."
-        )
-        row["message"] = " ".join(notes)
-    return row | {"warnings": warnings(Evidence(row, columns, facts))}
+    evidence = Evidence(row, columns, facts)
+    row["tail_index"] = None if row["deterministic"] else tail_of(evidence)
+    row["warnings"] = warnings(evidence)
+    return row | {"message": " ".join([*notes, *remedies(evidence)]) or None}
 
 
 def _defined(key: str, value: object) -> object:

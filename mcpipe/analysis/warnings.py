@@ -1,24 +1,28 @@
 """Reasons not to trust a cell. Each test asks for evidence that chance almost never gives."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from mcpipe.analysis.accuracy import ROUNDING, Columns, Row
-from mcpipe.diagnostics.tails import tail_index
+from mcpipe.analysis import unseen
+from mcpipe.analysis.accuracy import Row
+from mcpipe.analysis.evidence import SIGNIFICANCE, Evidence, critical
 
-_SIGNIFICANCE = 1e-5
-_TOO_MANY = 0.05
 _NOISY = 0.25
+#: A coverage this far below its level costs a cell its rank.
+_FAR_BELOW = 0.15
+#: A rule has converged if its error estimate is below this share of the integral of |f|.
+_CONVERGED = 1e-3
 
 ADVICE = {
     "no_hits": "Too few draws land where the integrand matters, so the variance and the error "
-    "bar mean little. Raise n, or use a proposal: vegas finds one for a peak, and cross_entropy "
-    "for a rare event.",
+    "bar mean little.",
     "heavy_tail": "The values have so heavy a tail that the variance is probably infinite. Use a "
-    "proposal with heavier tails, or remove the pole by a change of variable.",
+    "proposal with heavier tails, or remove the pole by a change of variable. For a pole at the "
+    "end of a range, mixture does that for you.",
+    "missed_mass": "A separate search found a part of the integral that the draws did not reach. "
+    "The estimate, or its variance, is probably too small.",
     "support": "The proposal never visits part of the region where the integrand is not zero, so "
     "the estimate is biased. Use a wider proposal.",
     "control_mean": "The draws contradict the declared mean of a control, so the estimate is "
@@ -36,76 +40,69 @@ ADVICE = {
     "mixed_machines": "These times, or the baseline's, come from more than one machine. Time "
     "them all on one with rerun=true.",
 }
+#: Where a code means something else for a deterministic rule.
+_ADVICE_FOR_RULES = {
+    "no_hits": "The integrand is 0 at every node. Narrow the range to where it is not.",
+    "bias": "The result differs from an independent one by more than its error estimate allows. "
+    "The nodes have probably missed a peak or a jump: narrow the range, or raise n.",
+    "not_converged": "The rule's error estimate is over a thousandth of the integral. Raise n, or "
+    "use adaptive_quadrature for a kink, a pole or a narrow peak.",
+}
 #: These concern the time alone.
 ABOUT_TIME = {"noisy_timing", "off_cpu", "mixed_machines"}
 #: These cast doubt on the estimate or its variance, and cost the cell its rank.
-DISQUALIFYING = {"no_hits", "heavy_tail", "support", "control_mean", "bias", "not_converged"}
+_DISQUALIFYING = {
+    *("no_hits", "heavy_tail", "missed_mass", "support", "control_mean", "bias", "not_converged")
+}
 
 
-class Evidence(NamedTuple):
-    row: Row
-    columns: Columns
-    facts: Row
+def advice(code: str, row: Row) -> str:
+    return (ADVICE | _ADVICE_FOR_RULES if row["deterministic"] else ADVICE)[code]
+
+
+def is_disqualified(row: Row) -> bool:
+    if row["failures"] or _DISQUALIFYING & set(row["warnings"]):
+        return True
+    return "coverage" in row["warnings"] and (_covered(row) or 0) < row["level"] - _FAR_BELOW
 
 
 def warnings(evidence: Evidence) -> list[str]:
     if evidence.row["deterministic"]:
-        return []
+        return _of_rule(evidence)
     found = [code for code, test in _TESTS.items() if test(evidence)]
-    # Without a usable variance, the tests that rest on it only repeat the same news.
-    if "heavy_tail" in found and not _is_blank(evidence):
-        found = [code for code in found if code != "no_hits"]
+    # Some of the tests only repeat the news of another.
+    repeats: set[str] = set()
+    if "heavy_tail" in found and not unseen.is_blank(evidence):
+        # Without checks, nothing has told a pole from a peak that was seldom hit.
+        is_sure = "can_be_exact" in evidence.facts
+        repeats.add("no_hits" if is_sure or "no_hits" not in found else "heavy_tail")
     if {"no_hits", "heavy_tail"} & set(found):
-        return [code for code in found if code not in ("bias", "coverage")]
-    return found
+        repeats |= {"bias", "coverage", "missed_mass"}
+    if "support" in found:
+        repeats.add("missed_mass")
+    return [code for code in found if code not in repeats]
 
 
-def _no_hits(evidence: Evidence) -> bool:
-    row, columns, facts = evidence
-    if facts["constant"]:
-        return False
-    if np.mean(columns.get("blind_pilot", 0.0)) >= _TOO_MANY:
-        return True
-    # For a rare event, n / kurtosis is the expected number of hits.
-    kurtosis, count = facts.get("kurtosis") or 0, len(columns["estimate"])
-    hits = row["evaluations"] / kurtosis if kurtosis > 200 else np.inf
-    is_settled = count >= 100 and row["sd_mcse"] < 0.1 * row["sd"]
-    # Below its summit a peak's values are as uneven as a heavy tail's, so it needs many hits.
-    needed = 30 if hits < 0.5 or facts.get("is_bounded") else 3
-    if hits * count < needed and not is_settled:
-        return True
-    return _is_blank(evidence)
-
-
-def _is_blank(evidence: Evidence) -> bool:
-    """Whether many replicates report a standard error of 0 although they are not exact."""
-    row, columns, facts = evidence
-    estimates = columns["estimate"]
-    flat = columns.get("std_error", np.nan) <= ROUNDING * np.abs(estimates)
+def _of_rule(evidence: Evidence) -> list[str]:
+    row, _, facts = evidence
+    value, error = row["mean"], row.get("error_estimate") or 0.0
+    scale = max(abs(value), facts.get("absolute_integral", 0.0))
+    if error > _CONVERGED * scale:
+        return ["not_converged"]
     if row["exact"] is not None:
-        allowed = 1e-9 * abs(row["exact"]) + (row["exact_error"] or 0) + 1e-15 * (not row["exact"])
-        wrong = np.abs(estimates - row["exact"]) > allowed
+        # A declared value may have been typed with six digits.
+        other, doubt = row["exact"], row["exact_error"] or 1e-5 * scale
     else:
-        wrong = not facts.get("can_be_exact")
-    return bool(np.mean(flat & wrong) >= _TOO_MANY)
-
-
-def _heavy_tail(evidence: Evidence) -> bool:
-    if "theory_n_variance" in evidence.facts or evidence.facts.get("is_bounded"):
-        return False
-    index = evidence.facts.get("tail_index")
-    if "tail_index" not in evidence.facts:
-        index = tail_index(evidence.columns["estimate"])
-    return index is not None and index >= 0.495
+        other, doubt = facts.get("sampled", value), 6 * facts.get("sampled_error", np.inf)
+    if abs(value - other) > 4 * error + doubt + 1e-9 * scale:
+        return ["bias"]
+    is_blank = not (scale or facts["constant"] or row["exact"] == 0)
+    return ["no_hits"] * is_blank
 
 
 def _support(evidence: Evidence) -> bool:
-    row, missed = evidence.row, evidence.facts.get("missed_mass", 0.0)
+    row, missed = evidence.row, evidence.facts.get("mass_in_gaps", 0.0)
     return missed > max(1e-3 * (row.get("mean_mcse") or 0.0), 1e-12 * abs(row["mean"]))
-
-
-def _critical(dof: float) -> float:
-    return float(-special.stdtrit(min(dof, 1e9), _SIGNIFICANCE / 2))
 
 
 def _control_mean(evidence: Evidence) -> bool:
@@ -114,7 +111,7 @@ def _control_mean(evidence: Evidence) -> bool:
         return False
     offset = np.abs(columns["control_offsets"].mean(axis=0))
     error = np.sqrt(np.nanmean(np.square(columns["control_errors"]), axis=0))
-    allowed = 1.2 * _critical(np.nansum(columns["dof"])) / len(columns["control_offsets"]) ** 0.5
+    allowed = 1.2 * critical(np.nansum(columns["dof"])) / len(columns["control_offsets"]) ** 0.5
     # Stopping by a budget or a tolerance shifts every mean a little, a correct control's too.
     allowed = max(allowed, 0.25 * (row["n"] is None))
     # A control that never varied, such as a rare event, says nothing about its mean.
@@ -130,17 +127,21 @@ def _bias(evidence: Evidence) -> bool:
     if count < 30 and "dof" in columns:
         sd, dof = max(sd, row.get("std_error", 0)), max(dof, min(30, np.nansum(columns["dof"])))
     # Under a tenth of the sd, a bias adds less than 1% to the mean squared error.
-    allowed = sd * max(_critical(dof or 30) / count**0.5, 0.1)
+    allowed = sd * max(critical(dof or 30) / count**0.5, 0.1)
     return abs(row["bias"]) > allowed + (row["exact_error"] or 0) + 1e-12 * abs(row["mean"])
+
+
+def _covered(row: Row) -> float | None:
+    share = row.get("coverage")
+    return row.get("bias_eliminated_coverage") if share is None else share
 
 
 def _coverage(evidence: Evidence) -> bool:
     row, count = evidence.row, len(evidence.columns["estimate"])
-    share = row.get("coverage", row.get("bias_eliminated_coverage"))
-    if share is None:
+    if (share := _covered(row)) is None:
         return False
     tolerated = max(row["level"] - 0.4 * (1 - row["level"]), row["level"] - 0.05, 0)
-    return bool(special.bdtr(round(share * count), count, tolerated) < 10 * _SIGNIFICANCE)
+    return bool(special.bdtr(round(share * count), count, tolerated) < 10 * SIGNIFICANCE)
 
 
 def _noisy_timing(evidence: Evidence) -> bool:
@@ -153,8 +154,9 @@ def _noisy_timing(evidence: Evidence) -> bool:
 
 
 _TESTS: dict[str, Callable[[Evidence], bool]] = {
-    "no_hits": _no_hits,
-    "heavy_tail": _heavy_tail,
+    "no_hits": unseen.has_no_hits,
+    "heavy_tail": unseen.has_heavy_tail,
+    "missed_mass": unseen.has_missed_mass,
     "support": _support,
     "control_mean": _control_mean,
     "bias": _bias,

@@ -1,29 +1,33 @@
 """What a cell's replicates do not show: its tails, and the quality of its proposal."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from mcpipe.diagnostics.probes import is_bounded, missed_mass, pole_index
+from mcpipe.diagnostics.probes import is_bounded, mass_in_gaps, pole_index
 from mcpipe.diagnostics.tails import (
     MOST_DRAWS,
     draw_count,
+    effective_draws,
     independent_values,
     kurtosis,
     tail_index,
     weight_quality,
 )
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.auto import Auto
-from mcpipe.estimators.estimator import Allowance, Estimator
+from mcpipe.estimators.designs.independent import Independent
+from mcpipe.estimators.designs.point_set import PointSet
+from mcpipe.estimators.estimator import Allowance, Estimator, Recipe
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.streams import Draws, Streams
 from mcpipe.estimators.target import WEIGHT, FunctionTarget
 from mcpipe.estimators.transforms.corrected import corrected
 from mcpipe.experiment import Cell, Fixed
 
-#: A tail this heavy is checked for being a bounded peak's, if the cell affords so many draws.
-_SUSPECT_INDEX, _CLIMBING_DRAWS = 0.45, 2**15
+#: A tail this heavy is checked for being a bounded peak's, or for a finite variance.
+SUSPECT_INDEX = 0.45
 
 
 def diagnostic_draws(cell: Cell) -> int:
@@ -34,39 +38,43 @@ def diagnostic_draws(cell: Cell) -> int:
     return min(2 ** (max(each * cell.replicates, 64).bit_length() - 1), MOST_DRAWS)
 
 
-def facts(cell: Cell, estimator: Estimator, n: int) -> dict[str, Any]:
-    """`n` is the size that pilots are taken from."""
-    if isinstance(estimator, MonteCarlo):
-        return _tails(cell, estimator, n) | _techniques(estimator)
-    return _tails(cell, estimator, n) if isinstance(estimator, Auto) else {}
+def unadapted(recipe: Recipe) -> SamplingRecipe | None:
+    """Give the recipe whose tail is the same in every replicate: this one, or plain sampling.
+
+    A point set draws the same values as independent points, and only those have a theory.
+    """
+    sampling = recipe if isinstance(recipe, SamplingRecipe) else None
+    if not recipe.adapts:
+        if sampling is None:
+            return None
+        kept = (Independent() if isinstance(t, PointSet) else t for t in sampling.techniques)
+        return replace(sampling, techniques=tuple(kept))
+    integrand, proposal = recipe.integrand, sampling.proposal if sampling else {}
+    return SamplingRecipe(integrand, integrand, None, proposal, (Independent(),), None)
 
 
-def _tails(cell: Cell, estimator: MonteCarlo | Auto, n: int) -> dict[str, Any]:
-    """Estimate the kurtosis and the tail index of the values, after adapting on one pilot."""
-    key = cell.method.stream_key.encode()
-    try:
-        target = estimator.start(Streams(key + b"pilot"), Ledger(), Allowance(n)).target
-    except SamplingError:
-        return {}
-    if isinstance(estimator, MonteCarlo):
-        target = corrected(target, estimator.stack.reducer)
-    values = independent_values(target, key, diagnostic_draws(cell))
+def tail_facts(estimator: MonteCarlo, draws: int) -> dict[str, Any]:
+    """Judge the values on a sample that is larger than a small replicate's own."""
+    target = corrected(estimator.stack.target, estimator.stack.reducer)
+    values = independent_values(target, b"tails", draws)
     indices = [tail_index(values), pole_index(target) if target.sources else None]
     index = max((k for k in indices if k is not None), default=None)
     found = {"draws": len(values), "kurtosis": kurtosis(values), "tail_index": index}
-    can_climb = target.sources and WEIGHT not in target.columns and len(values) >= _CLIMBING_DRAWS
-    if can_climb and (index or 0) >= _SUSPECT_INDEX > (indices[1] or 0):
-        found["is_bounded"] = is_bounded(target)
+    found["has_pole"] = (indices[1] or 0) >= SUSPECT_INDEX
+    found["effective_share"] = float(effective_draws(values)) / len(values)
+    can_climb = target.sources and WEIGHT not in target.columns
+    if can_climb and (index or 0) >= SUSPECT_INDEX and not found["has_pole"]:
+        found["is_bounded"] = is_bounded(target, len(values))
     return found
 
 
-def _techniques(estimator: MonteCarlo) -> dict[str, Any]:
+def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
     base, target = estimator.stack.base, estimator.stack.target
     found: dict[str, Any] = {"controls": [target.columns[i].name for i in target.controls] or None}
     for technique in estimator.techniques:
         found |= technique.facts()
     if proposed := [source for source in target.sources if source.measure.proposal]:
-        found["missed_mass"] = max(map(missed_mass, proposed))
+        found["mass_in_gaps"] = max(map(mass_in_gaps, proposed))
     if isinstance(base, FunctionTarget) and base.measure.proposal:
         _, log_weights = base.measure(Draws(Streams(b"weights"), draw_count(base)))
         assert log_weights is not None

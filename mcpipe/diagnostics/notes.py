@@ -3,18 +3,31 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from mcpipe.core.identity import digest
 from mcpipe.diagnostics.curves import CURVES
-from mcpipe.diagnostics.facts import budget_limits, diagnostic_draws, facts
+from mcpipe.diagnostics.facts import (
+    SUSPECT_INDEX,
+    budget_limits,
+    diagnostic_draws,
+    tail_facts,
+    technique_facts,
+    unadapted,
+)
+from mcpipe.diagnostics.reach import Surveys, judged_maps, reach
 from mcpipe.diagnostics.references import References
+from mcpipe.diagnostics.rules import rule_facts
 from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.estimator import Estimator
+from mcpipe.estimators.auto import Auto
+from mcpipe.estimators.estimator import Estimator, Recipe
 from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.target import FunctionTarget
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.
-REVISIONS = {"reference": 2, "facts": 2, "theory": 2, **dict.fromkeys(CURVES, 1)}
+REVISIONS = {"reference": 3, "facts": 3, "theory": 3, **dict.fromkeys(CURVES, 1)}
 #: The folder of true values, whose notes are named by their problems' keys.
 REFERENCES = "_references"
 
@@ -30,9 +43,9 @@ class Note:
         folder, name, revision = self.cell.key, self.kind, REVISIONS[self.kind]
         if self.kind == "reference":
             folder, name = REFERENCES, self.cell.problem.key
-        elif self.kind == "facts" and self.cell.method.runs_users_code:
-            # A larger run affords more draws, and so makes a note of its own.
-            name = f"facts-{diagnostic_draws(self.cell)}"
+        elif self.kind == "facts":
+            # A larger run affords more draws or has more maps, and so makes a note of its own.
+            name = f"facts-{diagnostic_draws(self.cell)}-{judged_maps(self.cell)}"
         return folder, name if revision == 1 else f"{name}-r{revision}"
 
     @property
@@ -45,8 +58,10 @@ class NoteTaker:
     """Computes notes, and remembers by method what does not depend on a cell's size or seed."""
 
     references: References
+    surveys: Surveys = field(default_factory=Surveys)
     _truths: dict[str, Truth | None] = field(default_factory=dict)
-    _facts: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
+    _tails: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
+    _techniques: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def take(self, note: Note, estimator: Estimator, n: int) -> dict[str, Any]:
         """`n` is the size that pilots are taken from."""
@@ -55,7 +70,11 @@ class NoteTaker:
             reference = self.references.of(cell.problem.integrand)
             return asdict(reference) if reference else {}
         if note.kind == "theory":
-            return self._theory(cell, estimator) if isinstance(estimator, MonteCarlo) else {}
+            return (
+                self._theory(cell, estimator, cell.method.key)
+                if isinstance(estimator, MonteCarlo)
+                else {}
+            )
         if note.kind == "facts":
             return self._facts_of(cell, estimator, n)
         try:
@@ -63,18 +82,37 @@ class NoteTaker:
         except SamplingError:
             return {}
 
-    def _theory(self, cell: Cell, estimator: MonteCarlo) -> dict[str, Any]:
-        if (key := cell.method.key) not in self._truths:
+    def _theory(self, cell: Cell, estimator: MonteCarlo, key: str) -> dict[str, Any]:
+        if key not in self._truths:
             effort = self.references.effort_for(cell.problem.integrand)
             self._truths[key] = true_moments(estimator, effort)
         return theory(estimator, truth, cell.size) if (truth := self._truths[key]) else {}
 
     def _facts_of(self, cell: Cell, estimator: Estimator, n: int) -> dict[str, Any]:
-        key, recipe = (cell.method.key, diagnostic_draws(cell)), cell.method.recipe
-        if key not in self._facts or (recipe and recipe.adapts):
-            self._facts[key] = facts(cell, estimator, n)
-        found = self._facts[key]
+        draws, recipe = diagnostic_draws(cell), cell.method.recipe
+        assert recipe is not None
+        if isinstance(recipe, Rule):
+            survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws)
+            return rule_facts(recipe, n, survey)
+        found = self._tails_of(cell, recipe, draws)
+        if isinstance(estimator, MonteCarlo):
+            if cell.method.key not in self._techniques:
+                self._techniques[cell.method.key] = technique_facts(estimator)
+            found |= self._techniques[cell.method.key]
+        if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
+            found["reach"] = reach(cell, estimator, n, self.surveys, draws)
         has_cost_budget = isinstance(cell.size, Budget) and cell.size.clock == "cost"
         if has_cost_budget and isinstance(estimator, MonteCarlo):
-            return found | budget_limits(estimator, 2 * found.get("draws", 0))
+            found |= budget_limits(estimator, 2 * found.get("draws", 0))
         return found
+
+    def _tails_of(self, cell: Cell, recipe: Recipe, draws: int) -> dict[str, Any]:
+        if (steady := unadapted(recipe)) is None:
+            return {}
+        if (key := (digest(steady), draws)) not in self._tails:
+            found = self._tails[key] = tail_facts(estimator := steady.estimator(), draws)
+            if (found["tail_index"] or 0) >= SUSPECT_INDEX and not found.get("is_bounded"):
+                found["has_variance"] = bool(self._theory(cell, estimator, key[0]))
+        # These describe plain draws, and would mislead about a fitted map's.
+        unfit = ("kurtosis", "effective_share") if recipe.adapts else ()
+        return {name: value for name, value in self._tails[key].items() if name not in unfit}

@@ -40,13 +40,13 @@ def pole_index(target: Target) -> float:
     return float(index)
 
 
-def is_bounded(target: Target) -> bool:
+def is_bounded(target: Target, draws: int = 2**15) -> bool:
     """Whether climbing from the target's largest values always ends on a summit, and not a pole.
 
     The values of a narrow peak can look like a Pareto tail for as far as a sample reaches.
     """
     rng = np.random.default_rng(0)
-    u = rng.random((target.dim, min(2**15, piece_size(target.dim))))
+    u = rng.random((target.dim, min(draws, 2**15, piece_size(target.dim))))
     try:
         highest = np.argsort(np.abs(target(Uniforms(u)).value))[-_CLIMBS:]
         return all(_levels_off(target, u[:, [i]], rng) for i in highest)
@@ -78,7 +78,7 @@ def _levels_off(target: Target, best: Array, rng: Generator) -> bool:
     return False
 
 
-def missed_mass(target: FunctionTarget) -> float:
+def mass_in_gaps(target: FunctionTarget) -> float:
     """The integral of |f| over where the proposal never goes, roughly; 0 if there is no such part.
 
     It is estimated in several ways, since each can miss it: from the integrand's own law, and with
@@ -148,7 +148,7 @@ def _unseen(target: FunctionTarget, x: dict[str, Array], log_densities: dict[str
 
 def is_sound(target: FunctionTarget) -> bool:
     """Whether its proposal leaves no gap, and has tails well clear of an infinite variance."""
-    return not missed_mass(target) and pole_index(target) < 0.4
+    return not (target.measure.proposal and mass_in_gaps(target)) and pole_index(target) < 0.4
 
 
 def can_be_exact(recipe: Recipe) -> bool:

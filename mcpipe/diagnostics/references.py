@@ -16,6 +16,8 @@ from mcpipe.integrands.reference.cubature import DEFAULT_EFFORT
 from mcpipe.integrands.reference.value import Reference, reference_value
 from mcpipe.integrands.user_code.code import codes_in
 
+_TIMED_POINTS = 2048
+
 
 @dataclass
 class References:
@@ -61,7 +63,7 @@ class References:
         target, seconds, count = FunctionTarget.of(integrand), 0.0, 2
         with suppress(SamplingError):
             target(Draws(Streams(b"effort"), count))
-            while seconds < 1e-3 and count < piece_size(target.dim):
+            while seconds < 1e-3 and count < min(_TIMED_POINTS, piece_size(target.dim)):
                 count, start = 4 * count, self.clock()
                 target(Draws(Streams(b"effort"), count))
                 seconds = self.clock() - start

@@ -1,4 +1,4 @@
-"""What a separate sample says about a target: its tails, and the quality of its proposal."""
+"""What a sample says about a target: its tails, and the quality of its proposal."""
 
 from contextlib import suppress
 
@@ -40,6 +40,21 @@ def independent_values(target: Target, key: bytes, most: int) -> Array:
     )
 
 
+def effective_draws(values: Array) -> Array:
+    """Count, along the last axis, the draws that carry the departures d from the usual value.
+
+    That is (Σ|d|)² / Σd², which for a rare event is its number of hits.
+    """
+    sizes = np.abs(values - _usual(values))
+    sizes /= sizes.max(axis=-1, keepdims=True)
+    return np.nan_to_num(sizes.sum(axis=-1) ** 2 / np.vecdot(sizes, sizes))
+
+
+def _usual(values: Array) -> Array:
+    """The median of a hundred values or so, taken at an odd stride to suit Sobol points too."""
+    return np.median(values[..., :: values.shape[-1] // 100 | 1], axis=-1, keepdims=True)
+
+
 def tail_index(values: Array) -> float | None:
     """A cautious estimate of the Pareto index k of the values. The variance is infinite from 1/2.
 
@@ -47,7 +62,7 @@ def tail_index(values: Array) -> float | None:
     tails keep their index all the way out. So this is the least of several estimates: Hill's on
     the whole tail and on its end, and a generalised Pareto fit, each less a margin for noise.
     """
-    deviations = np.abs(values - np.median(values))
+    deviations = np.abs(values - _usual(values))
     deviations = deviations[deviations > 1e-12 * np.abs(values)]
     count = int(min(3 * np.sqrt(len(values)), len(deviations) / 5))
     if count < _LEAST_TAIL:

@@ -19,6 +19,8 @@ from mcpipe.estimators.transforms.base import Transformed
 from mcpipe.experiment import Fixed, Size, Tolerance
 from mcpipe.integrands.measures.points import Scores
 from mcpipe.integrands.reference.cubature import NotConverged, checked_means, normal_means
+from mcpipe.integrands.reference.landmarks import landmarks
+from mcpipe.integrands.reference.resolution import Resolution
 
 _MOST_STRATA = {1: 2000, 2: 64}
 _MOST_CONTROLS = 6
@@ -44,8 +46,11 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     if design.strata > _MOST_STRATA.get(target.dim, 0) or stack.reducer.fitted > _MOST_CONTROLS:
         return None
 
+    source = target.sources[0]
+    resolution = Resolution(source.measure)
+
     def columns(z: Array, _: Array) -> Array:
-        return np.array(target(Scores(z)).arrays)
+        return resolution.masked(z, np.array(target(Scores(z)).arrays))
 
     corners = design.corners(target.dim)
     weights = np.diff(corners, axis=0)[0].prod(axis=0)
@@ -53,8 +58,11 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     noise = np.zeros(len(target.columns))
     if regression := stack.reducer.regression:
         noise[regression.controls] = regression.noise
+    marks = landmarks(source.integrand, source.measure) if source.dim == target.dim else []
+    # A transform may mirror the points.
+    marks = [np.append(scores, -scores) for scores in marks]
     try:
-        first = checked_means(columns, target.dim, boxes, noise, effort)
+        first = checked_means(columns, target.dim, boxes, noise, effort, marks)
         mean, size = first.value / weights, first.size.sum(axis=1)
         if not 1e-140 < size[0] < 1e140 or first.error[0].sum() > _ACCURACY * size[0]:
             return None
@@ -70,7 +78,8 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
             return terms
 
         rounding = 1e-13 * size + noise
-        second = normal_means(products, target.dim, boxes, rounding[left] * rounding[right], effort)
+        floor = rounding[left] * rounding[right]
+        second = normal_means(products, target.dim, boxes, floor, effort, landmarks=marks)
     except (NotConverged, SamplingError):
         return None
     covariance, error = np.zeros((2, len(weights), len(mean), len(mean)))

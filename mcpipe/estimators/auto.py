@@ -7,13 +7,15 @@ a count of operations, not measured, so the same seed always makes the same choi
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 
 from mcpipe import values
+from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable
+from mcpipe.estimators.designs.independent import IndependentPoints
 from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
@@ -21,13 +23,13 @@ from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import PILOT, Schema, axis_of_lists, pilot_size
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import FunctionTarget, Target
+from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.trials import Race, shows_need_to_search
 from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.measures.points import Uniforms
 
-_LEAST_TRIAL = 64
-#: Verdicts on a trial, best first. A vague one may rest on a single hit.
-_CLEAR, _VAGUE, _BLIND = range(3)
+_LOOK, _LEAST_LOOK = 256, 32
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,17 @@ class AutoRecipe(Recipe):
     pilot: float | None
 
     name: ClassVar[str] = "auto"
-    revision: ClassVar[int] = 1
+    revision: ClassVar[int] = 2
     settings: ClassVar[Schema] = {"candidates": axis_of_lists(values.text), **PILOT}
     adapts = True
 
     def canonical(self) -> Canonical:
         parts = {"integrand": self.integrand, "candidates": self.candidates, "pilot": self.pilot}
         return Canonical("Race", parts, {self.name: self.revision})
+
+    @property
+    def is_unbiased(self) -> bool:
+        return all(candidate.is_unbiased for candidate in self.candidates)
 
     def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
         for candidate in self.candidates:
@@ -60,67 +66,64 @@ class AutoRecipe(Recipe):
                     candidates[name] = recipe.estimator()
         if not candidates:
             raise Inapplicable("none of its candidates applies.")
-        return Auto(candidates, self.pilot)
+        searching = (each for each in candidates.values() if _searches(each))
+        has_pole = any(not is_sound(each.stack.base.sources[0]) for each in searching)
+        return Auto(candidates, self.pilot, has_pole)
 
 
 class Auto(Estimator):
-    def __init__(self, candidates: Mapping[str, MonteCarlo], pilot: float | None) -> None:
-        self.candidates, self._pilot = candidates, pilot
+    """A candidate that searches is slow, so it enters only where the pilot shows the need."""
+
+    def __init__(
+        self, candidates: Mapping[str, MonteCarlo], pilot: float | None, has_pole: bool
+    ) -> None:
+        self.candidates, self._pilot, self._has_pole = candidates, pilot, has_pole
         self._costs = {name: _nanoseconds(candidate) for name, candidate in candidates.items()}
+        self._searching = {name: each for name, each in candidates.items() if _searches(each)}
+        self._quick = {name: each for name, each in candidates.items() if not _searches(each)}
         self.smallest = min(candidate.smallest for candidate in candidates.values())
         self.is_divisible = all(candidate.is_divisible for candidate in candidates.values())
 
     def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:
-        n, candidates = allowance.n, self.candidates
+        n, race = allowance.n, Race(self._costs, streams, ledger)
         pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
-        # Each candidate gets one share of the pilot, and two more if it has to adapt first.
-        trial = pilot // sum(3 if each.adaptation else 1 for each in candidates.values())
-        targets: dict[str, Target | None] = {}
-        verdicts, shared = {}, dict[Any, Any]()
-        for name, candidate in candidates.items():
-            if trial < max(2 * candidate.smallest, _LEAST_TRIAL):
-                continue
-            targets[name] = candidate.stack.target
-            if candidate.adaptation:
-                targets[name] = candidate.adapted(streams, ledger, 2 * trial)
-            if target := targets[name]:
-                own = Allowance(ledger.evaluations + trial)
-                run = candidate.start(streams, ledger, own, target)
-                verdicts[name] = self._judge(name, run, own.n - ledger.evaluations, n, shared)
-        if verdicts and min(verdicts.values())[0] != _BLIND:
-            choice = min(verdicts, key=verdicts.__getitem__)
-            run = candidates[choice].start(streams, ledger, allowance, targets[choice])
+        look = self._first_look(streams, ledger, pilot // 4)
+        shares = sum(3 if each.adaptation else 1 for each in self._quick.values())
+        share = (pilot - ledger.evaluations) // (shares + 3 * len(self._searching))
+        for name, candidate in self._quick.items():
+            race.enter(name, candidate, share, 2 * share)
+        must_search = self._has_pole or not self._quick or shows_need_to_search(look, race.trials)
+        for name, candidate in self._searching.items() if must_search else ():
+            # A search has a pilot of its own, unless the user has set a limit to all of them.
+            search = 2 * share if self._pilot else n * 2 // 5 // len(self._searching)
+            race.enter(name, candidate, max(share, search // 16), search)
+        if choice := race.winner(n - ledger.evaluations):
+            run = self.candidates[choice].start(
+                streams, ledger, allowance, race.adapted.get(choice)
+            )
         else:
-            choice = self._fallback(n - ledger.evaluations, has_tried=bool(targets))
-            run = candidates[choice].start(streams, ledger, allowance)
-        details = {"choice": np.array([choice], dtype=object)}
+            choice = self._fallback(n - ledger.evaluations, must_search)
+            run = self.candidates[choice].start(streams, ledger, allowance)
+        details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
         return replace(run, reducer=replace(run.reducer, details=details))
 
-    def _fallback(self, left: int, has_tried: bool) -> str:
-        """Choose when nothing was tried or nothing seen. A longer climb may find a rare event."""
-        fitting = {k: each for k, each in self.candidates.items() if each.smallest <= left}
-        climbing = [k for k, each in fitting.items() if each.adaptation and each.adaptation.climbs]
-        return climbing[0] if climbing and has_tried else next(iter(fitting or self.candidates))
+    def _first_look(self, streams: Streams, ledger: Ledger, most: int) -> Array:
+        """Draw a few values of the integrand, if there is a search to decide on."""
+        for candidate in self._searching.values():
+            base = candidate.stack.base
+            if (count := min(_LOOK, most // base.evaluations)) >= _LEAST_LOOK:
+                points = IndependentPoints(base.dim, Uniforms).points(streams, count)
+                return ledger.evaluate(base, points)[0]
+        return np.empty(0)
 
-    def _judge(
-        self, name: str, run: SamplingRun, trial: int, n: int, shared: dict[Any, Any]
-    ) -> tuple[int, float]:
-        """Give the verdict, and the log of the variance × time that is predicted at size n."""
-        candidate, before = self.candidates[name], run.ledger.evaluations
-        stack, price = candidate.stack, run.target.evaluations
-        if own := run.layout.for_trial(trial // price, run.least_steps, shared):
-            layout, steps = own
-            run = replace(run, layout=layout, folds=(None,), resampling=None)
-            trial = steps * layout.step * price
-        if (result := run.extended(trial).result()) is None:
-            return _BLIND, 0.0
-        size, error = abs(result.estimate.item()), result.std_error.item()
-        has_proposal = isinstance(stack.base, FunctionTarget) and stack.base.measure.proposal
-        if not error > 0 and not (size and (has_proposal or stack.reducer.fitted)):
-            return _BLIND, 0.0
-        growth, rate = n / (run.ledger.evaluations - before), candidate.design.rate(run.target.dim)
-        log_variance = 2 * np.log(np.fmax(error, 1e-20 * size)) - rate * np.log(growth)
-        return _CLEAR if error < size / 4 else _VAGUE, log_variance + np.log(self._costs[name])
+    def _fallback(self, left: int, must_search: bool) -> str:
+        """Choose when nothing was tried or nothing seen. A longer search may find a rare event."""
+        order = [*self._searching, *self._quick] if must_search else [*self._quick]
+        return next((name for name in order if self.candidates[name].smallest <= left), order[0])
+
+
+def _searches(candidate: MonteCarlo) -> bool:
+    return bool(candidate.adaptation and candidate.adaptation.searches)
 
 
 def _nanoseconds(candidate: MonteCarlo) -> float:

@@ -89,6 +89,11 @@ class Recipe(ABC):
         return False
 
     @property
+    def is_unbiased(self) -> bool:
+        """Whether its mean is the integral, whatever the user has declared rightly or wrongly."""
+        return False
+
+    @property
     def control_names(self) -> tuple[str, ...]:
         """The names of the declared controls, which are no part of the key."""
         return ()

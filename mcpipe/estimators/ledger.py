@@ -1,6 +1,6 @@
 """What a batch of replicates has spent. Pilots and main samples all pass through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,7 +36,10 @@ class Spread:
 
 @dataclass
 class Ledger:
-    """`evaluations` is per replicate. `cost_limit` and `spread` need a batch of one replicate."""
+    """`evaluations` is per replicate. `cost_limit` and `spread` need a batch of one replicate.
+
+    It holds on to the next `room` values of each replicate, in `kept`, at no cost in time.
+    """
 
     rows: int = 1
     cost_limit: float | None = None
@@ -44,6 +47,8 @@ class Ledger:
     evaluations: int = 0
     cost: Array | None = None
     exhausted: bool = False
+    room: int = 0
+    kept: list[Array] = field(default_factory=list)
 
     def evaluate(self, target: Target, points: Points) -> list[Array]:
         """The sample's columns, up to the last draw that finishes within the cost limit."""
@@ -61,4 +66,7 @@ class Ledger:
         self.evaluations += len(columns[0]) // self.rows * target.evaluations
         if self.spread is not None:
             self.spread.add(columns[0])
+        if self.room > 0 and len(columns[0]):
+            self.kept.append(columns[0])
+        self.room -= len(columns[0]) // self.rows
         return columns

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from mcpipe.estimators.adaptation.base import Adaptation
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.adaptation.base import Adaptation, Pilot
+from mcpipe.estimators.adaptation.mass import Mass
 from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.estimator import Allowance, Estimator
 from mcpipe.estimators.ledger import Ledger
@@ -23,13 +26,25 @@ from mcpipe.estimators.transforms.base import Transform, Transformed
 from mcpipe.integrands.measures.points import Points, Scores, Uniforms
 
 
+class Adapted(NamedTuple):
+    """A target under its map, the pilot's columns for the replicate, and the mass that it found."""
+
+    target: Target
+    details: dict[str, Array]
+    mass: Mass | None
+
+
 class MonteCarlo(Estimator):
     """`techniques` come in the registry's order, and include exactly one design."""
 
     def __init__(
-        self, source: Target, techniques: Sequence[Technique], pilot: float | None
+        self,
+        source: Target,
+        techniques: Sequence[Technique],
+        pilot: float | None,
+        samples_stand_in: bool,
     ) -> None:
-        self.techniques, self._pilot = techniques, pilot
+        self.techniques, self._pilot, self.samples_stand_in = techniques, pilot, samples_stand_in
         (self.design,) = (each for each in techniques if isinstance(each, Design))
         self.adaptation = next((each for each in techniques if isinstance(each, Adaptation)), None)
         base = source
@@ -102,31 +117,33 @@ class MonteCarlo(Estimator):
         return max(1, piece_size(target.dim) * target.evaluations // n)
 
     def start(
-        self, streams: Streams, ledger: Ledger, allowance: Allowance, adapted: Target | None = None
+        self, streams: Streams, ledger: Ledger, allowance: Allowance, adapted: Adapted | None = None
     ) -> SamplingRun:
-        """`adapted` is a target that the method of that name has already returned."""
-        stack, pilots, details = self.stack, self.pilots(allowance.n - ledger.evaluations), {}
+        """`adapted` is what the method of that name has already returned."""
+        stack, pilots = self.stack, self.pilots(allowance.n - ledger.evaluations)
+        target, reducer = stack.target, stack.reducer
         if self.adaptation:
             evaluations = pilots.pop(self.adaptation.name)
-            if adapted is None:
-                adapted = self.adapted(streams, ledger, evaluations)
-                details = {"blind_pilot": np.array([adapted is None])}
+            target, details, _ = adapted or self.adapted(streams, ledger, evaluations)
+            reducer = replace(reducer, details=details)
         left = allowance.n - ledger.evaluations - sum(pilots.values())
         layout = self.design.layout(stack, allowance, left)
-        reducer = replace(stack.reducer, details=details) if details else stack.reducer
-        target = adapted or stack.target
         run = SamplingRun(target, layout, reducer, streams, ledger, stack.least_steps)
         for technique in self.techniques:
             run = technique.start(run, stack, pilots.get(technique.name, 0))
         return run
 
-    def adapted(self, streams: Streams, ledger: Ledger, evaluations: int) -> Target | None:
-        """Give the target with its map fitted on a pilot, or None if the pilot saw nothing."""
+    def adapted(self, streams: Streams, ledger: Ledger, evaluations: int) -> Adapted:
+        """Fit the map on a pilot. If that sees nothing, the target stays as it is."""
         assert self.adaptation is not None
         base = self.stack.base
 
         def spend(points: int) -> None:
             ledger.evaluations += points * base.evaluations
 
-        fitted = self.adaptation.fit(base, streams, evaluations // base.evaluations, spend)
-        return fitted and self._transformed(fitted)
+        pilot = Pilot(streams, evaluations // base.evaluations, spend)
+        fitted = self.adaptation.fit(base, pilot)
+        details = {"blind_pilot": np.array([fitted is None])}
+        if pilot.shortfall:
+            details["pilot_shortfall"] = np.array([pilot.shortfall])
+        return Adapted(self._transformed(fitted or base), details, pilot.mass)

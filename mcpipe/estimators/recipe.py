@@ -52,11 +52,15 @@ class SamplingRecipe(Recipe):
         return FunctionTarget(self.integrand, Measure(self.integrand.variables, self.proposal))
 
     def estimator(self, is_sound: Vetting | None = None) -> MonteCarlo:
-        return MonteCarlo(self.source, self.techniques, self.pilot)
+        return MonteCarlo(self.source, self.techniques, self.pilot, bool(self.stand_in))
 
     @property
     def adapts(self) -> bool:
         return any(isinstance(technique, Adaptation) for technique in self.techniques)
+
+    @property
+    def is_unbiased(self) -> bool:
+        return not self.stand_in and all(technique.is_unbiased for technique in self.techniques)
 
     @property
     def control_names(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The registry: the one place that lists the techniques and the rules."""
 
 from mcpipe.estimators.adaptation.cross_entropy import CrossEntropy
+from mcpipe.estimators.adaptation.mixture import Mixture
 from mcpipe.estimators.adaptation.rotation import Rotation
 from mcpipe.estimators.adaptation.vegas import Vegas
 from mcpipe.estimators.designs.halton import Halton
@@ -35,6 +36,7 @@ TECHNIQUES: list[type[Technique]] = [
     # Adaptations
     Vegas,
     CrossEntropy,
+    Mixture,
     Rotation,
     # Transforms of the points
     Polynomials,

@@ -11,7 +11,7 @@ from mcpipe.errors import ReplicateError
 from mcpipe.estimators.streams import Draws
 from mcpipe.integrands.integrand import Function, Integrand, require_finite
 from mcpipe.integrands.measures.measure import Measure
-from mcpipe.integrands.measures.points import Points
+from mcpipe.integrands.measures.points import Points, Scores
 from mcpipe.integrands.user_code.callables import Simulator, WrongReturn
 
 
@@ -22,7 +22,7 @@ class Column(NamedTuple):
     that is the difference of two values.
     """
 
-    role: Literal["value", "weight", "control"]
+    role: Literal["value", "weight", "control", "extreme"]
     name: str = ""
     centre: float | None = 0.0
 
@@ -71,8 +71,18 @@ class Target:
         """The places of the controls among the columns."""
         return [i for i, column in enumerate(self.columns) if column.role == "control"]
 
+    @property
+    def is_weighted_value(self) -> bool:
+        """Whether it is one function over the density of its draws, with nothing to correct it."""
+        sources = self.sources
+        return len(sources) == len(self.columns) == 1 and sources[0].dim == self.dim
+
     def __call__(self, points: Any) -> Sample:
         raise NotImplementedError
+
+    def log_density(self, scores: Scores) -> Array:
+        """Give the log of the density with which a fitted map visits these points of the cube."""
+        return np.zeros(scores.z.shape[1])
 
 
 @dataclass(frozen=True)
@@ -96,6 +106,9 @@ class Wrapper(Target):
     @property
     def sources(self) -> tuple["FunctionTarget", ...]:
         return self.inner.sources
+
+    def log_density(self, scores: Scores) -> Array:
+        return self.inner.log_density(scores)
 
 
 @dataclass(frozen=True)

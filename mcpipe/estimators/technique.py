@@ -80,6 +80,8 @@ class Technique:
     has_theory: ClassVar[bool] = True
     keeps_draws: ClassVar[bool] = False
     adds_controls: ClassVar[bool] = False
+    #: False if it has a bias at finite n, or rests on a mean that the user declares.
+    is_unbiased: ClassVar[bool] = True
 
     # Reading settings. InputError means that they do not fit the integrand as written.
     # Inapplicable means that the pairing makes no sense, and its cells are skipped.

@@ -9,12 +9,13 @@ from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.domains import Variable
 
+#: A score, and the threshold above which an integrand's event holds.
+Event = tuple[Function, float]
+
 
 @dataclass(frozen=True)
 class Hints:
-    """`event` is a score and the threshold above which the integrand's event holds.
-
-    An estimator's settings may hold formulas, proposals and controls of their own. `scope` and
+    """An estimator's settings may hold formulas, proposals and controls of their own. `scope` and
     the two readers give those their meaning, with this integrand's params and variables.
     """
 
@@ -23,7 +24,7 @@ class Hints:
     proposals: Mapping[str, Mapping[str, Distribution]]
     conditional: Integrand | None
     region: Integrand | None
-    event: tuple[Function, float] | None
+    event: Event | None
     scope: Scope
     read_proposal: Callable[[Any, Sequence[Variable]], Mapping[str, Distribution]]
     read_control: Callable[[str, Any], Control]

@@ -66,6 +66,12 @@ class Control:
         return tagged("Control", f=self.f, mean=self.mean, integral=self.integral)
 
 
+class NotFinite(SamplingError):
+    """Some values are NaN or infinite. `is_finite` marks the others."""
+
+    is_finite: Array
+
+
 def require_finite(values: Array, points: Mapping[str, Array], what: str) -> None:
     """Fail at the first value that is not finite. Dropping or redrawing it would add bias."""
     # A dot product is the cheapest pass over an array, and any NaN or infinity shows in it.
@@ -76,4 +82,6 @@ def require_finite(values: Array, points: Mapping[str, Array], what: str) -> Non
         f"{name} = {np.array2string(x[..., i], threshold=8, separator=', ')}"
         for name, x in points.items()
     )
-    raise SamplingError(f"{what} is {values[i]}{' at ' if at else ''}{at}.")
+    error = NotFinite(f"{what} is {values[i]}{' at ' if at else ''}{at}.")
+    error.is_finite = finite
+    raise error

@@ -3,7 +3,7 @@
 import re
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.analysis.warnings import ADVICE
+from mcpipe.analysis.warnings import advice
 from mcpipe.core.grouping import grouped
 from mcpipe.report.markup import printable, to_text
 
@@ -12,7 +12,7 @@ def remarks(row: Row) -> list[str]:
     """Whatever a reader must know about a cell, in plain words."""
     status = "" if row["status"] == "ok" else f"{row['status'].capitalize()}: "
     message = [status + row["message"]] if row["message"] else []
-    return [*message, *(f"{code}: {ADVICE[code]}" for code in row["warnings"])]
+    return [*(f"{code}: {advice(code, row)}" for code in row["warnings"]), *message]
 
 
 def gist(row: Row, remark: str) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
-from mcpipe.analysis.warnings import DISQUALIFYING
 from mcpipe.core.grouping import grouped
 from mcpipe.experiment import brief
 from mcpipe.report.numbers import duration, with_interval
@@ -20,10 +19,6 @@ def variables_of(row: Row) -> Row:
     """All that a sweep can vary: the params, the settings, the size and the seed."""
     sizes = {key: row[key] for key in ("n", "budget", "tolerance", "seed") if row[key] is not None}
     return json.loads(row["params"]) | json.loads(row["settings"]) | sizes
-
-
-def is_flagged(row: Row) -> bool:
-    return bool(row["failures"] or DISQUALIFYING & set(row["warnings"]))
 
 
 def ranked(race: list[Row]) -> list[Row]:

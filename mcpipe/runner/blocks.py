@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcpipe.diagnostics.draws import INSPECTED
 from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.estimator import Estimator
 from mcpipe.estimators.streams import Streams
@@ -39,7 +40,7 @@ class CellSampler:
     def block(self, task: BlockTask) -> Columns:
         queued, start = self.clocks.queued(), self.clocks.now()
         stopwatch = Stopwatch(self.clocks)
-        outcomes = list(self._outcomes(task, stopwatch))
+        outcomes = list(self._outcomes(task, stopwatch, INSPECTED))
         columns = tabulate(outcomes, task.replicates)
         # A budget of time has read the clocks itself.
         if "cpu_seconds" not in columns:
@@ -54,23 +55,23 @@ class CellSampler:
     def streams(self, rows: range, stopwatch: Stopwatch) -> Streams:
         """Give the random numbers of some replicates that lie in one batch."""
         batch, first = divmod(rows.start, self.forecast.batch)
-        key = self.cell.stream_key + batch.to_bytes(8, "little")
-        return Streams(key, first, first + len(rows), stopwatch.paused)
+        return Streams(self.cell.batch_key(batch), first, first + len(rows), stopwatch.paused)
 
-    def _outcomes(self, task: BlockTask, stopwatch: Stopwatch) -> Iterator[Outcome]:
+    def _outcomes(self, task: BlockTask, stopwatch: Stopwatch, inspected: int) -> Iterator[Outcome]:
+        """The replicates whose numbers are below `inspected` have their values looked at."""
         batch, start, stop = self.forecast.batch, task.timed.start, task.timed.stop
         for first in range(start - start % batch, stop, batch):
             rows = range(max(first, start), min(first + batch, stop))
             if len(rows) > 1:
                 try:
-                    yield rows, self._sampled(rows, stopwatch)
+                    yield rows, self._sampled(rows, stopwatch).inspected(inspected - rows.start)
                     continue
                 except SamplingError:
                     # The fault may lie with one replicate, or with one that nobody asked for.
                     pass
             for row in (range(i, i + 1) for i in rows if i in task.replicates):
                 try:
-                    yield row, self._sampled(row, stopwatch)
+                    yield row, self._sampled(row, stopwatch).inspected(inspected - row.start)
                 except ReplicateError as error:
                     yield row, str(error)
 
@@ -84,7 +85,7 @@ class CellSampler:
             return stopping.fixed(self.estimator, streams, size.n)
         if not isinstance(size, Budget):
             return stopping.to_tolerance(
-                self.estimator, streams, size, expected, self.forecast.can_be_exact
+                self.estimator, streams, size, expected, bool(self.forecast.can_be_exact)
             )
         if size.clock == "cost":
             return stopping.within_cost(self.estimator, streams, size, expected)
@@ -101,13 +102,13 @@ class CellSampler:
         least = max(task.least_seconds, self.clocks.shortest, 1e-9)
         pass_seconds = len(task.timed) * self.forecast.seconds
         is_brief = pass_seconds < least or _falls_short(first, least)
-        if not (evaluations and is_brief):
+        if not (evaluations and is_brief and self.cell.checks):
             return first / max(evaluations, 1)
         readings: list[Times] = []
         fewest = 3 if 3 * pass_seconds < least else 1
         stopwatch = Stopwatch(self.clocks)
         while _falls_short(before := stopwatch.total, least) or len(readings) < fewest:
-            if _evaluations(list(self._outcomes(task, stopwatch))) != evaluations:
+            if _evaluations(list(self._outcomes(task, stopwatch, 0))) != evaluations:
                 # Code with randomness of its own does other work each time.
                 return first / evaluations
             readings.append(stopwatch.total - before)

@@ -12,6 +12,8 @@ from mcpipe.runner.stopping import Finished
 Columns = dict[str, Any]
 #: Some replicates, with their results or with the reason why they failed.
 Outcome = tuple[range, Finished | str]
+#: `auto` may choose differently each time, so most of its candidates' details form no column.
+_OF_ANY_CHOICE = ("choice", "blind_pilot", "pilot_shortfall")
 _UNDEFINED = "the estimate is 0 / 0 or overflows. Perhaps every draw was wasted."
 
 
@@ -47,14 +49,15 @@ def _values(outcome: Finished | str) -> Columns:
     if isinstance(outcome, str):
         return {"error": np.array([outcome], dtype=object)}
     estimates = outcome.estimates
-    # `auto` may choose differently each time, so its candidates' details do not form columns.
-    chosen = estimates.details.get("choice")
+    details = estimates.details
+    if "choice" in details:
+        details = {name: details[name] for name in _OF_ANY_CHOICE if name in details}
     values = {
         "estimate": estimates.estimate,
         "std_error": estimates.std_error,
         "dof": estimates.dof,
         "evaluations": np.array([outcome.evaluations]),
-        **(estimates.details if chosen is None else {"choice": chosen}),
+        **details,
         **outcome.details,
     }
     if outcome.cost is not None:

@@ -42,7 +42,7 @@ class Forecast:
     width: int
     expected: int
     seconds: float
-    can_be_exact: bool
+    can_be_exact: bool | None
     is_divisible: bool
 
 
@@ -77,7 +77,8 @@ def check_params(problem: Problem) -> None:
 def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks, is_race: bool) -> Forecast:
     """Run the estimator at growing sizes until that takes long enough to scale up from.
 
-    Outside a race, replicates are not timed in whole batches, so none is tried.
+    Outside a race, replicates are not timed in whole batches, so none is tried. If there are no
+    checks either, a fixed n needs no warm-up at all.
     """
     size, recipe = cell.size, cell.method.recipe
     assert recipe is not None
@@ -87,6 +88,8 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks, is_race: bool) -> 
             f"it needs at least {estimator.smallest:,} evaluations{estimator.why_smallest}."
         )
     batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
+    if isinstance(size, Fixed) and not (cell.checks or is_race):
+        return Forecast(batch, 1, size.n, _OVERHEAD_SECONDS, can_be_exact=None, is_divisible=False)
     n = min(largest, max(estimator.smallest, estimator.first_trial))
     _attempt(estimator, n, 1)
     width = batch if is_race else 1

@@ -1,14 +1,16 @@
 """When a replicate stops: after n evaluations, at a budget, or at a tolerance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.draws import KEPT_VALUES, inspected
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.estimator import Allowance, Estimator, Run
 from mcpipe.estimators.ledger import Ledger, Spread
 from mcpipe.estimators.reduction.means import Estimates
+from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.streams import Streams
 from mcpipe.experiment import Budget, Tolerance
 from mcpipe.runner.clocks import Clocks, Times
@@ -19,21 +21,42 @@ _ENOUGH_DRAWS = 20
 
 @dataclass(frozen=True)
 class Finished:
-    """A batch of replicates. `times` is there when the rule itself has read the clocks."""
+    """A batch of replicates. `times` is there when the rule itself has read the clocks.
+
+    `ledger` holds the values that were drawn after the pilots, until they have been inspected.
+    """
 
     estimates: Estimates
     evaluations: int
     cost: Array | None = None
     times: Times | None = None
     details: dict[str, Array] = field(default_factory=dict)
+    ledger: Ledger | None = None
+
+    def inspected(self, count: int) -> "Finished":
+        """Let go of the values, adding what they show of the first `count` replicates."""
+        details, ledger = dict(self.details), self.ledger
+        if count > 0 and ledger and ledger.kept:
+            values = np.hstack([piece.reshape(ledger.rows, -1)[:count] for piece in ledger.kept])
+            is_whole = values.shape[1] + ledger.room == KEPT_VALUES
+            for name, column in inspected(values, is_whole).items():
+                details[name] = np.append(column, np.full(ledger.rows - len(column), np.nan))
+        return replace(self, details=details, ledger=None)
+
+
+def _started(estimator: Estimator, streams: Streams, ledger: Ledger, allowance: Allowance) -> Run:
+    run = estimator.start(streams, ledger, allowance)
+    # Only a built-in estimator's values are known to be averaged as they stand.
+    ledger.room = KEPT_VALUES if isinstance(run, SamplingRun) else 0
+    return run
 
 
 def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
     ledger = Ledger(streams.rows)
-    run = estimator.start(streams, ledger, Allowance(n))
+    run = _started(estimator, streams, ledger, Allowance(n))
     estimates = run.extended(n - ledger.evaluations).result()
     assert estimates is not None
-    return Finished(estimates, ledger.evaluations, ledger.cost)
+    return Finished(estimates, ledger.evaluations, ledger.cost, ledger=ledger)
 
 
 def is_kept_by_wall(size: Budget, clocks: Clocks) -> bool:
@@ -51,7 +74,7 @@ def within_time(
         return times.wall if by_wall else times.cpu
 
     ledger, start = Ledger(), clocks.now()
-    run = estimator.start(streams, ledger, Allowance(expected, parts=16))
+    run = _started(estimator, streams, ledger, Allowance(expected, parts=16))
     times, cost = clocks.since(start), ledger.cost
     pilot, pilot_time, done = ledger.evaluations, spent(times), 0
     piece = max(run.step, expected // 64)
@@ -64,20 +87,21 @@ def within_time(
         piece = max(int(min(0.6 * fitting, 8 * done)), run.step if fitting >= run.step else 0)
     if by_wall and size.clock == "cpu":
         times = Times(times.wall, times.wall)
-    return Finished(_result(run, done, size), pilot + done, cost, times)
+    return Finished(_result(run, done, size), pilot + done, cost, times, ledger=ledger)
 
 
 def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: int) -> Finished:
     """Keep the draws whose simulated costs add up to the budget at most."""
     ledger = Ledger(cost_limit=size.budget)
-    run = estimator.start(streams, ledger, Allowance(expected))
+    run = _started(estimator, streams, ledger, Allowance(expected))
     pilot, piece = ledger.evaluations, expected - ledger.evaluations
     while not ledger.exhausted:
         if ledger.evaluations > 1000 * expected + 10**6:
             raise ReplicateError("the simulator's costs are too small ever to use up the budget.")
         run = run.extended(max(piece + 3 * int(expected**0.5), run.least))
         piece = ledger.evaluations // 8
-    return Finished(_result(run, ledger.evaluations - pilot, size), ledger.evaluations, ledger.cost)
+    estimates = _result(run, ledger.evaluations - pilot, size)
+    return Finished(estimates, ledger.evaluations, ledger.cost, ledger=ledger)
 
 
 def _result(run: Run, done: int, size: Budget) -> Estimates:
@@ -100,7 +124,7 @@ def to_tolerance(
     spread = Spread()
     ledger = Ledger(spread=spread)
     # Many groups keep the standard error steady, so that stopping on a low one costs no coverage.
-    run = estimator.start(streams, ledger, Allowance(nominal, parts=32))
+    run = _started(estimator, streams, ledger, Allowance(nominal, parts=32))
     piece = max(size.min_n, run.least, 32 * run.step if run.refined() else 0)
     done, last = 0, False
     while True:
@@ -118,7 +142,7 @@ def to_tolerance(
         converged = believed and (error <= goal or last)
         if converged or room < run.step:
             details = {"converged": np.array([converged])}
-            return Finished(estimates, ledger.evaluations, ledger.cost, details=details)
+            return Finished(estimates, ledger.evaluations, ledger.cost, None, details, ledger)
         short = done * (np.square(np.divide(error, goal)) - 1) if believed else done
         if believed and size.rule == "two_stage":
             piece, last = int(min(short, room)) + run.step, short <= room

@@ -20,10 +20,10 @@ from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
 class Worker:
     """Keeps cells warm between their blocks."""
 
-    def __init__(self, clocks: Clocks | None = None) -> None:
+    def __init__(self, clocks: Clocks | None = None, notes: NoteTaker | None = None) -> None:
         self.clocks = clocks or SYSTEM_CLOCKS
-        self.references = References(self.clocks.unloaded)
-        self._notes = NoteTaker(self.references)
+        self._notes = notes or NoteTaker(References(self.clocks.unloaded))
+        self.references = self._notes.references
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, CellSampler] = {}
         self._segment_samplers: dict[str, SegmentSampler] = {}
@@ -55,7 +55,8 @@ class Worker:
             forecast = self.sampler(cell, is_race).forecast
             check_params(cell.problem)
             assert cell.method.recipe is not None
-            self.references.check_stand_ins(cell.problem.integrand, cell.method.recipe)
+            if cell.checks:
+                self.references.check_stand_ins(cell.problem.integrand, cell.method.recipe)
         return forecast
 
     def do(self, tasks: Sequence[Task]) -> list[Any]:

@@ -37,15 +37,22 @@ class Plan:
     store: Cells
     worker: Worker
     is_race: bool = True
+    wants_theory: bool = True
     tasks: list[Task] = field(default_factory=list)
     stored: dict[str, int] = field(default_factory=dict)
     unfinished: Unfinished = field(default_factory=dict)
     progress: dict[tuple[Cell, int], Progress] = field(default_factory=dict)
 
 
-def plan(experiment: Experiment, store: Cells, worker: Worker, is_race: bool = True) -> Plan:
+def plan(
+    experiment: Experiment,
+    store: Cells,
+    worker: Worker,
+    is_race: bool = True,
+    wants_theory: bool = True,
+) -> Plan:
     """Everything that can be wrong with the input is found here, before any replicate runs."""
-    result, mistakes = Plan(experiment, store, worker, is_race), dict[str, str]()
+    result, mistakes = Plan(experiment, store, worker, is_race, wants_theory), dict[str, str]()
     sampling, notes, retimed = [], [], 0
     cells = list(experiment.runnable.values())
     for cell in cells:
@@ -104,10 +111,13 @@ def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
 
 
 def _missing_notes(plan: Plan, cell: Cell) -> list[Note]:
+    if not cell.checks:
+        return []
     kinds = ["facts"]
     if not cell.deterministic:
         figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
-        kinds += ["theory", *dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))]
+        kinds += ["theory"] * plan.wants_theory
+        kinds += dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))
     return [note for kind in kinds if _is_missing(plan, note := Note(cell, kind))]
 
 
@@ -133,6 +143,8 @@ def _sampling_tasks(
 def _references(plan: Plan) -> Iterator[Task]:
     """One task for each problem whose true value is neither declared nor stored."""
     running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.unfinished)
-    for cell in {c.problem.key: c for c in running if c.problem.exact is None}.values():
+    for cell in {
+        c.problem.key: c for c in running if c.checks and c.problem.exact is None
+    }.values():
         if _is_missing(plan, note := Note(cell, "reference")):
             yield NoteTask(cell, _NOTE_SECONDS, note)

@@ -6,11 +6,11 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
+from mcpipe.analysis.evidence import Evidence
 from mcpipe.analysis.summary import summarise
-from mcpipe.analysis.warnings import Evidence
 from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.notes import Note
-from mcpipe.experiment import Cell, Experiment
+from mcpipe.experiment import Cell, Experiment, Fixed
 from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store import replicates, schemas
@@ -64,10 +64,16 @@ def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Resu
 
 
 def _facts(cell: Cell, store: Cells) -> dict[str, Any]:
-    facts, theory = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory"))
-    # In format 1, one note held both.
-    facts = {key: value for key, value in facts.items() if not key.startswith("theory_")}
-    return facts | theory | {"constant": cell.problem.integrand.is_constant}
+    """A run without checks shows none, even if an earlier one has stored them."""
+    notes = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory") if cell.checks)
+    recipe = cell.method.recipe
+    assert recipe is not None
+    return {key: value for note in notes for key, value in note.items()} | {
+        "constant": cell.problem.integrand.is_constant,
+        "is_event": cell.problem.event is not None,
+        "adapts": recipe.adapts,
+        "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed),
+    }
 
 
 def _lack(cell: Cell, parts: list[Part]) -> tuple[str, str] | None:
@@ -88,14 +94,17 @@ def _lack(cell: Cell, parts: list[Part]) -> tuple[str, str] | None:
 def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, Any]:
     problem = cell.problem
     reference: dict[str, Any] = {"value": problem.exact}
-    if problem.exact is None:
+    if problem.exact is None and cell.checks:
         reference = store.note(Note(cell, "reference")) or {}
     return cell.identity() | {
+        "problem": problem.key,
+        "method": cell.method.key,
         "status": "ok",
         "replicates": 0,
         "failures": 0,
         "exact": reference.get("value"),
         "exact_error": reference.get("error"),
+        "exact_highest": reference.get("highest", 0.0),
         "level": experiment.level,
         "clock": cell.clock,
         "deterministic": cell.deterministic,

@@ -7,9 +7,15 @@ import pyarrow as pa
 from mcpipe.errors import InputError
 
 #: Raise it with any new column, and list that below. Released columns keep their names and types.
-FORMAT = 2
-#: By format, the columns that it added, each with the value that older rows have in it.
-_ADDED: dict[int, dict[str, object]] = {2: {"queued_seconds": None, "timing_revision": 1}}
+FORMAT = 3
+#: By format, the columns that it added, each with the value that older rows have in it. Where the
+#: summary has had a column of that name for longer, its own stays.
+_ADDED: dict[int, dict[str, object]] = {
+    2: {"queued_seconds": None, "timing_revision": 1},
+    3: dict.fromkeys(
+        ("effective_share", "largest_value", "tail_index", "pilot_shortfall", "error_estimate")
+    ),
+}
 
 
 def require_known_format(path: Path, found: int) -> None:
@@ -22,9 +28,10 @@ def require_known_format(path: Path, found: int) -> None:
 
 def migrated(table: pa.Table, schema: pa.Schema, found: int) -> pa.Table:
     """Give a table of format `found` the columns of `schema` that were added since."""
+    wanted, present = schema.names, set(table.column_names)
     for later in range(found + 1, FORMAT + 1):
         for name, value in _ADDED[later].items():
-            if name in schema.names:
+            if name in wanted and name not in present:
                 column = pa.repeat(pa.scalar(value, schema.field(name).type), len(table))
-                table = table.append_column(name, column)
-    return table.select([name for name in schema.names if name in table.column_names])
+                table, present = table.append_column(name, column), present | {name}
+    return table.select([name for name in wanted if name in present])

@@ -86,6 +86,7 @@ _SUMMARY_COLUMNS = [
     *_plain(TEXT, "baseline clock machine formula"),
     *_plain(TEXT, "integrand_label integrand_title estimator_title"),
     SummaryColumn("deterministic", kind=FLAG),
+    SummaryColumn("error_estimate", "est. error", "the rule's estimate of its error"),
 ]
 #: By name, the columns that a figure can plot, and the headings of those that a table can show.
 PLOTTABLE = {column.name: column for column in _SUMMARY_COLUMNS if column.axis}
@@ -121,6 +122,7 @@ REPLICATES = pa.schema(
         *_fields(REALS, "coefficients control_offsets control_errors"),
         ("queued_seconds", REAL),
         ("timing_revision", WHOLE),
+        *_fields(REAL, "effective_share largest_value tail_index pilot_shortfall error_estimate"),
     ]
 )
 #: What timing a replicate again replaces.

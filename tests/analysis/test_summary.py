@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import SEED, Z
 
+from mcpipe.analysis.evidence import Evidence
 from mcpipe.analysis.summary import summarise
-from mcpipe.analysis.warnings import Evidence
 
 BLOCKS = 5
 
@@ -16,7 +16,7 @@ def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", run="f
         ("integrand", "integrand_label", "params", "budget", "tolerance", "exact_error")
     )
     row |= {"cell": name, "estimator": name, "label": name, "n": 100, "seed": 1, "clock": "cpu"}
-    row |= {"status": "ok", "exact": 2.0, "level": 0.95, "deterministic": False}
+    row |= {"status": "ok", "exact": 2.0, "level": 0.95, "deterministic": False, "problem": "it"}
     columns = {
         "replicate": np.arange(count),
         "estimate": np.asarray(estimates, dtype=float),
@@ -30,7 +30,12 @@ def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", run="f
         "machine": np.array([machine]),
         "run": np.array([run]),
     }
-    return Evidence(row, columns, {"constant": False, "tail_index": 0.0})
+    return Evidence(
+        row,
+        columns,
+        dict.fromkeys(("constant", "adapts", "is_event", "is_unbiased"), False)
+        | {"tail_index": 0.0},
+    )
 
 
 def test_by_hand():

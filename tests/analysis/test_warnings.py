@@ -83,12 +83,13 @@ def test_a_sound_cell_stays_quiet(integrand, estimator):
     assert (set(row["warnings"]) - {"noisy_timing"}, row["rank"]) == (set(), 1)
 
 
-@pytest.mark.parametrize(("replicates", "codes"), [(1, ["no_hits"]), (200, [])])
-def test_a_bounded_peak_is_not_a_heavy_tail(replicates, codes):
+def test_a_bounded_peak_is_not_a_heavy_tail():
     peak = {"f": "exp(-100 * sum((x - 0.5)^2))", "over": [0, 1], "dim": 5}
-    row = cell(peak, n=50_000, replicates=replicates)
-    assert row["tail_index"] > 0.5
-    assert [code for code in row["warnings"] if code != "coverage"] == codes
+    few, many = (cell(peak, n=2000, replicates=replicates) for replicates in (1, 400))
+    assert many["tail_index"] > 0.5
+    assert set(many["warnings"]) <= {"coverage"}
+    assert few["warnings"] in (["no_hits"], ["missed_mass"])
+    assert "narrow peak, and no pole" in few["message"]
 
 
 @pytest.mark.parametrize(
@@ -119,11 +120,21 @@ def test_no_hits_does_not_win_and_is_no_baseline():
 def test_poor_coverage():
     row = cell({"f": "exp(x)", "over": "normal(0, 1)"}, n=8, replicates=2000)
     assert "coverage" in row["warnings"]
+    assert row["rank"] == 1
+
+
+def test_coverage_far_below_the_level_costs_the_rank():
+    def boastful(integrand, n, rng):
+        values = integrand(rng.random((n, 1)))
+        return values.mean(), values.std() / n**0.5 / 3
+
+    row = cell(DAMPED, {"call": boastful}, n=100)
+    assert (row["warnings"], row["rank"]) == (["coverage"], None)
 
 
 def test_the_codes_are_those_promised():
     codes = (
-        "no_hits heavy_tail support control_mean bias coverage not_converged noisy_timing "
-        "off_cpu mixed_machines"
+        "no_hits heavy_tail missed_mass support control_mean bias coverage not_converged "
+        "noisy_timing off_cpu mixed_machines"
     )
     assert list(ADVICE) == codes.split()

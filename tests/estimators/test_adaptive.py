@@ -59,9 +59,9 @@ def test_a_callable_states_its_score_and_threshold():
     assert abs(found.estimate - 3.925932226e-9) < 4.5 * found.std_error < 1e-9
 
 
-@pytest.mark.parametrize("adapt", ["vegas", "cross_entropy", "rotation"])
+@pytest.mark.parametrize("adapt", ["vegas", "cross_entropy", "mixture", "rotation"])
 def test_a_pilot_that_sees_nothing_falls_back_with_a_warning(adapt):
-    unseen = {"f": "2 * (x > 0.9999)", "over": [0, 1]}
+    unseen = {"f": "2 * (abs(x - 0.6) < 0.00005)", "over": [0, 1]}
     row = cell(unseen, {"method": "plain", "adapt": adapt, "pilot": 128}, n=50_000, replicates=100)
     assert "no_hits" in row["warnings"]
     assert "pilot saw nothing" in row["message"]
@@ -70,7 +70,7 @@ def test_a_pilot_that_sees_nothing_falls_back_with_a_warning(adapt):
 
 @pytest.mark.parametrize(
     ("integrand", "choice"),
-    [("gaussian_peak", "vegas"), ("normal_sum", "cross_entropy"), ("normal_tail", "conditioned")],
+    [("gaussian_peak", "vegas"), ("normal_sum", "mixture"), ("normal_tail", "conditioned")],
 )
 def test_auto_reports_a_good_choice(integrand, choice):
     row = cell(integrand, "auto", n=2**17, replicates=8)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import special
-from support import SEED, Z, rows
+from support import SEED, Z, cell, results, rows
 
 from mcpipe.estimators.designs.bits import to_scores, to_uniforms
 from mcpipe.estimators.designs.halton import Halton
@@ -60,3 +60,15 @@ def test_rate_of_convergence(estimator, dim, slowest, fastest):
     rate = np.log(large["std_error"] / small["std_error"]) / np.log(2**6)
     error = np.hypot(*(r["std_error_mcse"] / r["std_error"] for r in (small, large))) / np.log(2**6)
     assert fastest - Z * error <= rate <= slowest + Z * error
+
+
+@pytest.mark.parametrize("estimator", ["sobol", "halton"])
+@pytest.mark.parametrize("integrand", ["european_call", {"f": "log(x)", "over": [0, 1]}], ids=str)
+def test_intervals_cover_on_unbounded_integrands(integrand, estimator):
+    row = cell(integrand, estimator, n=7 * 256, replicates=2000)
+    assert 0.95 - Z * row["coverage_mcse"] < row["coverage"] < 0.985
+
+
+def test_and_are_not_widened_on_smooth_ones():
+    found = results(f="exp(x)", over=[0, 1], estimator="sobol", n=2**13, replicates=50)
+    assert found.replicates.to_pandas().dof.median() > 6.9

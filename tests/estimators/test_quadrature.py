@@ -77,3 +77,50 @@ def test_rules_stay_outside_the_ranking():
     plain, rule = rows(integrand="sine", estimator=["plain", "gauss"], n=10)
     assert (plain["rank"], rule["rank"], rule["variance"], rule["replicates"]) == (1, None, None, 1)
     assert rule["rmse"] < 1e-12 < rule["seconds"]
+
+
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [
+        ("1 / sqrt(x)", 2),
+        ("1 / sqrt(1 - x)", 2),
+        ("abs(x - 0.5)^-0.5", 8**0.5),
+        ("log(abs(x - 0.25))", 0.25 * math.log(0.25) + 0.75 * math.log(0.75) - 1),
+        ("sin(x) / x", 0.946083070367183),
+        (lambda x: 1 / math.sqrt(1 - x), 2),
+    ],
+)
+@pytest.mark.parametrize("method", ["newton_cotes", "gauss", "adaptive_quadrature"])
+@pytest.mark.filterwarnings("ignore::mcpipe.EstimateWarning")
+def test_singularities_at_either_end_and_inside(f, exact, method):
+    found = mcpipe.integrate(f, [0, 1], method, n=4001)
+    error, claimed = abs(found.estimate - exact), found.details["error_estimate"]
+    assert error <= 2 * claimed + 1e-13
+    assert claimed < (1e-3 if method == "adaptive_quadrature" else 0.2)
+
+
+@pytest.mark.parametrize(
+    ("f", "over", "method", "code"),
+    [
+        ("exp(-x^2)", [0, 1e6], "gauss", "not_converged"),
+        ("1 / (1 - x)", [0, 1], "adaptive_quadrature", "not_converged"),
+        ("sin(2000 * x)^2 * x", [0, 1], "newton_cotes", "not_converged"),
+        ("1 + 1e3 * exp(-1e9 * (x - 0.31)^2)", [0, 1], "adaptive_quadrature", "bias"),
+        (lambda x: 1.0 * (abs(x - 0.31) < 1e-9), [0, 1], "gauss", "no_hits"),
+    ],
+)
+def test_a_rule_that_is_wrong_says_so(f, over, method, code):
+    with pytest.warns(mcpipe.EstimateWarning, match=code):
+        assert mcpipe.integrate(f, over, method, n=1000).warnings == [code]
+
+
+def test_a_rule_is_checked_by_sampling_where_there_is_no_true_value():
+    floor_and_peak = "1 + 2e4 * exp(-1000 * sum((x - 0.4)^2))"
+    (row,) = rows(f=floor_and_peak, over=[0, 1], dim=4, estimator="newton_cotes", n=81)
+    assert (row["exact"], row["warnings"]) == (None, ["bias"])
+
+
+@pytest.mark.parametrize("method", ["newton_cotes", "gauss", "adaptive_quadrature"])
+def test_an_undefined_stretch_still_fails(method):
+    with pytest.raises(mcpipe.RunError, match="is nan at x = -"):
+        mcpipe.integrate("sqrt(x)", [-1, 1], method)

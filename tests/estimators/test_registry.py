@@ -44,9 +44,9 @@ class Tilt(Adaptation):
     name = "tilt"
     form = Uniforms
 
-    def fit(self, target, streams, points, spend):
-        u = streams.coordinates(uniform, target.dim, points)
-        spend(points)
+    def fit(self, target, pilot):
+        u = pilot.streams.coordinates(uniform, target.dim, pilot.points)
+        pilot.spend(pilot.points)
         return Tilted(target) if np.corrcoef(u[0], target(Uniforms(u)).value)[0, 1] > 0 else target
 
 

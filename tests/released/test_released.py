@@ -16,6 +16,13 @@ pytestmark = pytest.mark.released_streams
 ARCHIVE = Path(__file__).with_name("361dc4b.zip")
 NAMES = ["integrand", "params", "estimator", "settings", "n", "budget", "tolerance", "seed"]
 NUMBERS = ["estimate", "std_error", "dof", "evaluations", "cost"]
+#: The techniques with a later revision. Some have new estimates, and some only wider intervals.
+NEW_ESTIMATES = "vegas|cross_entropy|auto|chosen"
+NEW_KEYS = f"{NEW_ESTIMATES}|sobol|halton|latin_hypercube|scrambles|adaptive_quadrature"
+
+
+def uses(rows, techniques):
+    return (rows.estimator + rows.settings).str.contains(techniques)
 
 
 def unpacked(name, folder):
@@ -25,6 +32,13 @@ def unpacked(name, folder):
 
 
 def assert_same_numbers(found, released):
+    # On a simulator, auto has only the candidates that it always had.
+    found, released = (
+        rows[~uses(rows, NEW_ESTIMATES) | rows.integrand.isin(["till", "ruin"])]
+        .assign(dof=lambda own: own.dof.mask(uses(own, NEW_KEYS)))
+        .reset_index(drop=True)
+        for rows in (found, released)
+    )
     if not np.__version__.startswith("2.4."):
         # NumPy's own binomial sampler gives other draws in other versions.
         found, released = (rows.query("integrand != 'binomial_tail'") for rows in (found, released))
@@ -43,8 +57,9 @@ def test_keys_and_estimates_come_out_as_released(name, monkeypatch):
     released, found = unpacked(name, "released"), run(name)
     assert found.summary.status.tolist() == released.summary.status.tolist()
     # A function object has a new key each time.
-    is_stored = released.summary.integrand != "object"
-    assert found.summary.cell[is_stored].tolist() == released.summary.cell[is_stored].tolist()
+    ran = released.summary.query("integrand != 'object' and status == 'ok'")
+    is_same = found.summary.cell[ran.index] == ran.cell
+    assert is_same.tolist() == (~uses(ran, NEW_KEYS)).tolist()
     assert_same_numbers(found.replicates, released.replicates)
 
 
@@ -52,7 +67,11 @@ def test_keys_and_estimates_come_out_as_released(name, monkeypatch):
 @pytest.mark.slow
 def test_a_released_store_keeps_its_estimates(name):
     released = unpacked(name, ".").replicates.query("integrand != 'object'")
-    found = run(name).replicates.query("integrand != 'object'")
+    found = run(name).replicates
+    found, released = (
+        rows[~uses(rows, NEW_KEYS) & (rows.integrand != "object")].reset_index(drop=True)
+        for rows in (found, released)
+    )
     pd.testing.assert_frame_equal(found[NUMBERS], released[NUMBERS], check_exact=True)
     assert not Path("results/store/_damaged").exists()
     if name in ("huge", "many"):

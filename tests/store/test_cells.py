@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -174,13 +175,16 @@ def test_a_released_store_opens_whole_and_is_timed_again_once(sampled, caplog):
     assert set(released.replicates.timing_revision) == {1}
     run("results/kept/config.yaml", replicates=3)
     assert (sampled(), len(caplog.messages)) == (18, 1)
-    assert "6 stored cell(s)" in caplog.text
+    # The other two cells use Sobol points, whose intervals have a later revision.
+    assert "4 stored cell(s)" in caplog.text
     for newly_timed in (6, 0):
         found = run("results/kept/config.yaml", replicates=4).replicates
         assert sampled() == newly_timed
     assert (found.seconds != released.replicates.seconds).all()
-    kept = [name for name in found.columns if name not in TIMING]
-    assert found[kept].equals(released.replicates[kept])
+    assert np.allclose(found.estimate, released.replicates.estimate, rtol=1e-12)
+    kept, is_stored = found.columns.difference(TIMING), found.cell == released.replicates.cell
+    assert is_stored.sum() == 16
+    assert found[is_stored][kept].equals(released.replicates[is_stored][kept])
 
 
 def test_queries_take_a_store_of_two_formats():

@@ -150,4 +150,12 @@ def _cell(
             method = replace(method, recipe=None, skipped="a deterministic rule needs a fixed n.")
     if isinstance(size, Tolerance) and size.rule != "sequential":
         method = replace(method, settings={**method.settings, "rule": size.rule})
-    return Cell(problem, method, size, seed, replicates, config.get("clock", "cpu"))
+    return Cell(
+        problem,
+        method,
+        size,
+        seed,
+        replicates,
+        config.get("clock", "cpu"),
+        config.get("checks", True),
+    )

@@ -15,8 +15,8 @@ from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
 from mcpipe.integrands.formulas.compiler import Scope
-from mcpipe.integrands.hints import Hints
-from mcpipe.integrands.integrand import Function, Integrand
+from mcpipe.integrands.hints import Event, Hints
+from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.user_code.callables import Simulator
 from mcpipe.values import Converter
 
@@ -161,14 +161,15 @@ def _problem(
     label, exact = entry.get("label", name), None
     if "exact" in entry:
         exact = (place / "exact").read(reader.number, entry["exact"])
-    problem = Problem(name, label, label, shown, statement(entry), integrand, exact)
+    event = _event(entry, place, reader) if integrand.f else None
+    problem = Problem(name, label, label, shown, statement(entry), integrand, exact, event=event)
     return problem, Hints(
         integrand=integrand,
         controls=controls,
         proposals=proposals,
         conditional=forms.get("conditional"),
         region=forms.get("region"),
-        event=_event(entry, place, reader) if integrand.f else None,
+        event=event,
         scope=reader.scope,
         read_proposal=partial(read_proposal, scope=reader.scope),
         read_control=reader.own_control,
@@ -206,7 +207,7 @@ def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> I
     return None
 
 
-def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> tuple[Function, float] | None:
+def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> Event | None:
     if ("score" in entry) != ("threshold" in entry):
         place.report("score and threshold go together: the event is score > threshold.")
     elif "score" in entry:

@@ -62,6 +62,7 @@ SCHEMA: dict[str, Converter] = {
     "folders": values.several(values.text, may_be_empty=True),
     "stage": values.one_of(("all", "plan", "run", "report")),
     "rerun": values.flag,
+    "checks": values.flag,
     "workers": _workers,
     "engine": values.one_of(("local", "dask")),
     "scheduler": values.text,

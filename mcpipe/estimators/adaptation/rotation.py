@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.adaptation.base import Adaptation, Spend
+from mcpipe.estimators.adaptation.base import Adaptation, Pilot
 from mcpipe.estimators.pieces import piece_sizes
-from mcpipe.estimators.streams import Streams, normal
+from mcpipe.estimators.streams import normal
 from mcpipe.estimators.target import Sample, Target, Wrapper
 from mcpipe.estimators.technique import Candidate
 from mcpipe.integrands.hints import Hints
@@ -28,16 +28,16 @@ class Rotation(Adaptation):
     form = Scores
     coordinate_nanoseconds = 2
 
-    def fit(self, target: Target, streams: Streams, points: int, spend: Spend) -> Target | None:
+    def fit(self, target: Target, pilot: Pilot) -> Target | None:
         dim, origin = target.dim, None
         gram, moment = np.zeros((dim + 1, dim + 1)), np.zeros(dim + 1)
-        for count in piece_sizes(points, dim):
-            z = streams.coordinates(normal, dim, count)
+        for count in piece_sizes(pilot.points, dim):
+            z = pilot.streams.coordinates(normal, dim, count)
             values, terms = target(Scores(z)).value, np.vstack([z, np.ones(count)])
             origin = values[0] if origin is None else origin
             gram += terms @ terms.T
             moment += terms @ (values - origin)
-        spend(points)
+        pilot.spend(pilot.points)
         if not moment.any():
             return None
         slope = np.linalg.solve(gram + 1e-6 * np.eye(dim + 1), moment / np.abs(moment).max())[:dim]

@@ -6,50 +6,62 @@ from functools import cache, cached_property
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.adaptation.base import Adaptation, Spend
+from mcpipe.estimators.adaptation import tempering
+from mcpipe.estimators.adaptation.base import Climbing, Pilot
 from mcpipe.estimators.designs.point_set import RandomisedSets
 from mcpipe.estimators.designs.sobol import Sobol
-from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Sample, Target, Wrapper
 from mcpipe.estimators.technique import Candidate
 from mcpipe.integrands.hints import Hints
-from mcpipe.integrands.measures.points import Cube, Uniforms
+from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
 # Many bins, and heavy smoothing, keep the steps of the weight small. Sobol points gain an order
 # of magnitude from that. A power of two puts the steps where those points are cut anyway.
 _BINS, _COARSE_BINS, _SMOOTHING = 1024, 64, 0.08
 _LEVELS = np.linspace(0, 1, _BINS + 1)
-_ROUNDS, _MOST_UNIFORMS = 4, 2**22
-#: The share of each axis's draws that stays uniform, so that no region is left bare.
-_DEFENCE = 0.005
+_SETTLING_ROUNDS, _MOST_UNIFORMS = 4, 2**22
+#: The share of each axis that stays uniform. In several dimensions those multiply to almost 0.
+_AXIS_DEFENCE = 0.005
+#: So a share of the draws skips the map, which bounds the weights by 1 over that share. It is the
+#: smaller one if the map fits well, where more would cost Sobol points much of their gain.
+_DEFENCE, _DEFENCE_OF_GOOD_FIT = 1 / 8, 1 / 64
 
 
-class Vegas(Adaptation):
+class Vegas(Climbing):
     """Bend each axis so that equal bins hold equal shares of |g| (Lepage, 1978).
 
     It helps when the integrand has a peak or is near a product of one factor per axis. It cannot
-    follow a ridge along a diagonal.
+    follow a ridge along a diagonal, and with several peaks it adapts only part of the way.
     """
 
     name = "vegas"
+    revision = 2
     form = Uniforms
 
-    def fit(self, target: Target, streams: Streams, points: int, spend: Spend) -> Target | None:
-        dim = target.dim
-        per_round = Sobol().size_within(min(points // _ROUNDS, _MOST_UNIFORMS // dim), dim)
-        pilot = RandomisedSets(Sobol(), dim, per_round)
-        # The same points serve every round, since the map moves them.
-        pieces = [(p, (p.u * _COARSE_BINS).astype(np.intp)) for p in pilot.pieces(streams, 1)]
-        mapped = start = _GridMap(target, np.tile(_LEVELS, (dim, 1)))
-        for _ in range(_ROUNDS):
-            size = np.zeros((dim, _COARSE_BINS))
-            for piece, bins in pieces:
-                values = np.abs(mapped(piece).value)
-                size += [np.bincount(row, values, _COARSE_BINS) for row in bins]
-            spend(per_round)
-            if size.any():
-                mapped = _GridMap(target, _refined(mapped.edges, size / size.max() @ _smoother()))
-        return None if mapped is start else mapped
+    def fit(self, target: Target, pilot: Pilot) -> Target | None:
+        dim, heights = target.dim, tempering.Heights(target, self.event)
+        most = min(pilot.points / 4, 256 + pilot.points / 32, 14 * pilot.points**0.5)
+        size = Sobol().size_within(min(int(most), _MOST_UNIFORMS // dim), dim)
+        grid = start = _Grid(np.tile(_LEVELS, (dim, 1)))
+        beta, settled, needed = 0.0, 0, min(size / 4, 32 + 8 * dim)
+        for _ in range(pilot.points // size):
+            pieces = RandomisedSets(Sobol(), dim, size).pieces(pilot.streams, 1)
+            u = np.hstack([piece.u for piece in pieces])
+            x, slopes = grid.mapped(u)
+            height, log_ratios = heights.at(Uniforms, x), np.log(slopes)
+            pilot.spend(size)
+            beta = tempering.next_stage(height, log_ratios, beta, heights.last_stage, needed)
+            log_weights = tempering.tempered(height, beta) + log_ratios
+            if log_weights.max() > -np.inf:
+                grid = grid.refined(_damped_histograms(u, np.exp(log_weights - log_weights.max())))
+            if (settled := settled + (beta == heights.last_stage)) == _SETTLING_ROUNDS:
+                break
+        if self.event and not settled:
+            pilot.shortfall = tempering.shortfall(height)
+        if grid is start:
+            return None
+        fits_well = settled and tempering.effective_size(log_weights) > size / 2
+        return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if fits_well else _DEFENCE)
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
@@ -58,8 +70,8 @@ class Vegas(Adaptation):
 
 
 @dataclass(frozen=True)
-class _GridMap(Wrapper):
-    """Map each axis's equal bins onto `edges`, of shape (dim, bins + 1). The slope is a weight."""
+class _Grid:
+    """Maps each axis's equal bins onto `edges`, of shape (dim, bins + 1)."""
 
     edges: Array
 
@@ -70,15 +82,67 @@ class _GridMap(Wrapper):
         slopes = np.hstack([slopes, slopes[:, -1:]])
         return self.edges - slopes * _LEVELS, slopes
 
-    def __call__(self, points: Cube) -> Sample:
-        moved, weight = np.empty((self.dim, points.u.shape[1])), np.ones(points.u.shape[1])
-        for u, x, intercepts, slopes in zip(points.u, moved, *self._lines, strict=False):
+    def mapped(self, points: Array) -> tuple[Array, Array]:
+        """Give the new points, and the product of the slopes, which is 1 over their density."""
+        moved, product = np.empty(points.shape), np.ones(points.shape[1])
+        for u, x, intercepts, slopes in zip(points, moved, *self._lines, strict=True):
             index = (u * _BINS).astype(np.intp)
             slope = slopes.take(index, mode="clip")
-            weight *= slope
+            product *= slope
             slope *= u
             np.add(slope, intercepts.take(index, mode="clip"), out=x)
-        return self.inner(Uniforms(moved)).scaled(weight)
+        return moved, product
+
+    def slopes_at(self, moved: Array) -> Array:
+        """Give that product from the new points."""
+        axes = zip(moved, self.edges, self._lines[1], strict=True)
+        return np.prod([slopes[edges[1:].searchsorted(x)] for x, edges, slopes in axes], axis=0)
+
+    def refined(self, shares: Array) -> "_Grid":
+        """Move the edges so that the bins, which now have these `shares`, have equal ones."""
+        shares = (1 - _AXIS_DEFENCE) * shares + _AXIS_DEFENCE * np.diff(self.edges)
+        below = np.hstack([np.zeros((len(shares), 1)), shares.cumsum(axis=1)])
+        axes = zip(below, self.edges, strict=True)
+        return _Grid(np.array([np.interp(_LEVELS, b / b[-1], edges) for b, edges in axes]))
+
+
+@dataclass(frozen=True)
+class _GridMap(Wrapper):
+    """The first coordinate decides whether a point skips the grid. Both kinds share one weight."""
+
+    grid: _Grid
+    defence: float
+
+    def log_density(self, scores: Scores) -> Array:
+        return np.log(self.defence + (1 - self.defence) / self.grid.slopes_at(scores.u))
+
+    def __call__(self, points: Cube) -> Sample:
+        u, defence = points.u[: self.dim].copy(), self.defence
+        skipping = np.flatnonzero(u[0] < defence)
+        unmoved = u[:, skipping]
+        unmoved[0] /= defence
+        u[0] = (u[0] - defence) / (1 - defence)
+        moved, slopes = self.grid.mapped(u)
+        moved[:, skipping], slopes[skipping] = unmoved, self.grid.slopes_at(unmoved)
+        return self.inner(Uniforms(moved)).scaled(slopes / (defence * slopes + (1 - defence)))
+
+
+def _damped_histograms(u: Array, weights: Array) -> Array:
+    """Give each axis's share of the weight in each bin, as far as the draws agree on it.
+
+    The two halves of the draws make a histogram each. What they have in common is signal, and their
+    difference is noise. An axis moves away from equal shares by the part that is signal.
+    """
+    bins = (u * _COARSE_BINS).astype(np.intp)
+    bins[:, len(weights) // 2 :] += _COARSE_BINS
+    sums = np.array([np.bincount(row, weights, 2 * _COARSE_BINS) for row in bins])
+    halves = sums.reshape(len(u), 2, -1) / weights.sum()
+    changes = (halves - halves.mean(axis=2, keepdims=True)) @ _smoother()
+    change = changes.sum(axis=1)
+    noise = np.square(changes[:, 0] - changes[:, 1]).sum(axis=1).mean()
+    signal = np.nan_to_num(1 - noise / np.square(change).sum(axis=1, keepdims=True))
+    effective = weights.sum() ** 2 / (weights @ weights)
+    return 1 / _BINS + signal.clip(0, effective / (effective + 4)) * change
 
 
 @cache
@@ -86,11 +150,5 @@ def _smoother() -> Array:
     """From coarse bins to fine ones, by a Gaussian kernel that is reflected at both ends."""
     coarse, fine = (np.arange(0.5, bins) / bins for bins in (_COARSE_BINS, _BINS))
     images = np.array([coarse, -coarse, 2 - coarse])[..., None]
-    return np.exp(-0.5 * np.square((fine - images) / _SMOOTHING)).sum(axis=0)
-
-
-def _refined(edges: Array, size: Array) -> Array:
-    """Edges that give each bin an equal share of |g|."""
-    share = (1 - _DEFENCE) * size / size.sum(axis=1, keepdims=True) + _DEFENCE * np.diff(edges)
-    below = np.hstack([np.zeros((len(share), 1)), share.cumsum(axis=1)])
-    return np.array([np.interp(_LEVELS, b / b[-1], e) for b, e in zip(below, edges, strict=True)])
+    kernel = np.exp(-0.5 * np.square((fine - images) / _SMOOTHING)).sum(axis=0)
+    return kernel / kernel.sum(axis=1, keepdims=True)

@@ -13,6 +13,8 @@ from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.layout import Evaluate, Groups, Layout
 from mcpipe.estimators.pieces import piece_length, piece_starts
+from mcpipe.estimators.reduction.reducer import Reducer
+from mcpipe.estimators.reduction.skewness import HIGHEST, LOWEST
 from mcpipe.estimators.settings import axis
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Streams
@@ -30,6 +32,7 @@ class PointSet(Design):
     scrambles: int | None = None
 
     selector = "points"
+    revision = 2
     settings = {"scrambles": axis(values.whole(2, 10**6))}
     refused_settings = ("points",)
     has_theory = False
@@ -59,6 +62,9 @@ class PointSet(Design):
 
     def canonical_parts(self) -> dict[str, Any]:
         return {"points": self.name, "scrambles": self.scrambles}
+
+    def on_reducer(self, reducer: Reducer) -> Reducer:
+        return replace(reducer, columns=(*reducer.columns, HIGHEST, LOWEST))
 
     def least_steps(self, steps: int, fitted: int) -> int:
         return max(steps, self.scrambles or 0)
@@ -102,10 +108,15 @@ class RandomisedSets(Layout):
     def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
         sets = piece_length(piece_starts(steps, self.dim, self.size), chunk)
         sums: Array | float = 0.0
+        highest, lowest = np.array(-np.inf), np.array(np.inf)
         for piece in self.pieces(streams, sets):
-            by_set = (column.reshape(streams.rows * sets, -1) for column in evaluate(piece))
+            by_set = [column.reshape(streams.rows * sets, -1) for column in evaluate(piece)]
             sums = sums + np.array([column.sum(axis=1) for column in by_set])
-        return list(np.divide(sums, self.size)), sets
+            highest = np.maximum(highest, by_set[0].max(axis=1))
+            lowest = np.minimum(lowest, by_set[0].min(axis=1))
+        # Clipped so that their squares fit a float.
+        extremes = np.clip([highest, lowest], -1e150, 1e150)
+        return list(np.vstack([sums, extremes]) / self.size), sets
 
     def refined(self) -> Layout | None:
         size = self.design.size_within(2 * self.size, self.dim)

@@ -136,7 +136,7 @@ class Stratified(Design):
 
     def facts(self) -> dict[str, Any]:
         # Uneven strata put their draws where they are needed, which independent draws do not show.
-        return {} if self._boxes.is_even else {"kurtosis": None}
+        return {} if self._boxes.is_even else {"kurtosis": None, "has_uneven_strata": True}
 
     def corners(self, dim: int) -> Array:
         corners, boxes = super().corners(dim), self._boxes

@@ -2,28 +2,47 @@
 
 import numpy as np
 
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.quadrature.rules import Rule
+from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
 from mcpipe.estimators.target import FunctionTarget
 from mcpipe.integrands.measures.points import Uniforms
 
+#: A pole x^-k holds 1 / (1 - k) times its height times the distance. This allows for k = 0.9.
+_POLE_MASS = 10
+
 
 class GaussKronrod(Rule):
-    """SciPy's Gauss–Kronrod rule on the unit cube, halving the worst region until n is spent."""
+    """SciPy's Gauss–Kronrod rule on the unit cube, halving the worst region until n is spent.
+
+    Its error estimate is the difference between the Gauss rule and Kronrod's extension of it, and
+    what a pole may hide between one float and the next.
+    """
 
     name = "adaptive_quadrature"
+    revision = 2
 
     def smallest(self) -> int:
         # SciPy evaluates a region's 15 Kronrod nodes twice, and its 7 Gauss nodes once.
         return 2 * 15**self.integrand.dim + 7**self.integrand.dim
 
-    def apply(self, n: int, ledger: Ledger) -> float:
+    def apply(self, n: int, ledger: Ledger) -> tuple[float, float]:
         from scipy.integrate import cubature
 
         target, corner = FunctionTarget.of(self.integrand), np.zeros(self.integrand.dim)
+        inside, hidden = inner_point(target.dim), 0.0
+
+        def values_at(u: Array) -> Array:
+            nonlocal hidden
+            values, poles = past_singularities(lambda v: target(Uniforms(v)).value, u.T, inside)
+            ledger.evaluations += len(u)
+            hidden = max(hidden, _POLE_MASS * poles.max())
+            return values
+
         splits = (n // self.smallest() - 1) // 2**target.dim
         result = cubature(
-            lambda u: ledger.evaluate(target, Uniforms(u.T))[0],
+            values_at,
             corner,
             corner + 1,
             rule="gk15",
@@ -31,4 +50,4 @@ class GaussKronrod(Rule):
             atol=0 if splits else np.inf,
             max_subdivisions=splits,
         )
-        return float(result.estimate)
+        return float(result.estimate), abs(float(result.error)) + hidden

@@ -5,7 +5,7 @@ same integral, and does well when the integrand is ω times something smooth.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -42,6 +42,9 @@ class Gauss(TensorProduct):
 
     def canonical_parts(self) -> dict[str, Any]:
         return {"family": self.family, "nodes": self.nodes}
+
+    def filling(self) -> "Gauss":
+        return replace(self, nodes=None)
 
     def fewest_nodes(self) -> int:
         return self.nodes or 1

@@ -5,7 +5,7 @@ or d + 1 when d is even. From degree 8 some weights are negative, and more panel
 than a higher degree.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -30,6 +30,9 @@ class NewtonCotes(TensorProduct):
 
     def canonical_parts(self) -> dict[str, Any]:
         return {"degree": self.degree, "panels": self.panels}
+
+    def filling(self) -> "NewtonCotes":
+        return replace(self, panels=None)
 
     def fewest_nodes(self) -> int:
         return self.degree * (self.panels or 1) + 1

@@ -13,6 +13,7 @@ from mcpipe.errors import Inapplicable
 from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.pieces import piece_starts
+from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
 from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.settings import Schema
 from mcpipe.estimators.streams import Streams
@@ -22,6 +23,9 @@ from mcpipe.integrands.measures.domains import Variable
 
 _MOST_DIMENSIONS = 32
 _MOST_NODES = 2**22
+#: A finer rule may always have so many nodes, to estimate the error of a small one.
+_CHEAP_NODES = 4096
+_SLOWEST_RATIO = 0.8
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,12 @@ class Rule(Recipe):
         """Give the fewest evaluations that it can work with."""
 
     @abstractmethod
-    def apply(self, n: int, ledger: Ledger) -> float: ...
+    def apply(self, n: int, ledger: Ledger) -> tuple[float, float]:
+        """Give the integral and an estimate of its error, which is NaN if its nodes give none."""
+
+    def error_by_comparison(self, n: int) -> float | None:
+        """Estimate the error from further evaluations, if `apply` could not."""
+        return None
 
     def canonical_parts(self) -> dict[str, Any]:
         return {}
@@ -64,22 +73,65 @@ class TensorProduct(Rule):
     def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
         """The weights include the variable's density."""
 
+    @abstractmethod
+    def filling(self) -> "TensorProduct":
+        """Give the same kind of rule, with as many nodes as it is allowed."""
+
     def smallest(self) -> int:
         if any(isinstance(v.domain, MultivariateNormal) for v in self.integrand.variables):
             raise Inapplicable("a tensor product needs independent variables.")
         return self.fewest_nodes() ** self.integrand.dim
 
-    def apply(self, n: int, ledger: Ledger) -> float:
-        dim, axes = self.integrand.dim, []
-        per_axis = round(n ** (1 / dim))
-        per_axis = min(per_axis - (per_axis**dim > n), _MOST_NODES)
+    def apply(self, n: int, ledger: Ledger) -> tuple[float, float]:
+        return self._sum(self._axes(self._per_axis(n)), ledger), np.nan
+
+    def error_by_comparison(self, n: int) -> float | None:
+        """Compare it with finer rules of its kind, or with coarser ones if those are too dear.
+
+        The differences between such rules shrink by some ratio, and the error is taken as
+        the sum of all the differences that would follow at that ratio.
+        """
+        own, free = self._axes(self._per_axis(n)), self.filling()
+        nodes, dim = max(self._counts(self._per_axis(n))), self.integrand.dim
+        affordable = (m for m in (2 * nodes + 1, nodes + 2) if m**dim <= max(8 * n, _CHEAP_NODES))
+        finer = next((m for m in affordable if max(free._counts(m)) > nodes), None)
+        coarser = [m for m in (nodes * 4 // 9, nodes * 2 // 3) if m >= free.fewest_nodes()]
+        rules = [*map(free._axes, coarser), own, *([free._axes(finer)] if finer else [])]
+        gaps = np.abs(np.diff([self._sum(axes, Ledger()) for axes in rules]))
+        if not len(gaps):
+            return None
+        ratio = min(max(np.nan_to_num(gaps[1:] / gaps[:-1]), default=1.0), _SLOWEST_RATIO)
+        # Beside a pole or a jump, two rules can agree by luck.
+        latest = max(gaps * ratio ** np.arange(len(gaps))[::-1])
+        return float(latest * (2 if finer else 1) / (1 - ratio))
+
+    def _per_axis(self, n: int) -> int:
+        per_axis = round(n ** (1 / self.integrand.dim))
+        return min(per_axis - (per_axis**self.integrand.dim > n), _MOST_NODES)
+
+    def _counts(self, most: int) -> list[int]:
+        return [len(self.nodes_and_weights(v, most)[0]) for v in self.integrand.variables]
+
+    def _axes(self, most: int) -> list[tuple[Array, Array]]:
+        axes = []
         for variable in self.integrand.variables:
-            x, weights = self.nodes_and_weights(variable, per_axis)
+            x, weights = self.nodes_and_weights(variable, most)
             axes += [(x[weights != 0], weights[weights != 0])] * variable.width
-        return self._sum(axes, ledger) * self.integrand.volume if self.integrand.volume else 0.0
+        return axes
 
     def _sum(self, axes: list[tuple[Array, Array]], ledger: Ledger) -> float:
         shape, measure, total = [len(x) for x, _ in axes], self.integrand.measure, 0.0
+        if not measure.volume:
+            return 0.0
+
+        def evaluate(x: Array) -> Array:
+            variables = {v.name: v.shaped(x[place]) for v, place, _ in measure.factors}
+            values = cast(Function, self.integrand.f)(variables)
+            require_finite(values, variables, "the integrand")
+            return values
+
+        u = inner_point(measure.dim)
+        inside = np.vstack([law.from_uniform(u[place]) for _, place, law in measure.factors])
         starts = piece_starts(prod(shape), measure.dim)
         for start in starts:
             indices = np.unravel_index(
@@ -87,12 +139,11 @@ class TensorProduct(Rule):
             )
             chosen = [(x[i], weights[i]) for (x, weights), i in zip(axes, indices, strict=True)]
             x, weights = np.array(chosen).swapaxes(0, 1)
-            variables = {v.name: v.shaped(x[place]) for v, place, _ in measure.factors}
-            terms = cast(Function, self.integrand.f)(variables) * weights.prod(axis=0)
-            require_finite(terms, variables, "the integrand")
-            total += float(terms.sum())
+            # A density that is infinite at a node has a pole there, as an integrand may have.
+            weight = np.nan_to_num(weights.prod(axis=0), posinf=0, neginf=0)
+            total += float((past_singularities(evaluate, x, inside)[0] * weight).sum())
         ledger.evaluations += starts.stop
-        return total
+        return total * measure.volume
 
 
 class _Quadrature(Estimator):
@@ -112,14 +163,17 @@ class _RuleRun:
 
     rule: Rule
     ledger: Ledger
-    value: float | None = None
+    value: float = np.nan
+    error: float = np.nan
     step = least = 1
 
     def extended(self, evaluations: int) -> "_RuleRun":
-        return replace(self, value=self.rule.apply(evaluations, self.ledger))
+        value, error = self.rule.apply(evaluations, self.ledger)
+        return replace(self, value=value, error=error)
 
     def refined(self) -> None:
         return None
 
     def result(self) -> Estimates:
-        return Estimates(np.array([self.value]), np.full(1, np.nan), np.full(1, np.nan))
+        unknown, details = np.full(1, np.nan), {"error_estimate": np.array([self.error])}
+        return Estimates(np.array([self.value]), unknown, unknown, details)

@@ -11,6 +11,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.reduction.means import Estimates, Means
 from mcpipe.estimators.reduction.moments import Folds, merged
 from mcpipe.estimators.reduction.regression import Regression
+from mcpipe.estimators.reduction.skewness import HIGHEST, with_skewness
 from mcpipe.estimators.target import VALUE, Column
 
 #: From the means by column to h, and to its derivative by each mean that it uses.
@@ -48,17 +49,29 @@ class Reducer:
         """`probabilities` are those of the strata. The result is None if no fold has a draw."""
         if (moments := merged(folds)) is None:
             return None
-        total, details = Means(moments, probabilities, moments.unit), dict(self.details)
-        if len(self.columns) == 1 and self.answer is mean_value:
+        total = Means(moments, probabilities, moments.unit)
+        value, error, dof, details = self._estimated(total, folds)
+        if HIGHEST in self.columns:
+            dof = with_skewness(np.maximum(dof, 1), moments)
+        return Estimates(value, error, np.maximum(dof, 1), {**self.details, **details})
+
+    def _estimated(
+        self, total: Means, folds: Folds
+    ) -> tuple[Array, Array, Array, dict[str, Array]]:
+        if self.regression is None and self.answer is mean_value:
             # The same as what follows, in a fraction of the time.
-            error, dof = total.error(moments.scatter[..., 0, 0])
-            return Estimates(total.values[:, 0], error * total.unit, np.maximum(dof, 1), details)
+            error, dof = total.error(total.moments.scatter[..., 0, 0])
+            return total.values[:, 0], error * total.unit, dof, {}
         value, scale, response = self.linearised(total.values, total.unit)
         if self.regression is None:
             error, dof = total.error(total.scatter_of(response))
-        else:
-            correction = self.regression.correction(total, list(filter(None, folds)), response)
-            error, dof = total.error(correction.scatter)
-            value, dof = value + scale * correction.shift, dof - correction.lost
-            details |= self.regression.details(total, response, correction)
-        return Estimates(value, error * np.abs(scale), np.maximum(dof, 1), details)
+            return value, error * np.abs(scale), dof, {}
+        correction = self.regression.correction(total, list(filter(None, folds)), response)
+        error, dof = total.error(correction.scatter)
+        details = self.regression.details(total, response, correction)
+        return (
+            value + scale * correction.shift,
+            error * np.abs(scale),
+            dof - correction.lost,
+            details,
+        )

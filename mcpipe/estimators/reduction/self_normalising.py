@@ -29,6 +29,7 @@ class SelfNormalising(Technique):
     is_method = False
     settings = {"self_normalize": FLAG}
     suits_simulators = True
+    is_unbiased = False
     objection_as_member = "a self-normalised member is biased, so it cannot be combined."
 
     @classmethod

@@ -40,6 +40,7 @@ class Combination(Technique):
     )
     form = Uniforms
     adds_controls = True
+    is_unbiased = False
 
     @classmethod
     def implied(cls, request: Request) -> Settings:

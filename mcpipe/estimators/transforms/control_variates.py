@@ -31,6 +31,7 @@ class ControlVariates(Technique):
     settings = {"controls": axis_of_lists(values.anything)}
     suits_simulators = True
     adds_controls = True
+    is_unbiased = False
 
     @classmethod
     def implied(cls, request: Request) -> Settings:

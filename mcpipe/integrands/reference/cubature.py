@@ -6,7 +6,7 @@ another, which follows kinks and jumps in any direction. The rule is closed (Cle
 open one, as in QUADPACK, cannot see a jump near the end of a panel and reports no error for it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -54,16 +54,18 @@ def normal_means(
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
     finer: int = 0,
+    landmarks: Sequence[Array] = (),
 ) -> Integrals:
     """E[function(Z); Z in box] for each box, given as scores of shape (2, dim, boxes).
 
     Errors below `floor`, per component, are rounding noise and are not pursued. `finer` adds
-    panels to the first mesh.
+    panels to the first mesh. `landmarks` are, for each axis, scores at which a panel must end.
     """
     if boxes is None:
         boxes = np.array([-np.inf, np.inf]).repeat(dim).reshape(2, dim, 1)
     with np.errstate(all="ignore"):
-        return _Cubature(function, dim, boxes, np.reshape(floor, (-1, 1)), effort).means(finer)
+        floor, landmarks = np.reshape(floor, (-1, 1)), landmarks or [np.empty(0)] * dim
+        return _Cubature(function, dim, boxes, floor, effort, landmarks).means(finer)
 
 
 def checked_means(
@@ -72,9 +74,10 @@ def checked_means(
     boxes: Array | None = None,
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
+    landmarks: Sequence[Array] = (),
 ) -> Integrals:
     """Integrate, and check by sampling: in several dimensions nodes can miss a thin feature."""
-    means = normal_means(function, dim, boxes, floor, effort)
+    means = normal_means(function, dim, boxes, floor, effort, 0, landmarks)
     if dim == 1:
         return means
     total, size = means.value.sum(axis=1), means.size.sum(axis=1)
@@ -89,16 +92,33 @@ def checked_means(
         is_seen = np.abs(values).mean(axis=1) >= size
         if (is_seen & (np.abs(values.mean(axis=1) - total) > chance)).any():
             raise NotConverged
-    if dim == 2:
-        other = normal_means(function, dim, boxes, floor, effort, finer=7)
-        return Integrals(means.value, means.error + np.abs(other.value - means.value), means.size)
-    return means
+
+    def backwards(z: Array, box: Array) -> Array:
+        return function(z[::-1], box)
+
+    # A thin corner slips between the nodes of one mesh, but not in the same way for another mesh
+    # that takes the axes in the other order.
+    turned = None if boxes is None else boxes[:, ::-1]
+    other = normal_means(
+        backwards, dim, turned, floor, effort, 7 if dim == 2 else 1, landmarks[::-1]
+    )
+    gap = np.abs(other.value - means.value)
+    if (gap.sum(axis=1) > 10 * (means.error + other.error).sum(axis=1) + 1e-9 * size + floor).any():
+        raise NotConverged
+    return Integrals(means.value, means.error + 2 * gap, means.size)
 
 
 class _Cubature:
     def __init__(
-        self, function: Components, dim: int, boxes: Array, floor: Array, effort: int
+        self,
+        function: Components,
+        dim: int,
+        boxes: Array,
+        floor: Array,
+        effort: int,
+        landmarks: Sequence[Array],
     ) -> None:
+        self.landmarks = landmarks
         self.function, self.dim, self.boxes, self.floor = function, dim, boxes, floor
         self.effort = effort if dim > 1 else min(effort, 1_000_000)
         self.largest: list[Array | float] = [0.0] * dim
@@ -166,10 +186,12 @@ class _Cubature:
         )
         panels, widest, _ = _MESH[self.dim]
         even = special.ndtri(np.arange(1, panels + finer) / (panels + finer))
-        spaced = np.arange(np.ceil(low / widest), high / widest) * widest
+        spaced = (np.arange(np.ceil(low / widest), high / widest) + 0.053 * finer) * widest
         # On an infinite interval, this reaches a narrow peak some thousands away.
         outer = np.arange(-4.5, 4.5, 0.02) if self.dim == 1 else ()
-        return np.unique(np.clip([low, high, *even, *spaced, *outer], low, high))
+        return np.unique(
+            np.clip([low, high, *even, *spaced, *outer, *self.landmarks[axis]], low, high)
+        )
 
     def integrate(self, outer: Array, box: Array) -> Array:
         """Value, error and size over the remaining axes, for each column of outer scores."""

@@ -14,17 +14,38 @@ from mcpipe.integrands.reference.cubature import (
     NotConverged,
     checked_means,
 )
+from mcpipe.integrands.reference.landmarks import landmarks
+from mcpipe.integrands.reference.resolution import Resolution
 from mcpipe.integrands.user_code.callables import Simulator
 
 _ACCEPTED_ERROR = 1e-5
 #: Quantiles far into a tail, or next to a finite end, lose a few digits.
 _ROUNDING = 1e-12
+#: A node's score is rounded too, which matters where the mass is very dense.
+_NODE_ROUNDING = 2e-15
 
 
 @dataclass(frozen=True)
 class Reference:
+    """`highest` is the largest value that plain sampling must draw, to see all the mass."""
+
     value: float
     error: float = 0.0
+    highest: float = 0.0
+
+
+@dataclass
+class _Highest:
+    """Tracks the largest value at the nodes where there is a fair density of mass."""
+
+    value: float = 0.0
+    density: float = 0.0
+
+    def note(self, z: Array, values: Array) -> None:
+        sizes = np.nan_to_num(np.abs(values), posinf=0)
+        densities = sizes * np.exp(-0.5 * np.square(z).sum(axis=0))
+        self.density = max(self.density, densities.max(initial=0))
+        self.value = max(self.value, sizes[densities > 0.01 * self.density].max(initial=0))
 
 
 def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Reference | None:
@@ -34,10 +55,14 @@ def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Refer
     if integrand.volume == 0:
         return Reference(0.0)
 
+    highest, resolution = _Highest(), Resolution(integrand.measure)
+
     def weighted(z: Array, _: Array | None = None) -> Array:
         variables, log_weight = integrand.measure(Scores(z))
         weight = 1.0 if log_weight is None else np.exp(log_weight)
-        return (f(variables) * weight * integrand.volume)[None]
+        values = resolution.masked(z, f(variables) * weight * integrand.volume)
+        highest.note(z, values)
+        return values[None]
 
     if integrand.is_constant:
         value = weighted(np.zeros((integrand.dim, 1))).item()
@@ -45,13 +70,16 @@ def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Refer
     if integrand.dim > MAX_DIM:
         return None
     try:
-        means = checked_means(weighted, integrand.dim, effort=effort)
+        marks = landmarks(integrand, integrand.measure)
+        means = checked_means(weighted, integrand.dim, effort=effort, landmarks=marks)
     except (NotConverged, SamplingError):
         return None
     value, error, size = means.value.item(), means.error.item(), means.size.item()
     # Nothing but zeros may mean a narrow peak that every node missed.
     if not (0 < size < np.inf and error <= _ACCEPTED_ERROR * size):
         return None
-    error += _ROUNDING * size
+    error += _ROUNDING * size + _NODE_ROUNDING * float(highest.density)
     # A value that cannot be told from 0 is given as 0, which moves it by its own size.
-    return Reference(value, error) if abs(value) > error else Reference(0.0, error + abs(value))
+    if abs(value) <= error:
+        value, error = 0.0, error + abs(value)
+    return Reference(value, error, float(highest.value))

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import ROUNDING, Row
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.core.grouping import grouped
 from mcpipe.report.figures.axes import scale
@@ -16,7 +17,7 @@ from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import by_problem, is_flagged
+from mcpipe.report.races import by_problem
 
 
 def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
@@ -36,7 +37,7 @@ def _rate(rows: list[Row], x: str, y: str) -> str:
     usable = [
         r
         for r in rows
-        if not is_flagged(r) and r[y] > 1e-12 * abs(r["mean"]) + (r["exact_error"] or 0)
+        if not is_disqualified(r) and r[y] > 1e-12 * abs(r["mean"]) + (r["exact_error"] or 0)
     ]
     logs = np.log([[row[x], row[y]] for row in usable]).reshape(-1, 2)
     if len(usable) < 2 or np.ptp(logs[:, 0]) < 1 or not _is_straight(logs):

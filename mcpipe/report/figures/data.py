@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from mcpipe.analysis.accuracy import Row
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.experiment import Exhibit
 from mcpipe.report.figures.axes import Scale
 from mcpipe.report.figures.style import GREY, Looks, Style
-from mcpipe.report.races import is_flagged
 from mcpipe.store.results import Results
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -114,7 +114,7 @@ def dots(
     """A flagged cell's marker is hollow."""
     for flagged in (False, True):
         if chosen := [
-            (a, b) for row, a, b in zip(rows, x, y, strict=True) if is_flagged(row) == flagged
+            (a, b) for row, a, b in zip(rows, x, y, strict=True) if is_disqualified(row) == flagged
         ]:
             face = "white" if flagged else look["color"]
             axes.plot(

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import Row, quantile
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.style import ALARM, GREY, Style
-from mcpipe.report.races import is_flagged, main_races, size_of
+from mcpipe.report.races import main_races, size_of
 
 _INTERVALS = 50
 _TRUTH: dict[str, Any] = {"true value": {"color": GREY, "linestyle": "--"}}
@@ -24,7 +25,11 @@ def _races(data: Data) -> list[list[Row]]:
 
 def _title(data: Data, row: Row) -> str:
     several = len({other["integrand_label"] for other in data.measured}) > 1
-    return row["label"] + f" on {row['integrand_label']}" * several + " (flagged)" * is_flagged(row)
+    return (
+        row["label"]
+        + f" on {row['integrand_label']}" * several
+        + " (flagged)" * is_disqualified(row)
+    )
 
 
 def _truth(axes: Axes, row: Row) -> None:

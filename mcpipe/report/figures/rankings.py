@@ -11,11 +11,12 @@ from scipy import special
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, dots, interval, on_axis
 from mcpipe.report.figures.style import ALARM, GREY, PALE, Style, wrapped
-from mcpipe.report.races import is_flagged, main_races, race_titles, ranked
+from mcpipe.report.races import main_races, race_titles, ranked
 
 _ROWS_PER_PAGE = 42
 _MOST_RACES = 4
@@ -40,7 +41,7 @@ def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[
     """`remarks` go in the right margin, unless a cell has a warning to show there."""
     remarks = [
         _standing(row)
-        if is_flagged(row) or row["status"] != "ok"
+        if is_disqualified(row) or row["status"] != "ok"
         else remark + " !" * bool(row["warnings"])
         for row, remark in zip(race, remarks, strict=True)
     ]
@@ -50,7 +51,7 @@ def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[
         paint(axes, style)
         axes.tick_params(axis="y", length=0)
         for place, (row, remark) in enumerate(zip(race, remarks, strict=True)):
-            colour = ALARM if is_flagged(row) or row["status"] == "failed" else GREY
+            colour = ALARM if is_disqualified(row) or row["status"] == "failed" else GREY
             axes.text(
                 1.022,
                 place,
@@ -131,7 +132,7 @@ def efficiency(data: Data) -> Iterator[Sheet]:
         return _panel(data, race, x, paint, [remark(row) for row in race])
 
     caption = f"Efficiency, 1 / (variance × time), ranked, with {data.percent} intervals."
-    if any(is_flagged(row) for race in chosen for row in race):
+    if any(is_disqualified(row) for race in chosen for row in race):
         caption += " Flagged cells have no rank, and hollow markers."
     return _sheets([panel(race) for race in chosen], caption)
 

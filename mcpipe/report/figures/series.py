@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import Row
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.report.figures.axes import Scale, scale
 from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import is_flagged
 from mcpipe.store.schemas import PLOTTABLE
 
 
@@ -160,4 +160,4 @@ def series_legend(
         names = {"mean": "true value", "coverage": "nominal level"}
         names |= dict.fromkeys(("draw_rate", "budget_variance"), "limit for a large budget")
         legend[names.get(measure, "theory")] = {"color": GREY}
-    return legend | (FLAGGED if any(is_flagged(row) for s in every for row in s.rows) else {})
+    return legend | (FLAGGED if any(is_disqualified(row) for s in every for row in s.rows) else {})

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from mcpipe.analysis.accuracy import Row
+from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.grouping import grouped
 from mcpipe.experiment import as_json, brief, qualified
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
@@ -19,7 +20,7 @@ from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import effort, is_flagged, main_races, size_of, variables_of
+from mcpipe.report.races import effort, main_races, size_of, variables_of
 from mcpipe.store.schemas import PLOTTABLE
 
 _SIZES = ("n", "budget", "tolerance")
@@ -131,7 +132,7 @@ def heatmap(data: Data) -> Iterator[Sheet]:
         row[measure]
         for race in chosen
         for row in race
-        if row[measure] is not None and not is_flagged(row)
+        if row[measure] is not None and not is_disqualified(row)
     ]
     if not numbers:
         return
@@ -206,7 +207,7 @@ def _painter(cells: dict[tuple[int, int], Row], measure: str, shade: Any) -> Any
                     if math.isinf(value)
                     else compact(rounded if 1e-3 <= abs(value) < 1e5 else float(f"{value:.0e}"))
                 )
-            if is_flagged(row):
+            if is_disqualified(row):
                 box.set(hatch="////", edgecolor="#BBBBBB")
             elif value is not None:
                 box.set_facecolor(face := shade(value))

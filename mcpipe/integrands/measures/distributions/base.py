@@ -34,6 +34,8 @@ class Distribution(ABC):
     """A law on the real line. `isf` inverts the upper tail, which `ppf` cannot resolve."""
 
     discrete: ClassVar[bool] = False
+    #: Whether it is the law of a whole vector, whose coordinates depend on each other.
+    is_joint: ClassVar[bool] = False
     #: Whether `from_normal` is cheaper than `ppf`.
     gaussian: ClassVar[bool] = False
     #: Roughly, for one value of `ppf`.

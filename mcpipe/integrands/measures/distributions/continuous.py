@@ -68,6 +68,15 @@ class Uniform(Distribution):
     def from_uniform(self, u: Array) -> Array:
         return u if self.support == (0, 1) else self.ppf(u)
 
+    def from_normal(self, z: Array) -> Array:
+        x = special.ndtr(z)
+        if self.support != (0, 1):
+            x = self.ppf(x, out=x)
+        if abs(self.b) < abs(self.a):
+            # Measuring from the upper end keeps the digits if that end is 0.
+            x[z > 0] = self.isf(special.ndtr(-z[z > 0]))
+        return x
+
     def draw(self, rng: Generator, shape: Shape) -> Array:
         u = rng.random(shape)
         return u if self.support == (0, 1) else self.ppf(u, out=u)

@@ -22,6 +22,7 @@ class MultivariateNormal(Distribution):
     mean: Array
     cov: Array
     gaussian: ClassVar[bool] = True
+    is_joint: ClassVar[bool] = True
 
     def canonical(self) -> Canonical:
         return tagged("MultivariateNormal", mean=self.mean, cov=self.cov)

@@ -1,0 +1,1 @@
+description: Fit a mixture to several peaks or failure regions, then sample.

@@ -1,0 +1,114 @@
+"""A survey: a search for an integrand's mass that owes nothing to the run that it is to judge.
+
+A run cannot see what its own density leaves out. The survey's points come from elsewhere, so the
+value that the run would have had at each of them shows what it is missing.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.adaptation.mass import Mass, UpperTail
+from mcpipe.estimators.adaptation.search import MOST_SCORES, Search
+from mcpipe.estimators.adaptation.tempering import Heights
+from mcpipe.estimators.faults import nan_at_faults
+from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.target import FunctionTarget
+from mcpipe.integrands.hints import Event
+from mcpipe.integrands.measures.measure import Measure
+from mcpipe.integrands.measures.points import Scores
+
+MOST_DIMENSIONS, MOST_POINTS, LEAST_POINTS = 1000, 2**15, 2**10
+_COMPONENTS, _FIRST_SHARE, _ROUND_SHARE = 8, 0.4, 0.04
+_ROUNDS_FOR_VARIANCE = 8
+
+
+@dataclass(frozen=True)
+class Survey:
+    """It evaluates the `target` at about so many `points`."""
+
+    target: FunctionTarget
+    event: Event | None
+    points: int
+    seed: int
+
+    @cached_property
+    def _search(self) -> Search:
+        streams = Streams(b"survey %d" % self.seed)
+        search = Search(Heights(self.target, self.event), _COMPONENTS, streams)
+        search.draw(int(_FIRST_SHARE * self._affordable))
+        search.climb(self._affordable, self._round_size)
+        return search
+
+    @property
+    def _affordable(self) -> int:
+        return min(self.points, MOST_SCORES // 4 // self.target.dim)
+
+    @property
+    def _round_size(self) -> int:
+        return max(int(_ROUND_SHARE * self._affordable), 64)
+
+    @cached_property
+    def _log_sizes(self) -> Array:
+        return self._sized(self._search.z, self._search.height)
+
+    def _sized(self, z: Array, heights: Array) -> Array:
+        """Give log |g|. For an event that is not the height, and is needed only inside it."""
+        if not self.event:
+            return heights
+        log_sizes = np.full(len(heights), -np.inf)
+        if (inside := heights == 0).any():
+            log_sizes[inside] = Heights(self.target, None).at(Scores, z[:, inside])
+        return log_sizes
+
+    @cached_property
+    def mass(self) -> Mass:
+        return Mass.of(self._search.z, self._log_sizes, self._search.log_coverage)
+
+    def estimate(self) -> tuple[float, float]:
+        """Estimate the integral, with its standard error."""
+
+        def signs(z: Array) -> Array:
+            return np.sign(self.target(Scores(z)).value)[None]
+
+        if not len(parts := self.mass.parts):
+            return 0.0, np.inf
+        parts = parts * np.nan_to_num(nan_at_faults(signs, self.mass.scores.z, 1)[0])
+        each = np.append(parts, np.zeros(self._search.count - len(parts)))
+        return float(each.sum()), float(np.hypot.reduce(each - each.mean()))
+
+    def under_proposal(self, drawn_by: Measure) -> UpperTail:
+        """Give the values under a user's proposal, after a further search for its variance.
+
+        That lies where g² / q is large, which can be a tiny part of the integral.
+        """
+        log_density = self._log_density_of(drawn_by)
+        search, log_sizes = copy(self._search), self._log_sizes
+        search.streams, log_densities = replace(search.streams), log_density(search.z)
+        for _ in range(_ROUNDS_FOR_VARIANCE if search.has_arrived else 0):
+            squares = np.where(log_densities > -np.inf, 2 * log_sizes - log_densities, -np.inf)
+            search.refit(squares, self._round_size // 8)
+            before = search.count
+            search.draw(self._round_size)
+            z = search.z[:, before:]
+            log_sizes = np.append(log_sizes, self._sized(z, search.height[before:]))
+            log_densities = np.append(log_densities, log_density(z))
+        mass = Mass.of(search.z, log_sizes, search.log_coverage)
+        return mass.under(log_densities[np.isfinite(log_sizes)])
+
+    def _log_density_of(self, drawn_by: Measure) -> Callable[[Array], Array]:
+        """The proposal's density on the cube that the survey is made on."""
+
+        def log_density(z: Array) -> Array:
+            total = np.zeros(z.shape[1])
+            for variable, place, own in self.target.measure.factors:
+                if proposal := drawn_by.proposal.get(variable.name):
+                    x = own.from_normal(z[place])
+                    total += (proposal.logpdf(x) - own.logpdf(x)).sum(axis=0)
+            return np.fmax(total, -np.inf)
+
+        return log_density

@@ -1,0 +1,132 @@
+"""The trials of `auto`'s race, and the choice between them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.adaptation.mass import Mass
+from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.ledger import Ledger
+from mcpipe.estimators.montecarlo import Adapted, MonteCarlo
+from mcpipe.estimators.run import SamplingRun
+from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.target import Target
+
+#: Two trials disagree if intervals of so many standard errors do not meet.
+_APART = 3
+#: A region that gets fewer draws than this is left to chance, even by evenly spread points.
+_FEW_DRAWS = 10
+_LEAST_TRIAL = 64
+#: Over the mean of |g|, its mean square and its largest value that call for a search.
+_CONCENTRATED, _PEAKED = 10, 20
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`size` is the estimate's absolute value. Its variance is taken to fall as n^-rate.
+
+    `target` is there if it is the declared integrand on the declared cube, with no controls.
+    """
+
+    size: float
+    error: float
+    evaluations: int
+    rate: float
+    nanoseconds: float
+    target: Target | None
+
+    def log_loss(self, n: int, mass: Mass | None) -> float:
+        """Predict the log of variance × time at size n.
+
+        A search may have found `mass` where this candidate seldom draws. Its trial does not show
+        the variance that such a region adds.
+        """
+        error = max(self.error, 1e-20 * self.size) * (n / self.evaluations) ** (-self.rate / 2)
+        if mass and self.target:
+            tail = mass.under(self.target.log_density(mass.scores))
+            error = np.hypot(error, tail.sd_beyond(tail.level(_FEW_DRAWS / n)) / n**0.5)
+        return float(2 * np.log(error) + np.log(self.nanoseconds))
+
+
+@dataclass
+class Race:
+    """One replicate's race. `costs` are the candidates' nanoseconds for an evaluation."""
+
+    costs: Mapping[str, float]
+    streams: Streams
+    ledger: Ledger
+    trials: dict[str, Trial] = field(default_factory=dict)
+    adapted: dict[str, Adapted] = field(default_factory=dict)
+    _shared_points: dict[Any, Any] = field(default_factory=dict)
+
+    def enter(self, name: str, candidate: MonteCarlo, size: int, adapting: int) -> None:
+        """Try a candidate on `size` evaluations, after `adapting` more if it has to adapt."""
+        available = adapting if candidate.adaptation else size
+        if size < _LEAST_TRIAL or available < 2 * candidate.smallest:
+            return
+        if candidate.adaptation:
+            self.adapted[name] = candidate.adapted(self.streams, self.ledger, adapting)
+        allowance = Allowance(self.ledger.evaluations + size)
+        run = candidate.start(self.streams, self.ledger, allowance, self.adapted.get(name))
+        if trial := self._tried(name, candidate, run, allowance.n - self.ledger.evaluations):
+            self.trials[name] = trial
+
+    def _tried(self, name: str, candidate: MonteCarlo, run: SamplingRun, size: int) -> Trial | None:
+        """None means that it saw nothing."""
+        before, price, stack = self.ledger.evaluations, run.target.evaluations, candidate.stack
+        if own := run.layout.for_trial(size // price, run.least_steps, self._shared_points):
+            layout, steps = own
+            run = replace(run, layout=layout, folds=(None,), resampling=None)
+            size = steps * layout.step * price
+        if (result := run.extended(size).result()) is None:
+            return None
+        estimate, error = result.estimate.item(), result.std_error.item()
+        has_proposal = any(source.measure.proposal for source in stack.base.sources)
+        if not error > 0 and not (estimate and (has_proposal or stack.reducer.fitted)):
+            return None
+        is_declared = run.target.is_weighted_value and not (
+            has_proposal or candidate.samples_stand_in
+        )
+        spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
+        target = run.target if is_declared else None
+        return Trial(abs(estimate), error, spent, rate, self.costs[name], target)
+
+    def winner(self, n: int) -> str | None:
+        """Choose the most efficient of the trials that are believable.
+
+        Those that have missed something come last. Before them come the vague ones, which may rest
+        on a single hit.
+        """
+        mass = next((each.mass for each in self.adapted.values() if each.mass), None)
+        short = _fallen_short(self.trials)
+
+        def standing(name: str) -> tuple[bool, bool, float]:
+            trial = self.trials[name]
+            return name in short, not trial.error < trial.size / 4, trial.log_loss(n, mass)
+
+        return min(self.trials, key=standing, default=None)
+
+
+def _fallen_short(trials: Mapping[str, Trial]) -> set[str]:
+    """A trial that misses part of an integral comes out below another, often with a small error."""
+    at_least = max((t.size - _APART * t.error for t in trials.values()), default=0.0)
+    return {name for name, t in trials.items() if t.size * (1 + 1e-9) + _APART * t.error < at_least}
+
+
+def shows_need_to_search(look: Array, trials: Mapping[str, Trial]) -> bool:
+    """Whether a few plain values, or the trials, show that the mass lies in a small region."""
+    if not len(look):
+        return False
+    if not look.any():
+        return True
+    scale = np.abs(look).mean()
+    sizes = np.abs(look) / scale
+    if np.mean(sizes**2) > _CONCENTRATED or sizes.max() > _PEAKED:
+        return True
+    # A trial that is far noisier than the look has hit something that the look has missed.
+    spread = np.std(look / scale) * scale
+    is_surprised = any(t.error * t.evaluations**0.5 > _APART * spread for t in trials.values())
+    return is_surprised or len(_fallen_short(trials)) > 0
