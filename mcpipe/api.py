@@ -103,7 +103,7 @@ def integrate(
     *,
     seed: int | None = None,
     **keys: Any,
-) -> Estimate:
+) -> Any:
     """Estimate one integral or expectation, once. Nothing is written to disk.
 
     `f` is a formula or a function, and `over` gives each variable an interval or a distribution.
@@ -113,6 +113,8 @@ def integrate(
     of an integrand (`params`, `dim`, `simulate`, ...) and any setting of the method.
     `checks=False` leaves out the evaluations that only serve the warnings, for a dear function.
 
+    Returns an Estimate. With `outputs` and several quantities, it returns a dict of them.
+
     Raises InputError for bad input and RunError if sampling fails. Issues an EstimateWarning for
     each reason not to trust the result.
     """
@@ -120,23 +122,31 @@ def integrate(
         raise InputError("give the limits together, as in integrate(f, over=(0, 1)).")
     data = _one_cell(f, over, keys.pop("estimator", method), seed, keys)
     experiment = _experiment([], data)
-    if len(experiment.cells) > 1:
+    cell = experiment.cells[0]
+    if len(experiment.cells) > len(cell.family):
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
-    (cell,) = experiment.cells
     notes_of = _notes_of.__wrapped__ if cell.method.runs_users_code else _notes_of
     store, worker = Cells(None), Worker(notes=notes_of(cell.problem.key))
     plan = planning.plan(experiment, store, worker, is_race=False, wants_theory=False)
     results = gather(experiment, store, sampling.sample(plan))
-    (row,) = results.summary.to_pylist()
-    if row["status"] != "ok":
+    rows = results.summary.to_pylist()
+    for row in (row for row in rows if row["status"] != "ok"):
         error_type = InputError if row["status"] == "skipped" else RunError
         raise error_type(f"{row['label']}: {row['message']}")
+    found = {}
+    for row, replicate in zip(rows, results.replicates.to_pylist(), strict=True):
+        found[row["quantity"]] = _estimate(row, replicate)
+    return found if len(rows) > 1 else found[rows[0]["quantity"]]
+
+
+def _estimate(row: dict[str, Any], replicate: Mapping[str, Any]) -> Estimate:
+    """Issue the cell's warnings too."""
     codes = [code for code in row["warnings"] if code not in ABOUT_TIME]
     messages = [f"{code}: {advice(code, row)}" for code in codes] or [""]
     messages[0] = f"{messages[0]} {row['message'] or ''}".strip()
     for message in filter(None, messages):
-        warnings.warn(message, EstimateWarning, stacklevel=2)
-    (replicate,) = results.replicates.to_pylist()
+        whose = f" This is for {row['quantity']}." if row["quantity"] else ""
+        warnings.warn(message + whose, EstimateWarning, stacklevel=3)
     error, dof = (
         np.nan if replicate[key] is None else replicate[key] for key in ("std_error", "dof")
     )

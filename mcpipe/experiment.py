@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,7 @@ class Problem:
     """An integrand at one value of its params.
 
     `label` is `title` with the params that vary. `formula` says what is integrated, as typed.
+    An integrand with quantities makes a problem for each, and `quantity` is its number.
     """
 
     name: str
@@ -70,10 +71,16 @@ class Problem:
     #: The params that no formula of its definition uses.
     unmentioned: tuple[str, ...] = ()
     event: Event | None = None
+    quantity: int = 0
 
     @cached_property
     def key(self) -> str:
-        return digest(self.integrand)
+        return digest((self.integrand, self.quantity) if self.quantity else self.integrand)
+
+    @property
+    def quantity_name(self) -> str | None:
+        quantities = self.integrand.quantities
+        return quantities[self.quantity].name if quantities else None
 
     @cached_property
     def storable(self) -> bool:
@@ -126,7 +133,18 @@ class Cell:
     @cached_property
     def key(self) -> str:
         content = self.method.key if self.method.recipe else (self.method.key, self.problem.key)
-        return digest((content, self.size, self.seed))
+        quantity = [self.problem.quantity] if self.problem.quantity else []
+        return digest((content, self.size, self.seed, *quantity))
+
+    @cached_property
+    def family(self) -> tuple["Cell", ...]:
+        """The cells of all its integrand's quantities. Sampling the first one serves them all."""
+        return tuple(
+            self
+            if i == self.problem.quantity
+            else replace(self, problem=replace(self.problem, quantity=i))
+            for i in range(len(self.problem.integrand.quantities) or 1)
+        )
 
     @cached_property
     def stream_key(self) -> bytes:
@@ -152,6 +170,7 @@ class Cell:
             "label": self.method.label,
             **sizes,
             "seed": self.seed,
+            "quantity": self.problem.quantity_name,
         }
 
 

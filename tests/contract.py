@@ -2,7 +2,8 @@
 
 import math
 
-from support import cell, checked
+from scipy.integrate import quad
+from support import checked, rows
 
 from mcpipe.estimators.adaptation.base import Adaptation
 from mcpipe.estimators.designs.point_set import PointSet
@@ -19,6 +20,50 @@ INTEGRAND["exact"] = 2 * (math.e - 1) + WAVE * math.exp(-0.5) / 4
 PLAIN_N_VARIANCE = 3.0
 #: More than the usual 4.5 standard errors, since over a thousand comparisons are made.
 Z = 5.5
+ADAPTIVE = ("vegas", "sobol_vegas", "cross_entropy", "mixture")
+
+F, GIVEN_X = INTEGRAND["f"], INTEGRAND["conditional"]["f"]
+#: Other ways to state a problem, most of them that same integral, with all its hints.
+FORMS = {
+    "dependent law": INTEGRAND
+    | {"let": {"z": "w - x"}, "over": {"x": [0, 2], "w": "normal(x, 1)"}},
+    "dependent limits": INTEGRAND
+    | {
+        "let": {"z": "qnorm(y / (1 + x))"},
+        "f": f"{F} / (1 + x)",
+        "over": {"x": [0, 2], "y": [0, "1 + x"]},
+        "controls": {"line": {"f": "x / (1 + x)", "integral": 2}},
+    },
+    "scipy law": INTEGRAND
+    | {"let": {"z": "qnorm(exp(-w^2))"}, "over": {"x": [0, 2], "w": "weibull(2, 1)"}},
+    "mixed proposal": INTEGRAND
+    | {"proposals": {"rising": {"mixture": [{"x": "uniform(1, 2)"}, {"z": "t(4)"}, {}]}}},
+    "ratio": INTEGRAND
+    | {
+        "f": None,
+        "outputs": {"top": f"{F} * (2 + x)", "bottom": "(2 + x)^2", "whole": F},
+        "quantity": ["whole / bottom", "top - whole"],
+        "conditional": {
+            "outputs": {"top": f"{GIVEN_X} * (2 + x)", "bottom": "(2 + x)^2", "whole": GIVEN_X},
+            "over": ["x"],
+        },
+        "exact": {
+            "whole / bottom": INTEGRAND["exact"] * 3 / 56,
+            "top - whole": quad(
+                lambda x: (1 + x) * math.exp(x / 2) * (1 + math.cos(3 * x) * math.exp(-0.5) / 4),
+                0,
+                2,
+            )[0],
+        },
+    },
+    "log": INTEGRAND
+    | {
+        "f": None,
+        "log_f": f"log({F}) - 900",
+        "conditional": {"log_f": f"log({GIVEN_X}) - 900", "over": ["x"]},
+        "exact": math.log(INTEGRAND["exact"]) - 900,
+    },
+}
 
 
 def has_theory(estimator):
@@ -33,16 +78,29 @@ def has_theory(estimator):
 
 
 def broken_promises(estimator, replicates=150):
-    row = cell(INTEGRAND, estimator, replicates=replicates, n=1001)
+    (row,) = measured(INTEGRAND, estimator, replicates)
+    return broken_by(row, PLAIN_N_VARIANCE, has_theory(estimator))
+
+
+def measured(integrand, estimator, replicates):
+    """No promise rests on the checks of an estimator that adapts, which would double its time."""
+    adapts = "adapt" in estimator or estimator.get("method") in ADAPTIVE
+    definitions = {"integrands": {"it": integrand}, "estimators": {"it": estimator}}
+    return rows(**definitions, estimator="it", replicates=replicates, n=1001, checks=not adapts)
+
+
+def broken_by(row, plain_n_variance, needs_theory):
+    """`needs_theory` is None where theory is allowed but not promised."""
     assert row["status"] == "ok", row["message"]
+    replicates = row["replicates"]
     promises = {
         "unbiased": abs(row["bias"]) <= Z * row["bias_mcse"],
         "error matches the spread": abs(math.log(row["std_error_ratio"]))
         <= Z * row["std_error_ratio_mcse"] / row["std_error_ratio"],
         "covers": abs(row["coverage"] - 0.95) <= Z * math.sqrt(0.95 * 0.05 / replicates),
-        "error bar is not wide": row["n_variance"] < 25 * PLAIN_N_VARIANCE,
+        "error bar is not wide": row["n_variance"] < 25 * plain_n_variance,
         "spends n at most": 0.8 * row["n"] <= row["evaluations"] <= row["n"],
-        "has theory": (row["theory_variance"] is not None) == has_theory(estimator),
+        "has theory": needs_theory in (None, row["theory_variance"] is not None),
     }
     if row["theory_variance"] is not None:
         gap = abs(math.log(row["variance"] / row["theory_variance"]))

@@ -19,6 +19,12 @@ def remedies(evidence: Evidence) -> Iterator[str]:
             f"The pilot stopped short of the event in {np.mean(gaps > 0):.0%} of the replicates: "
             f"its highest scores were still {np.nanmedian(gaps):.3g} below the threshold."
         )
+    if "zero_denominator" in row["warnings"]:
+        score = np.median(columns["denominator_score"])
+        yield (
+            f"The denominator of {row['quantity']}, from {' or '.join(facts['denominators'])}, is "
+            f"only {score:.1f} standard errors from 0. If it is not truly 0, raise n."
+        )
     if row["deterministic"] or not {"no_hits", "missed_mass"} & set(row["warnings"]):
         return
     if facts["adapts"]:

@@ -14,6 +14,10 @@ _NOISY = 0.25
 _FAR_BELOW = 0.15
 #: A rule has converged if its error estimate is below this share of the integral of |f|.
 _CONVERGED = 1e-3
+#: Below this, a value is within a few digits of where floats lose their precision.
+_SMALLEST = 1e-300
+#: A denominator must be so many of its standard errors from 0.
+_CLEAR_OF_ZERO = 3
 
 ADVICE = {
     "no_hits": "Too few draws land where the integrand matters, so the variance and the error "
@@ -23,6 +27,10 @@ ADVICE = {
     "end of a range, mixture does that for you.",
     "missed_mass": "A separate search found a part of the integral that the draws did not reach. "
     "The estimate, or its variance, is probably too small.",
+    "underflow": "The values are too small for a float, so some or all of them became 0. Give "
+    "their log as log_f, in place of f.",
+    "zero_denominator": "A denominator cannot be told from 0, so the ratio has no finite variance "
+    "and its error bar means little.",
     "support": "The proposal never visits part of the region where the integrand is not zero, so "
     "the estimate is biased. Use a wider proposal.",
     "control_mean": "The draws contradict the declared mean of a control, so the estimate is "
@@ -51,9 +59,7 @@ _ADVICE_FOR_RULES = {
 #: These concern the time alone.
 ABOUT_TIME = {"noisy_timing", "off_cpu", "mixed_machines"}
 #: These cast doubt on the estimate or its variance, and cost the cell its rank.
-_DISQUALIFYING = {
-    *("no_hits", "heavy_tail", "missed_mass", "support", "control_mean", "bias", "not_converged")
-}
+_DISQUALIFYING = set(ADVICE) - ABOUT_TIME - {"coverage"}
 
 
 def advice(code: str, row: Row) -> str:
@@ -68,7 +74,7 @@ def is_disqualified(row: Row) -> bool:
 
 def warnings(evidence: Evidence) -> list[str]:
     if evidence.row["deterministic"]:
-        return _of_rule(evidence)
+        return ["underflow"] if _underflow(evidence) else _of_rule(evidence)
     found = [code for code, test in _TESTS.items() if test(evidence)]
     # Some of the tests only repeat the news of another.
     repeats: set[str] = set()
@@ -78,6 +84,8 @@ def warnings(evidence: Evidence) -> list[str]:
         repeats.add("no_hits" if is_sure or "no_hits" not in found else "heavy_tail")
     if {"no_hits", "heavy_tail"} & set(found):
         repeats |= {"bias", "coverage", "missed_mass"}
+    if {"underflow", "zero_denominator"} & set(found):
+        repeats |= {"no_hits", "heavy_tail", "bias", "coverage", "missed_mass"}
     if "support" in found:
         repeats.add("missed_mass")
     return [code for code in found if code not in repeats]
@@ -87,6 +95,9 @@ def _of_rule(evidence: Evidence) -> list[str]:
     row, _, facts = evidence
     value, error = row["mean"], row.get("error_estimate") or 0.0
     scale = max(abs(value), facts.get("absolute_integral", 0.0))
+    if facts["is_quantity"]:
+        # The size of a log, say, is no measure of its accuracy.
+        scale = facts.get("absolute_integral") or scale
     if error > _CONVERGED * scale:
         return ["not_converged"]
     if row["exact"] is not None:
@@ -98,6 +109,24 @@ def _of_rule(evidence: Evidence) -> list[str]:
         return ["bias"]
     is_blank = not (scale or facts["constant"] or row["exact"] == 0)
     return ["no_hits"] * is_blank
+
+
+def _underflow(evidence: Evidence) -> bool:
+    """Zeros alone may be a narrow peak that was missed, if a search has found larger values."""
+    row, columns, facts = evidence
+    levels = (level for table in facts.get("reach", ()) for level in table.get("levels", ()))
+    found = [row["mean"], row["exact"] or 0, facts.get("absolute_integral", 0), *levels]
+    if (
+        max(map(abs, found)) > _SMALLEST
+        or (columns.get("largest_value", 0) > np.array(_SMALLEST)).any()
+    ):
+        return False
+    return row["mean"] != 0 or bool(facts.get("underflows"))
+
+
+def _zero_denominator(evidence: Evidence) -> bool:
+    scores = evidence.columns.get("denominator_score")
+    return scores is not None and bool(np.median(scores) < _CLEAR_OF_ZERO)
 
 
 def _support(evidence: Evidence) -> bool:
@@ -157,6 +186,8 @@ _TESTS: dict[str, Callable[[Evidence], bool]] = {
     "no_hits": unseen.has_no_hits,
     "heavy_tail": unseen.has_heavy_tail,
     "missed_mass": unseen.has_missed_mass,
+    "underflow": _underflow,
+    "zero_denominator": _zero_denominator,
     "support": _support,
     "control_mean": _control_mean,
     "bias": _bias,

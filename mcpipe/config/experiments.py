@@ -10,7 +10,7 @@ from mcpipe.config.checks.grid import MAX_CELLS, expand
 from mcpipe.config.checks.labels import labelled
 from mcpipe.config.checks.reports import read_report
 from mcpipe.config.checks.schema import SCHEMA, folder_name, read_compute
-from mcpipe.config.checks.variables import as_data
+from mcpipe.config.checks.statements import as_data
 from mcpipe.config.files import catalogue, layers
 from mcpipe.config.files.compose import Draft, from_file, from_mapping, overridden
 from mcpipe.config.files.overrides import Override

@@ -4,7 +4,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from mcpipe.diagnostics.probes import is_bounded, mass_in_gaps, pole_index
+from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.gaps import mass_in_gaps
+from mcpipe.diagnostics.probes import is_bounded, pole_index
+from mcpipe.diagnostics.slopes import weighed
 from mcpipe.diagnostics.tails import (
     MOST_DRAWS,
     draw_count,
@@ -53,9 +56,9 @@ def unadapted(recipe: Recipe) -> SamplingRecipe | None:
     return SamplingRecipe(integrand, integrand, None, proposal, (Independent(),), None)
 
 
-def tail_facts(estimator: MonteCarlo, draws: int) -> dict[str, Any]:
+def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[str, Any]:
     """Judge the values on a sample that is larger than a small replicate's own."""
-    target = corrected(estimator.stack.target, estimator.stack.reducer)
+    target = corrected(weighed(estimator.stack.target, slopes), estimator.stack.reducer)
     values = independent_values(target, b"tails", draws)
     indices = [tail_index(values), pole_index(target) if target.sources else None]
     index = max((k for k in indices if k is not None), default=None)
@@ -76,13 +79,14 @@ def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
     if proposed := [source for source in target.sources if source.measure.proposal]:
         found["mass_in_gaps"] = max(map(mass_in_gaps, proposed))
     if isinstance(base, FunctionTarget) and base.measure.proposal:
-        _, log_weights = base.measure(Draws(Streams(b"weights"), draw_count(base)))
-        assert log_weights is not None
-        found |= weight_quality(log_weights)
+        with suppress(SamplingError):
+            log_weights = base.measure(Draws(Streams(b"weights"), draw_count(base))).log_weight
+            assert log_weights is not None
+            found |= weight_quality(log_weights)
     return found
 
 
-def budget_limits(estimator: Estimator, n: int) -> dict[str, float]:
+def budget_limits(estimator: Estimator, n: int, quantity: int) -> dict[str, float]:
     """Estimate 1/E[τ] and E[τ] Var(X), the limits for a large budget, from one long run."""
     with suppress(SamplingError):
         ledger, n = Ledger(), max(n, estimator.smallest)
@@ -91,6 +95,6 @@ def budget_limits(estimator: Estimator, n: int) -> dict[str, float]:
         if estimates and ledger.cost is not None and (cost := ledger.cost.item()) > 0:
             return {
                 "draw_rate_limit": ledger.evaluations / cost,
-                "budget_variance_limit": cost * estimates.std_error.item() ** 2,
+                "budget_variance_limit": cost * estimates.each[quantity].std_error.item() ** 2,
             }
     return {}

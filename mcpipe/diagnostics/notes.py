@@ -1,8 +1,12 @@
 """Notes: what is stored about a cell besides its replicates, each kind with its own revision."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
+from mcpipe.core.arrays import Array
 from mcpipe.core.identity import digest
 from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.facts import (
@@ -13,9 +17,11 @@ from mcpipe.diagnostics.facts import (
     technique_facts,
     unadapted,
 )
+from mcpipe.diagnostics.probes import underflows
 from mcpipe.diagnostics.reach import Surveys, judged_maps, reach
 from mcpipe.diagnostics.references import References
 from mcpipe.diagnostics.rules import rule_facts
+from mcpipe.diagnostics.slopes import slopes_of
 from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.auto import Auto
@@ -60,14 +66,14 @@ class NoteTaker:
     references: References
     surveys: Surveys = field(default_factory=Surveys)
     _truths: dict[str, Truth | None] = field(default_factory=dict)
-    _tails: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
+    _tails: dict[str, dict[str, Any]] = field(default_factory=dict)
     _techniques: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def take(self, note: Note, estimator: Estimator, n: int) -> dict[str, Any]:
         """`n` is the size that pilots are taken from."""
         cell = note.cell
         if note.kind == "reference":
-            reference = self.references.of(cell.problem.integrand)
+            reference = self.references.of(cell.problem.integrand, cell.problem.quantity)
             return asdict(reference) if reference else {}
         if note.kind == "theory":
             return (
@@ -78,7 +84,8 @@ class NoteTaker:
         if note.kind == "facts":
             return self._facts_of(cell, estimator, n)
         try:
-            return CURVES[note.kind](estimator, n, Streams(cell.stream_key + note.kind.encode()))
+            streams = Streams(cell.stream_key + note.kind.encode())
+            return CURVES[note.kind](estimator, n, streams, cell.problem.quantity)
         except SamplingError:
             return {}
 
@@ -86,33 +93,55 @@ class NoteTaker:
         if key not in self._truths:
             effort = self.references.effort_for(cell.problem.integrand)
             self._truths[key] = true_moments(estimator, effort)
-        return theory(estimator, truth, cell.size) if (truth := self._truths[key]) else {}
+        return (
+            theory(estimator, truth, cell.size, cell.problem.quantity)
+            if (truth := self._truths[key])
+            else {}
+        )
 
     def _facts_of(self, cell: Cell, estimator: Estimator, n: int) -> dict[str, Any]:
-        draws, recipe = diagnostic_draws(cell), cell.method.recipe
+        recipe, quantity, found = cell.method.recipe, cell.problem.quantity, dict[str, Any]()
         assert recipe is not None
-        if isinstance(recipe, Rule):
-            survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws)
-            return rule_facts(recipe, n, survey)
-        found = self._tails_of(cell, recipe, draws)
+        if not (recipe.integrand.is_simulator or recipe.integrand.is_log):
+            found["underflows"] = underflows(recipe.integrand)
         if isinstance(estimator, MonteCarlo):
             if cell.method.key not in self._techniques:
                 self._techniques[cell.method.key] = technique_facts(estimator)
             found |= self._techniques[cell.method.key]
-        if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
-            found["reach"] = reach(cell, estimator, n, self.surveys, draws)
+        with suppress(SamplingError):
+            slopes = None
+            if recipe.integrand.quantities:
+                slopes = slopes_of(estimator, n, Streams(cell.batch_key(0)), quantity)
+                if "mass_in_gaps" in found:
+                    found["mass_in_gaps"] *= float(np.abs(slopes).max())
+            found = self._judged(cell, recipe, estimator, n, slopes) | found
         has_cost_budget = isinstance(cell.size, Budget) and cell.size.clock == "cost"
         if has_cost_budget and isinstance(estimator, MonteCarlo):
-            found |= budget_limits(estimator, 2 * found.get("draws", 0))
+            found |= budget_limits(estimator, 2 * found.get("draws", 0), quantity)
         return found
 
-    def _tails_of(self, cell: Cell, recipe: Recipe, draws: int) -> dict[str, Any]:
+    def _judged(
+        self, cell: Cell, recipe: Recipe, estimator: Estimator, n: int, slopes: Array | None
+    ) -> dict[str, Any]:
+        """Look at the tail of the values, and at what lies beyond the draws or the nodes."""
+        draws = diagnostic_draws(cell)
+        if isinstance(recipe, Rule):
+            survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws, slopes)
+            return rule_facts(recipe, n, cell.problem.quantity, survey)
+        found = self._tails_of(cell, recipe, draws, slopes)
+        if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
+            found["reach"] = reach(cell, estimator, n, self.surveys, draws, slopes)
+        return found
+
+    def _tails_of(
+        self, cell: Cell, recipe: Recipe, draws: int, slopes: Array | None
+    ) -> dict[str, Any]:
         if (steady := unadapted(recipe)) is None:
             return {}
-        if (key := (digest(steady), draws)) not in self._tails:
-            found = self._tails[key] = tail_facts(estimator := steady.estimator(), draws)
+        if (key := digest((steady, draws, slopes))) not in self._tails:
+            found = self._tails[key] = tail_facts(estimator := steady.estimator(), draws, slopes)
             if (found["tail_index"] or 0) >= SUSPECT_INDEX and not found.get("is_bounded"):
-                found["has_variance"] = bool(self._theory(cell, estimator, key[0]))
+                found["has_variance"] = bool(self._theory(cell, estimator, digest(steady)))
         # These describe plain draws, and would mislead about a fitted map's.
         unfit = ("kurtosis", "effective_share") if recipe.adapts else ()
         return {name: value for name, value in self._tails[key].items() if name not in unfit}

@@ -1,21 +1,18 @@
-"""Looking where sampling rarely goes: the ends of the axes, summits, and a proposal's gaps."""
+"""Looking where sampling rarely goes: the ends of the axes, and summits."""
 
-from collections.abc import Iterator
 from contextlib import suppress
-from typing import cast
 
 import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-from mcpipe.errors import InputError, SamplingError
+from mcpipe.diagnostics.gaps import mass_in_gaps
+from mcpipe.errors import SamplingError
 from mcpipe.estimators.estimator import Recipe
 from mcpipe.estimators.pieces import piece_size
 from mcpipe.estimators.recipe import SamplingRecipe
-from mcpipe.estimators.target import WEIGHT, FunctionTarget, Target
-from mcpipe.integrands.integrand import Function
-from mcpipe.integrands.measures.distributions.base import Distribution
-from mcpipe.integrands.measures.distributions.discrete import Discrete
+from mcpipe.estimators.target import FunctionTarget, Target
+from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Uniforms
 
 _DEPTHS = 2.0 ** -np.array([24, 32, 40])
@@ -78,77 +75,21 @@ def _levels_off(target: Target, best: Array, rng: Generator) -> bool:
     return False
 
 
-def mass_in_gaps(target: FunctionTarget) -> float:
-    """The integral of |f| over where the proposal never goes, roughly; 0 if there is no such part.
-
-    It is estimated in several ways, since each can miss it: from the integrand's own law, and with
-    one coordinate in a gap while the others follow the proposal, as a rare event needs.
-    """
-    if not target.measure.volume:
-        return 0.0
-    rng, count = np.random.default_rng(0), min(4096, piece_size(target.dim))
-    u = rng.random((target.dim, count))
-    own = {v.name: v.distribution for v, _, _ in target.measure.factors}
-    proposed = {v.name: q for v, _, q in target.measure.factors}
-
-    def drawn(laws: dict[str, Distribution]) -> tuple[dict[str, Array], dict[str, Array]]:
-        x = {v.name: laws[v.name].from_uniform(u[place]) for v, place, _ in target.measure.factors}
-        return x, {name: laws[name].logpdf(values) for name, values in x.items()}
-
-    estimates = [_unseen(target, *drawn(own))]
-    for variable, _, proposal in target.measure.factors:
-        if variable.name not in target.measure.proposal:
-            continue
-        for values, log_density in _in_gaps(variable.distribution, proposal, rng.random(count)):
-            for row in {0, variable.width - 1}:
-                x, log_densities = drawn(proposed)
-                x[variable.name] = x[variable.name].copy()
-                x[variable.name][row], log_densities[variable.name][row] = values, log_density
-                estimates.append(_unseen(target, x, log_densities))
-    return max(estimates)
-
-
-def _in_gaps(own: Distribution, proposal: Distribution, u: Array) -> Iterator[tuple[Array, Array]]:
-    """Draws of one coordinate that are likely to fall outside the proposal, with log densities."""
-    if isinstance(own, Discrete):
-        if len(left_out := own.values[proposal.logpdf(own.values) == -np.inf]):
-            yield left_out[(u * len(left_out)).astype(int)], np.full(len(u), -np.log(len(left_out)))
-        return
-    for edge, outwards in zip(proposal.support, (-1, 1), strict=True):
-        if np.isfinite(edge):
-            # At every scale, from just outside the edge to far beyond it.
-            width = np.ptp(proposal.ppf(np.array([0.25, 0.75])))
-            distance = width * 1e-4 * 1e7**u
-            yield edge + outwards * distance, -np.log(distance * np.log(1e7))
-            with suppress(InputError):
-                beyond = own.truncated(*sorted((edge, outwards * np.inf)))
-                yield (x := beyond.from_uniform(u)), beyond.logpdf(x)
-
-
-def _unseen(target: FunctionTarget, x: dict[str, Array], log_densities: dict[str, Array]) -> float:
-    """Sum what lies outside the proposal. Self-normalising needs all the weight, so f is then 1."""
-    variables = target.integrand.variables
-    log_weight = sum(
-        (v.log_density(x[v.name]) - log_densities[v.name]).sum(axis=0) for v in variables
-    )
-    outside = [
-        (q.logpdf(x[name]) == -np.inf).any(axis=0) for name, q in target.measure.proposal.items()
-    ]
-    if not (counted := np.any(outside, axis=0) & np.isfinite(log_weight)).any():
-        return 0.0
-    size = np.exp(np.asarray(log_weight)[counted])
-    if WEIGHT not in target.columns:
-        points = {v.name: v.shaped(x[v.name][:, counted]) for v in variables}
-        try:
-            size = size * np.abs(cast(Function, target.integrand.f)(points) * target.measure.volume)
-        except SamplingError:
-            return 0.0
-    return float(size[np.isfinite(size)].sum()) / len(counted)
-
-
 def is_sound(target: FunctionTarget) -> bool:
     """Whether its proposal leaves no gap, and has tails well clear of an infinite variance."""
     return not (target.measure.proposal and mass_in_gaps(target)) and pole_index(target) < 0.4
+
+
+def underflows(integrand: Integrand) -> bool:
+    """Whether computing it at some ordinary points rounds a value down to 0, or nearly."""
+    events: list[str] = []
+    u = np.random.default_rng(0).random((integrand.dim, 16))
+    with (
+        np.errstate(under="call", call=lambda kind, _: events.append(kind)),
+        suppress(SamplingError),
+    ):
+        FunctionTarget.of(integrand)(Uniforms(u))
+    return bool(events)
 
 
 def can_be_exact(recipe: Recipe) -> bool:
@@ -158,7 +99,7 @@ def can_be_exact(recipe: Recipe) -> bool:
     sampling = recipe if isinstance(recipe, SamplingRecipe) else None
     declared = sampling.declared if sampling else recipe.integrand
     with suppress(SamplingError):
-        points = Uniforms(np.random.default_rng(0).random((declared.dim, 16)))
+        points = Uniforms(np.random.default_rng(0).random((declared.dim + 1, 16)))
         if sampling and sampling.proposal:
             return bool(sampling.source(points).value.all())
         return len(set(FunctionTarget.of(declared)(points).value)) == 16

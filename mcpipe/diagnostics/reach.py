@@ -2,15 +2,17 @@
 
 from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from mcpipe.core.arrays import Array
 from mcpipe.core.identity import digest
 from mcpipe.diagnostics import survey
 from mcpipe.diagnostics.draws import INSPECTED
 from mcpipe.diagnostics.probes import pole_index
+from mcpipe.diagnostics.slopes import weighed
 from mcpipe.diagnostics.survey import Survey
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.adaptation.mass import UpperTail
@@ -32,17 +34,19 @@ class Surveys:
 
     _latest: OrderedDict[str, Survey] = field(default_factory=OrderedDict)
 
-    def of(self, target: FunctionTarget, cell: Cell, draws: int) -> Survey | None:
+    def of(
+        self, target: FunctionTarget, cell: Cell, draws: int, slopes: Array | None
+    ) -> Survey | None:
         """`draws` is what the cell can afford, for a user's function."""
         if target.dim > survey.MOST_DIMENSIONS or not target.measure.volume:
             return None
-        is_declared = digest(target.integrand) == cell.problem.key
+        is_declared = digest(target.integrand) == digest(cell.problem.integrand)
         event = cell.problem.event if is_declared else None
         points = int(np.clip(draws, survey.LEAST_POINTS, survey.MOST_POINTS))
-        key = digest((target.integrand, target.measure.proposal, event, points, cell.seed))
+        key = digest((target.integrand, target.measure, event, points, cell.seed, slopes))
         if key not in self._latest:
             alone = FunctionTarget(target.integrand, target.measure)
-            self._latest[key] = Survey(alone, event, points, cell.seed)
+            self._latest[key] = Survey(weighed(alone, slopes), event, points, cell.seed)
         self._latest.move_to_end(key)
         while len(self._latest) > _KEPT_SURVEYS:
             self._latest.popitem(last=False)
@@ -57,7 +61,7 @@ def judged_maps(cell: Cell) -> int:
 
 
 def reach(
-    cell: Cell, estimator: Estimator, n: int, surveys: Surveys, draws: int
+    cell: Cell, estimator: Estimator, n: int, surveys: Surveys, draws: int, slopes: Array | None
 ) -> list[dict[str, Any]]:
     """Make each replicate's map again, from its own random numbers, and say what it leaves out."""
     found: list[dict[str, Any]] = [{} for _ in range(judged_maps(cell))]
@@ -65,18 +69,23 @@ def reach(
         with suppress(SamplingError):
             run = estimator.start(Streams(cell.batch_key(replicate)), Ledger(), Allowance(n))
             assert isinstance(run, SamplingRun)
+            run = replace(run, target=weighed(run.target, slopes))
             if cell.method.recipe and cell.method.recipe.adapts and run.target.sources:
                 entry["pole_index"] = pole_index(run.target)
             if run.target.is_weighted_value and run.layout.is_even:
-                entry |= _beyond(cell, run, surveys, draws)
+                entry |= _beyond(cell, run, surveys, draws, slopes)
     return found
 
 
-def _beyond(cell: Cell, run: SamplingRun, surveys: Surveys, draws: int) -> dict[str, Any]:
+def _beyond(
+    cell: Cell, run: SamplingRun, surveys: Surveys, draws: int, slopes: Array | None
+) -> dict[str, Any]:
     (source,), recipe = run.target.sources, cell.method.recipe
     # A fixed proposal is judged from the integrand's own cube, where it has no say.
     is_proposed = bool(source.measure.proposal) and not (recipe and recipe.adapts)
-    found = surveys.of(FunctionTarget.of(source.integrand) if is_proposed else source, cell, draws)
+    found = surveys.of(
+        FunctionTarget.of(source.integrand) if is_proposed else source, cell, draws, slopes
+    )
     if found is None:
         return {}
     if is_proposed:

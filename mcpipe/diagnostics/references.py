@@ -21,10 +21,10 @@ _TIMED_POINTS = 2048
 
 @dataclass
 class References:
-    """A user's function may be slow, so quadrature may take about `patience` seconds of it.
+    """A user's function may be slow, and so is a discrete law that depends on a variable.
 
-    Those are seconds by `clock`, which other programs must not lengthen. No integrand gets more
-    evaluations than `effort`.
+    Quadrature may take about `patience` seconds of those, by a `clock` that other programs must not
+    lengthen. No integrand gets more evaluations than `effort`.
     """
 
     clock: Callable[[], float]
@@ -32,9 +32,9 @@ class References:
     effort: int = DEFAULT_EFFORT
     _found: dict[str, Reference | None] = field(default_factory=dict)
 
-    def of(self, integrand: Integrand) -> Reference | None:
-        if (key := digest(integrand)) not in self._found:
-            self._found[key] = reference_value(integrand, self.effort_for(integrand))
+    def of(self, integrand: Integrand, quantity: int = 0) -> Reference | None:
+        if (key := digest((integrand, quantity))) not in self._found:
+            self._found[key] = reference_value(integrand, self.effort_for(integrand), quantity)
         return self._found[key]
 
     def check_stand_ins(self, declared: Integrand, recipe: Recipe) -> None:
@@ -50,6 +50,8 @@ class References:
 
     def _rough(self, integrand: Integrand) -> Reference | None:
         """Estimate the integral by plain sampling, if enough draws carry its variance."""
+        if integrand.quantities:
+            return None
         most = self.effort_for(integrand) // 4
         values = independent_values(FunctionTarget.of(integrand), b"rough", most)
         if (peakedness := kurtosis(values)) is None or len(values) < 100 * peakedness:
@@ -58,13 +60,21 @@ class References:
 
     def effort_for(self, integrand: Integrand) -> int:
         """Say how many evaluations quadrature may make."""
-        if integrand.is_simulator or not any(codes_in(integrand)):
+        laws = (variable.distribution for variable in integrand.variables)
+        inverts_slowly = any(law.discrete and not law.is_fixed for law in laws)
+        if integrand.is_simulator or not (inverts_slowly or any(codes_in(integrand))):
             return self.effort
         target, seconds, count = FunctionTarget.of(integrand), 0.0, 2
+
+        def timed(points: int) -> float:
+            start = self.clock()
+            target(Draws(Streams(b"effort"), points))
+            return self.clock() - start
+
         with suppress(SamplingError):
-            target(Draws(Streams(b"effort"), count))
-            while seconds < 1e-3 and count < min(_TIMED_POINTS, piece_size(target.dim)):
-                count, start = 4 * count, self.clock()
-                target(Draws(Streams(b"effort"), count))
-                seconds = self.clock() - start
+            # The fixed cost of a call must not pass for the cost of its points.
+            fixed = seconds = min(timed(count), timed(count))
+            while seconds < 3 * fixed + 1e-3 and count < min(_TIMED_POINTS, piece_size(target.dim)):
+                count *= 4
+                seconds = timed(count)
         return min(self.effort, int(self.patience * count / max(seconds, 1e-9)))

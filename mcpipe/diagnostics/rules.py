@@ -8,12 +8,13 @@ from mcpipe.errors import SamplingError
 from mcpipe.estimators.quadrature.rules import Rule
 
 
-def rule_facts(rule: Rule, n: int, survey: Survey | None) -> dict[str, Any]:
+def rule_facts(rule: Rule, n: int, quantity: int, survey: Survey | None) -> dict[str, Any]:
     found: dict[str, Any] = {}
     with suppress(SamplingError):
-        found["error_estimate"] = rule.error_by_comparison(n)
+        found["error_estimate"] = rule.error_by_comparison(n, quantity)
     if survey:
         with suppress(SamplingError):
-            found["sampled"], found["sampled_error"] = survey.estimate()
+            if not rule.integrand.quantities:
+                found["sampled"], found["sampled_error"] = survey.estimate()
             found["absolute_integral"] = float(survey.mass.parts.sum())
     return found

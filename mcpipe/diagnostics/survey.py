@@ -15,9 +15,9 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.adaptation.mass import Mass, UpperTail
 from mcpipe.estimators.adaptation.search import MOST_SCORES, Search
 from mcpipe.estimators.adaptation.tempering import Heights
-from mcpipe.estimators.faults import nan_at_faults
 from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.target import Target
+from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Scores
@@ -31,7 +31,7 @@ _ROUNDS_FOR_VARIANCE = 8
 class Survey:
     """It evaluates the `target` at about so many `points`."""
 
-    target: FunctionTarget
+    target: Target
     event: Event | None
     points: int
     seed: int
@@ -103,12 +103,9 @@ class Survey:
     def _log_density_of(self, drawn_by: Measure) -> Callable[[Array], Array]:
         """The proposal's density on the cube that the survey is made on."""
 
-        def log_density(z: Array) -> Array:
-            total = np.zeros(z.shape[1])
-            for variable, place, own in self.target.measure.factors:
-                if proposal := drawn_by.proposal.get(variable.name):
-                    x = own.from_normal(z[place])
-                    total += (proposal.logpdf(x) - own.logpdf(x)).sum(axis=0)
-            return np.fmax(total, -np.inf)
+        def at(z: Array) -> Array:
+            return drawn_by.log_preference(self.target.sources[0].measure(Scores(z)).variables)[
+                None
+            ]
 
-        return log_density
+        return lambda z: np.fmax(nan_at_faults(at, z, 1)[0], -np.inf)

@@ -14,6 +14,8 @@ from scipy import special
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.reduction.moments import projection
+from mcpipe.estimators.reduction.reducer import Reducer
 from mcpipe.estimators.target import Target
 from mcpipe.estimators.transforms.base import Transformed
 from mcpipe.experiment import Fixed, Size, Tolerance
@@ -90,17 +92,23 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
 
 def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
     """Take off a last transform that only adds noise, and give the variance that it adds."""
-    if isinstance(target, Transformed) and target.transform.added_variance(np.ones(1)) is not None:
+    if (
+        isinstance(target, Transformed)
+        and target.outputs == 1
+        and target.transform.added_variance(np.ones(1)) is not None
+    ):
         return target.inner, target.transform.added_variance
     return target, np.zeros_like
 
 
-def theory(estimator: MonteCarlo, truth: Truth, size: Size) -> dict[str, Any]:
-    """Give the theory columns of the summary."""
+def theory(estimator: MonteCarlo, truth: Truth, size: Size, quantity: int) -> dict[str, Any]:
+    """Give the theory columns of the summary. Strata are allocated for the first quantity."""
     weights, design, price = truth.weights, estimator.design, estimator.stack.target.evaluations
-    sd, means = np.sqrt(np.abs(truth.covariance[:, 0, 0])), truth.mean[:, 0]
+    leading, _, _ = _of_quantity(truth, estimator.stack.reducer, 0)
+    truth, reducer, value = _of_quantity(truth, estimator.stack.reducer, quantity)
+    sd, means = np.sqrt(np.abs(leading.covariance[:, 0, 0])), truth.mean[:, 0]
     shares = design.ideal_shares(sd)
-    limit = _variance(estimator, truth, weights**2 / (shares / shares.sum()) * price)
+    limit = _variance(reducer, truth, weights**2 / (shares / shares.sum()) * price)
     if limit is None:
         return {}
     columns = {"theory_n_variance": limit.pop("variance"), **limit}
@@ -112,18 +120,39 @@ def theory(estimator: MonteCarlo, truth: Truth, size: Size) -> dict[str, Any]:
         pilots = {name: spent // step for name, spent in estimator.pilots(size.n).items()}
         steps = size.n // step - sum(pilots.values())
         counts = design.ideal_counts(sd, steps, pilots.get(design.name, 0))
-        if (at_n := _variance(estimator, truth, weights**2 / counts)) is not None:
+        if (at_n := _variance(reducer, truth, weights**2 / counts)) is not None:
             columns["theory_variance"] = at_n["variance"]
-    if isinstance(size, Tolerance):
-        goal = size.tolerance * (weights @ means if size.relative else 1)
+    if isinstance(size, Tolerance) and not quantity:
+        goal = size.tolerance * (value if size.relative else 1)
         columns["theory_evaluations"] = float(np.divide(columns["theory_n_variance"], goal**2))
     return columns
 
 
-def _variance(estimator: MonteCarlo, truth: Truth, factor: Array) -> dict[str, Any] | None:
+def _of_quantity(truth: Truth, reducer: Reducer, number: int) -> tuple[Truth, Reducer, float]:
+    """Give the moments and the reducer of the quantity's linear part, and the quantity's value."""
+    means = truth.weights @ truth.mean
+    if not reducer.quantities:
+        return truth, reducer, float(means[0])
+    sd = np.sqrt(np.abs(np.diag(np.tensordot(truth.weights, truth.covariance, 1))))
+    scales = 1e-3 * sd[: reducer.outputs, None]
+    value, slopes = reducer.quantities[number].linearised(reducer.output_means(means[None]), scales)
+    (matrix,) = projection(slopes, len(means))
+    covariance, error = (
+        matrix @ truth.covariance @ matrix.T,
+        abs(matrix) @ truth.error @ abs(matrix).T,
+    )
+    # Terms that cancel leave their rounding behind.
+    error = error + 1e-15 * abs(matrix) @ abs(truth.covariance) @ abs(matrix).T
+    linear = Truth(truth.weights, truth.mean @ matrix.T, covariance, error)
+    return linear, reducer.for_sum(number, np.ones(1)), value.item()
+
+
+def _variance(reducer: Reducer, truth: Truth, factor: Array) -> dict[str, Any] | None:
     """The variance of Σ √factor × (a draw from each stratum), after the regression on controls."""
     covariance, error = (np.tensordot(factor, a, 1) for a in (truth.covariance, truth.error))
-    mean, reducer = truth.weights @ truth.mean, estimator.stack.reducer
+    if not np.isfinite(covariance).all():
+        return None
+    mean = truth.weights @ truth.mean
     _, scale, response = reducer.linearised(mean)
     columns: dict[str, Any] = {}
     if regression := reducer.regression:

@@ -38,7 +38,8 @@ class Spread:
 class Ledger:
     """`evaluations` is per replicate. `cost_limit` and `spread` need a batch of one replicate.
 
-    It holds on to the next `room` values of each replicate, in `kept`, at no cost in time.
+    It holds on to the outputs at each replicate's next `room` points, in `kept`, at no cost in
+    time.
     """
 
     rows: int = 1
@@ -48,7 +49,7 @@ class Ledger:
     cost: Array | None = None
     exhausted: bool = False
     room: int = 0
-    kept: list[Array] = field(default_factory=list)
+    kept: list[list[Array]] = field(default_factory=list)
 
     def evaluate(self, target: Target, points: Points) -> list[Array]:
         """The sample's columns, up to the last draw that finishes within the cost limit."""
@@ -67,6 +68,6 @@ class Ledger:
         if self.spread is not None:
             self.spread.add(columns[0])
         if self.room > 0 and len(columns[0]):
-            self.kept.append(columns[0])
+            self.kept.append(columns[: target.outputs])
         self.room -= len(columns[0]) // self.rows
         return columns

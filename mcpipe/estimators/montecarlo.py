@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mcpipe.estimators.adaptation.base import Adaptation, Pilot
 from mcpipe.estimators.adaptation.mass import Mass
 from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.estimator import Allowance, Estimator
+from mcpipe.estimators.influence import guide
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.pieces import piece_size
 from mcpipe.estimators.reduction.reducer import Reducer
@@ -19,11 +20,14 @@ from mcpipe.estimators.reduction.regression import Regression
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import pilot_size
 from mcpipe.estimators.stack import Stack
-from mcpipe.estimators.streams import Draws, Streams
-from mcpipe.estimators.target import Target
+from mcpipe.estimators.streams import Draws, Streams, uniform
+from mcpipe.estimators.target import Target, Wrapper
 from mcpipe.estimators.technique import Technique
 from mcpipe.estimators.transforms.base import Transform, Transformed
 from mcpipe.integrands.measures.points import Points, Scores, Uniforms
+
+#: So many points of a pilot find how the first quantity depends on the outputs.
+_LOOK = 512
 
 
 class Adapted(NamedTuple):
@@ -61,7 +65,9 @@ class MonteCarlo(Estimator):
         target = self._transformed(base)
         for technique in self.techniques:
             technique.check_dimension(target.dim)
-        reducer = Reducer(target.columns, regression=self._regression(base))
+        reducer = Reducer(
+            target.columns, regression=self._regression(base), quantities=target.quantities
+        )
         for technique in self.techniques:
             reducer = technique.on_reducer(reducer)
         # Two groups in each stratum, and one more in all for each coefficient.
@@ -141,8 +147,15 @@ class MonteCarlo(Estimator):
         def spend(points: int) -> None:
             ledger.evaluations += points * base.evaluations
 
-        pilot = Pilot(streams, evaluations // base.evaluations, spend)
-        fitted = self.adaptation.fit(base, pilot)
+        points, followed = evaluations // base.evaluations, base
+        if base.outputs > 1:
+            look = Uniforms(streams.coordinates(uniform, base.dim, min(points // 8, _LOOK)))
+            followed = guide(base, ledger.evaluate(base, look))
+            points -= look.u.shape[1]
+        pilot = Pilot(streams, points, spend)
+        fitted = self.adaptation.fit(followed, pilot)
+        if followed is not base and fitted:
+            fitted = base if fitted is followed else replace(cast(Wrapper, fitted), inner=base)
         details = {"blind_pilot": np.array([fitted is None])}
         if pilot.shortfall:
             details["pilot_shortfall"] = np.array([pilot.shortfall])

@@ -8,10 +8,11 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.errors import InputError, ReplicateError, SamplingError
+from mcpipe.errors import Inapplicable, InputError, ReplicateError, SamplingError
 from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.pieces import piece_size
+from mcpipe.estimators.reduction.linearising import of_one_replicate
 from mcpipe.estimators.reduction.means import Estimates
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import FunctionTarget
@@ -29,6 +30,8 @@ class Plugin(Recipe):
         return tagged("Plugin", integrand=self.integrand, code=self.code, settings=settings)
 
     def estimator(self, is_sound: Vetting) -> Estimator:
+        if len(self.integrand.outputs) > 1:
+            raise Inapplicable("an estimator of your own integrates one function, and not several.")
         return UsersEstimator(self)
 
 
@@ -88,7 +91,8 @@ class PluginRun:
             return None
         estimates, errors, dofs = np.array(self.calls).T
         error = np.hypot.reduce(errors, keepdims=True) / len(errors)
-        return Estimates(estimates.mean(keepdims=True), error, dofs.sum(keepdims=True))
+        quantities = self.estimator.target.quantities
+        return of_one_replicate(quantities, estimates.mean(keepdims=True), error, dofs.sum())
 
     def _call(self) -> tuple[float, float, float]:
         recipe, ledger = self.estimator.recipe, self.ledger

@@ -1,6 +1,6 @@
 """The recipe of a Monte Carlo estimator: an integrand and the techniques to use on it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mcpipe.core.identity import Canonical
@@ -10,9 +10,7 @@ from mcpipe.estimators.montecarlo import MonteCarlo
 from mcpipe.estimators.target import FunctionTarget, SimulatorTarget, Target
 from mcpipe.estimators.technique import Technique
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.distributions.base import Distribution
-from mcpipe.integrands.measures.measure import Measure
-from mcpipe.integrands.user_code.callables import Simulator
+from mcpipe.integrands.measures.blends import Proposal, measure_of
 
 #: The first tags to be released keep this order. Later ones follow, in that of the alphabet.
 _FIRST_TAGS = (
@@ -28,7 +26,7 @@ class SamplingRecipe(Recipe):
 
     declared: Integrand
     stand_in: str | None
-    proposal: Mapping[str, Distribution]
+    proposal: Proposal
     techniques: tuple[Technique, ...]
     pilot: float | None
 
@@ -47,9 +45,9 @@ class SamplingRecipe(Recipe):
     @property
     def source(self) -> Target:
         """The target before any technique has changed it."""
-        if isinstance(self.integrand.f, Simulator):
-            return SimulatorTarget(self.integrand.f)
-        return FunctionTarget(self.integrand, Measure(self.integrand.variables, self.proposal))
+        if self.integrand.is_simulator:
+            return SimulatorTarget(self.integrand)
+        return FunctionTarget(self.integrand, measure_of(self.integrand.variables, self.proposal))
 
     def estimator(self, is_sound: Vetting | None = None) -> MonteCarlo:
         return MonteCarlo(self.source, self.techniques, self.pilot, bool(self.stand_in))

@@ -80,7 +80,7 @@ class SamplingRun:
             return None
         if self.resampling:
             kept.append((fold, (columns, counts)))
-        return Moments.of(columns, counts, self.streams.rows)
+        return Moments.of(columns, counts, self.streams.rows, self.reducer.outputs)
 
     def refined(self) -> "SamplingRun | None":
         if (finer := self.layout.refined()) is None:

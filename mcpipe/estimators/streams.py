@@ -86,7 +86,13 @@ class Draws:
         return self.streams.rows
 
     def values(self, distribution: Distribution, place: slice) -> Array:
-        return self.streams.coordinates(distribution.draw, place.stop - place.start, self.count)
+        shape = place.stop - place.start, self.count
+        if not distribution.varies:
+            return self.streams.coordinates(distribution.draw, *shape)
+        # Samplers take one replicate after another, and know nothing of a parameter for each point.
+        if distribution.gaussian:
+            return distribution.from_normal(self.streams.coordinates(normal, *shape))
+        return distribution.from_uniform(self.streams.coordinates(uniform, *shape))
 
 
 def uniform(rng: Generator, shape: tuple[int, ...]) -> Array:

@@ -9,9 +9,11 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.streams import Draws
-from mcpipe.integrands.integrand import Function, Integrand, require_finite
+from mcpipe.integrands.faults import require_finite
+from mcpipe.integrands.integrand import Function, Integrand
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Points, Scores
+from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Simulator, WrongReturn
 
 
@@ -22,7 +24,7 @@ class Column(NamedTuple):
     that is the difference of two values.
     """
 
-    role: Literal["value", "weight", "control", "extreme"]
+    role: Literal["value", "output", "weight", "control", "extreme"]
     name: str = ""
     centre: float | None = 0.0
 
@@ -53,8 +55,17 @@ class Target:
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        """The first is always VALUE."""
+        """The first is always VALUE, and any further outputs follow it."""
         raise NotImplementedError
+
+    @property
+    def outputs(self) -> int:
+        return 1 + sum(column.role == "output" for column in self.columns)
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """What is reported, if that is not simply the mean of VALUE."""
+        return ()
 
     @property
     def evaluations(self) -> int:
@@ -79,6 +90,10 @@ class Target:
 
     def __call__(self, points: Any) -> Sample:
         raise NotImplementedError
+
+    def log_size(self, points: Any) -> Array:
+        """Give log |VALUE|, which a target may know even where the value is too small to hold."""
+        return np.log(np.abs(self(points).value))
 
     def log_density(self, scores: Scores) -> Array:
         """Give the log of the density with which a fitted map visits these points of the cube."""
@@ -107,6 +122,10 @@ class Wrapper(Target):
     def sources(self) -> tuple["FunctionTarget", ...]:
         return self.inner.sources
 
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.inner.quantities
+
     def log_density(self, scores: Scores) -> Array:
         return self.inner.log_density(scores)
 
@@ -132,56 +151,67 @@ class FunctionTarget(Target):
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
-        return VALUE, *(column for column, _ in self.extras)
+        return *_output_columns(self.integrand), *(column for column, _ in self.extras)
 
     @property
     def sources(self) -> tuple["FunctionTarget", ...]:
         return (self,)
 
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.integrand.quantities
+
     def __call__(self, points: Points) -> Sample:
-        variables, log_weight = self.measure(points)
-        if not (volume := self.measure.volume):
-            zero = np.zeros(next(iter(variables.values())).shape[-1])
+        drawn, integrand = self.measure(points), self.integrand
+        if not self.measure.volume:
+            zero = np.zeros(next(iter(drawn.variables.values())).shape[-1])
             return Sample([zero + (column == WEIGHT) for column in self.columns])
-        weight = None if log_weight is None else np.exp(log_weight)
+        values = integrand.weighted(drawn, points.replicates)
+        integrand.require_finite(values, drawn.variables)
 
-        def weighted(function: Function, what: str) -> Array:
-            values = function(variables, points.replicates)
-            values = values if weight is None else _product(values, weight)
-            require_finite(values, variables, what)
-            return values
+        def control(function: Function) -> Array:
+            found = integrand.evaluated(function, drawn.variables, points.replicates)
+            require_finite(found := drawn.times_weight(found), drawn.variables, "a control")
+            return found
 
-        value = weighted(cast(Function, self.integrand.f), "the integrand")
         extras = (
-            cast(Array, weight) if column == WEIGHT else weighted(f, "a control") - column.centre
+            cast(Array, drawn.weight) if column == WEIGHT else control(f) - column.centre
             for column, f in self.extras
         )
-        if volume != 1:
-            # A value that is a view, as for f = x, shares its memory with the points.
-            value = np.multiply(value, volume, out=value if value.flags.owndata else None)
-        return Sample([value, *extras])
+        return Sample([*(values if values.ndim == 2 else [values]), *extras])
+
+    def log_size(self, points: Points) -> Array:
+        if not self.integrand.is_log:
+            return super().log_size(points)
+        drawn = self.measure(points)
+        logs = self.integrand.log_size(drawn.variables)
+        return logs if drawn.log_weight is None else logs + drawn.log_weight
 
 
-def _product(values: Array, weight: Array) -> Array:
-    """Values times weights, where a zero weight makes the value irrelevant, and the reverse."""
-    product = values * weight
-    if np.isnan(product @ product):
-        product[(weight == 0) | (values == 0)] = 0
-    return product
+def _output_columns(integrand: Integrand) -> tuple[Column, ...]:
+    return VALUE, *(Column("output", name) for name in integrand.outputs[1:])
 
 
 @dataclass(frozen=True)
 class SimulatorTarget(Target):
     """A simulator's values. Each of `extras` pairs a control with the name of its output."""
 
-    simulator: Simulator
+    integrand: Integrand
     extras: tuple[tuple[Column, str], ...] = ()
     # Unknown. It only sizes the pieces, so assume that a draw needs some memory.
     dim: ClassVar[int] = 8
 
+    @property
+    def simulator(self) -> Simulator:
+        return cast(Simulator, self.integrand.f)
+
     @cached_property
     def columns(self) -> tuple[Column, ...]:
-        return VALUE, *(column for column, _ in self.extras)
+        return *_output_columns(self.integrand), *(column for column, _ in self.extras)
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.integrand.quantities
 
     def __call__(self, points: Draws) -> Sample:
         rows = [self.simulator(rng, points.count) for rng in points.streams.generators()]
@@ -198,4 +228,4 @@ class SimulatorTarget(Target):
         if cost is not None and cost.min() < 0:
             raise ReplicateError(f"{name} returned the cost {cost.min()}, which is negative.")
         controls = [output(key) - column.centre for column, key in self.extras]
-        return Sample([output("value"), *controls], cost)
+        return Sample([*map(output, self.simulator.required), *controls], cost)

@@ -4,7 +4,7 @@ Everything here has a default that does nothing, so a technique states only what
 `designs`, `transforms` and `adaptation` each have a base class with one method left to write.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, ClassVar, NamedTuple, Self
@@ -19,7 +19,7 @@ from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.target import Target
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.blends import Proposal
 from mcpipe.integrands.measures.points import Cube
 
 #: Each setting of an estimator, with its values.
@@ -39,7 +39,7 @@ class Request:
     parts: Parts
     integrand: Integrand
     stand_in: str | None = None
-    proposal: Mapping[str, Distribution] = field(default_factory=dict)
+    proposal: Proposal = field(default_factory=dict)
     techniques: list["Technique"] = field(default_factory=list)
 
     def number(self, typed: Any) -> float:

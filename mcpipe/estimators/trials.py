@@ -84,13 +84,17 @@ class Race:
         if (result := run.extended(size).result()) is None:
             return None
         estimate, error = result.estimate.item(), result.std_error.item()
+        spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
+        if run.target.quantities:
+            # Missing a part of the mass can move a quantity either way, so its size says nothing.
+            is_usable = np.isfinite(estimate) and 0 < error < np.inf
+            return Trial(0.0, error, spent, rate, self.costs[name], None) if is_usable else None
         has_proposal = any(source.measure.proposal for source in stack.base.sources)
         if not error > 0 and not (estimate and (has_proposal or stack.reducer.fitted)):
             return None
         is_declared = run.target.is_weighted_value and not (
             has_proposal or candidate.samples_stand_in
         )
-        spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
         target = run.target if is_declared else None
         return Trial(abs(estimate), error, spent, rate, self.costs[name], target)
 
@@ -128,5 +132,7 @@ def shows_need_to_search(look: Array, trials: Mapping[str, Trial]) -> bool:
         return True
     # A trial that is far noisier than the look has hit something that the look has missed.
     spread = np.std(look / scale) * scale
-    is_surprised = any(t.error * t.evaluations**0.5 > _APART * spread for t in trials.values())
+    is_surprised = any(
+        t.error * t.evaluations**0.5 > _APART * spread for t in trials.values() if t.size
+    )
     return is_surprised or len(_fallen_short(trials)) > 0

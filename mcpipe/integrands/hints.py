@@ -6,7 +6,7 @@ from typing import Any
 
 from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Control, Function, Integrand
-from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.blends import Proposal
 from mcpipe.integrands.measures.domains import Variable
 
 #: A score, and the threshold above which an integrand's event holds.
@@ -21,10 +21,10 @@ class Hints:
 
     integrand: Integrand
     controls: Mapping[str, Control]
-    proposals: Mapping[str, Mapping[str, Distribution]]
+    proposals: Mapping[str, Proposal]
     conditional: Integrand | None
     region: Integrand | None
     event: Event | None
     scope: Scope
-    read_proposal: Callable[[Any, Sequence[Variable]], Mapping[str, Distribution]]
+    read_proposal: Callable[[Any, Sequence[Variable]], Proposal]
     read_control: Callable[[str, Any], Control]

@@ -3,30 +3,64 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.core.identity import Canonical, tagged
-from mcpipe.errors import SamplingError
+from mcpipe.core.identity import Canonical, Code, spelled, tagged
+from mcpipe.integrands.faults import require_finite
 from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.measures.domains import Variable
-from mcpipe.integrands.measures.measure import Measure
+from mcpipe.integrands.measures.measure import Drawn, Measure
+from mcpipe.integrands.measures.spans import DependentInterval
+from mcpipe.integrands.overflow import past_overflow
+from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Call, Simulator
 
 Function: TypeAlias = Formula | Call
+_USE_WHERE = "If that is outside the region that you mean, write where(condition, value, 0)."
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Several functions as one, with a row for each."""
+
+    functions: tuple[Function, ...]
+
+    def canonical(self) -> Canonical:
+        return tagged("Rows", functions=self.functions)
+
+    @property
+    def variables(self) -> set[str]:
+        return {name for function in self.functions for name in function.variables}
+
+    def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
+        return np.array([function(points, replicates) for function in self.functions])
 
 
 @dataclass(frozen=True)
 class Integrand:
-    """A simulator has no variables."""
+    """A simulator has no variables.
 
-    f: Function | Simulator
+    With `quantities`, f has a row for each of their outputs, and those are what is reported. If f
+    `is_log`, the one output is exp(f - offset), for the offset of its one quantity.
+    """
+
+    f: Function | Rows | Simulator
     variables: tuple[Variable, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
+    is_log: bool = False
 
     def canonical(self) -> Canonical:
-        return tagged("Integrand", f=self.f, variables=self.variables or None)
+        # Like a user's code, the quantities enter keys and not seeds: adding one moves no draw.
+        reported = Code(spelled((self.outputs, self.quantities))) if self.quantities else None
+        parts = {"quantities": reported, "log": self.is_log or None}
+        return tagged("Integrand", f=self.f, variables=self.variables or None, **parts)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.quantities[0].outputs if self.quantities else ("",)
 
     @cached_property
     def measure(self) -> Measure:
@@ -50,6 +84,57 @@ class Integrand:
         flat = isinstance(self.f, Formula) and not self.f.variables
         return self.volume == 0 or (flat and all(v.has_distribution for v in self.variables))
 
+    def values(self, variables: Mapping[str, Array], replicates: int = 1) -> Array:
+        """Give f as it is written, or the exponential of a log. It may be NaN."""
+        if self.is_log:
+            return np.exp(self.log_size(variables, replicates)) / abs(self.volume)
+        return self.evaluated(cast(Function, self.f), variables, replicates, len(self.outputs))
+
+    def evaluated(
+        self, function: Function, variables: Mapping[str, Array], replicates: int, rows: int = 1
+    ) -> Array:
+        if not self._centres:
+            return function(variables, replicates)
+        return past_overflow(function, rows, variables, replicates, self._centres)
+
+    def log_size(self, variables: Mapping[str, Array], replicates: int = 1) -> Array:
+        """Give the log of |f| times the volume, summed over the outputs."""
+        if self.is_log:
+            logs = cast(Function, self.f)(variables, replicates) - self.quantities[0].offset
+        else:
+            logs = np.log(np.abs(np.atleast_2d(self.values(variables, replicates))).sum(axis=0))
+        return logs + np.log(abs(self.volume))
+
+    def weighted(self, drawn: Drawn, replicates: int = 1) -> Array:
+        """Give the values whose mean is the integral. They may be NaN."""
+        if self.is_log:
+            # A weight may be as far from 1 as the integrand is, the other way.
+            logs = self.log_size(drawn.variables, replicates)
+            if drawn.log_weight is not None:
+                logs = np.where(drawn.log_weight > -np.inf, logs + drawn.log_weight, -np.inf)
+            return np.exp(logs) * np.sign(self.volume) * (1 if drawn.sign is None else drawn.sign)
+        values = drawn.times_weight(self.values(drawn.variables, replicates))
+        if self.volume == 1:
+            return values
+        # A value that is a view, as for f = x, shares its memory with the points.
+        return np.multiply(values, self.volume, out=values if values.flags.owndata else None)
+
+    def require_finite(self, values: Array, variables: Mapping[str, Array]) -> None:
+        what = "an output" if len(self.outputs) > 1 else "the integrand"
+        require_finite(values, variables, what, _USE_WHERE * isinstance(self.f, Formula))
+
+    @cached_property
+    def _centres(self) -> dict[str, Array]:
+        """The medians of the variables whose draws can lie very far out."""
+        centres = {}
+        for variable in self.variables:
+            law, domain = variable.distribution, variable.domain
+            if isinstance(domain, DependentInterval) and not domain.finite:
+                centres[variable.name] = np.zeros(1)
+            elif law.is_fixed and not law.gaussian and np.isinf(law.support).any():
+                centres[variable.name] = law.ppf(np.array([0.5]))
+        return centres
+
 
 @dataclass(frozen=True)
 class Control:
@@ -64,24 +149,3 @@ class Control:
 
     def canonical(self) -> Canonical:
         return tagged("Control", f=self.f, mean=self.mean, integral=self.integral)
-
-
-class NotFinite(SamplingError):
-    """Some values are NaN or infinite. `is_finite` marks the others."""
-
-    is_finite: Array
-
-
-def require_finite(values: Array, points: Mapping[str, Array], what: str) -> None:
-    """Fail at the first value that is not finite. Dropping or redrawing it would add bias."""
-    # A dot product is the cheapest pass over an array, and any NaN or infinity shows in it.
-    if np.isfinite(values @ values) or (finite := np.isfinite(values)).all():
-        return
-    i = int(np.argmin(finite))
-    at = ", ".join(
-        f"{name} = {np.array2string(x[..., i], threshold=8, separator=', ')}"
-        for name, x in points.items()
-    )
-    error = NotFinite(f"{what} is {values[i]}{' at ' if at else ''}{at}.")
-    error.is_finite = finite
-    raise error

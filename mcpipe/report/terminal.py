@@ -141,7 +141,8 @@ def show_store(cells: Sequence[StoredCell]) -> None:
     table: list[Sequence[str]] = [["key", "cell", "size", "replicates", "used"]]
     for item in cells:
         first = item.first
-        name = to_text(f"{first['label']} on {first['integrand']}, seed {first['seed']}")
+        problem = ": ".join(filter(None, [first["integrand"], first["quantity"]]))
+        name = to_text(f"{first['label']} on {problem}, seed {first['seed']}")
         size = size_of(first | {"clock": "cost"})
         table.append(
             [item.key[:8], name, size, f"{item.replicates:,}", "yes" if item.is_used else "no"]

@@ -41,7 +41,7 @@ class CellSampler:
         queued, start = self.clocks.queued(), self.clocks.now()
         stopwatch = Stopwatch(self.clocks)
         outcomes = list(self._outcomes(task, stopwatch, INSPECTED))
-        columns = tabulate(outcomes, task.replicates)
+        columns = tabulate(outcomes, task.replicates, len(self.cell.family))
         # A budget of time has read the clocks itself.
         if "cpu_seconds" not in columns:
             rate = self._rate(task, outcomes, stopwatch.total)

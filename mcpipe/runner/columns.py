@@ -12,17 +12,25 @@ from mcpipe.runner.stopping import Finished
 Columns = dict[str, Any]
 #: Some replicates, with their results or with the reason why they failed.
 Outcome = tuple[range, Finished | str]
-#: `auto` may choose differently each time, so most of its candidates' details form no column.
-_OF_ANY_CHOICE = ("choice", "blind_pilot", "pilot_shortfall")
+#: `auto` may choose other controls each time, so for it these form no columns.
+_OF_CONTROLS = ("coefficients", "r_squared", "control_offsets", "control_errors")
 _UNDEFINED = "the estimate is 0 / 0 or overflows. Perhaps every draw was wasted."
 
 
-def tabulate(outcomes: list[Outcome], wanted: range) -> Columns:
-    """Make the columns of the `wanted` replicates, which the outcomes cover."""
+def tabulate(outcomes: list[Outcome], wanted: range, quantities: int) -> Columns:
+    """Make the columns of the `wanted` replicates, which the outcomes cover.
+
+    They are the first quantity's. Those of the rest are listed under "others", without the times.
+    """
+    first, *others = (_of_quantity(outcomes, wanted, number) for number in range(quantities))
+    return first | {"others": others}
+
+
+def _of_quantity(outcomes: list[Outcome], wanted: range, quantity: int) -> Columns:
     first, count = outcomes[0][0].start, outcomes[-1][0].stop - outcomes[0][0].start
     columns: Columns = {"estimate": np.full(count, np.nan), "evaluations": np.zeros(count, int)}
     for rows, outcome in outcomes:
-        for name, values in _values(outcome).items():
+        for name, values in _values(outcome, quantity).items():
             if name not in columns:
                 shape = (count, *values.shape[1:])
                 columns[name] = np.full(shape, None if values.dtype == object else np.nan)
@@ -45,13 +53,13 @@ def timing_columns(block: range, setup_seconds: float) -> Columns:
     }
 
 
-def _values(outcome: Finished | str) -> Columns:
+def _values(outcome: Finished | str, quantity: int) -> Columns:
     if isinstance(outcome, str):
         return {"error": np.array([outcome], dtype=object)}
-    estimates = outcome.estimates
+    estimates = outcome.estimates.each[quantity]
     details = estimates.details
     if "choice" in details:
-        details = {name: details[name] for name in _OF_ANY_CHOICE if name in details}
+        details = {name: values for name, values in details.items() if name not in _OF_CONTROLS}
     values = {
         "estimate": estimates.estimate,
         "std_error": estimates.std_error,

@@ -102,11 +102,11 @@ class Progress:
             return [within]
         return [segment for half in within.halves for segment in self.missing(depth, half)]
 
-    def add(self, segment: Segment, outcome: SegmentOutcome) -> Columns | None:
+    def add(self, segment: Segment, outcome: SegmentOutcome, quantities: int) -> Columns | None:
         """Return the replicate's columns if this settles it."""
         rows = range(self.replicate, self.replicate + 1)
         if isinstance(outcome, str):
-            return tabulate([(rows, outcome)], rows) | timing_columns(rows, 0.0)
+            return tabulate([(rows, outcome)], rows, quantities) | timing_columns(rows, 0.0)
         self.done[segment], reduction = outcome
         while segment != WHOLE and all(half in self.done for half in segment.parent.halves):
             segment = segment.parent
@@ -120,7 +120,7 @@ class Progress:
         assert estimates is not None
         finished = Finished(estimates, total.evaluations, np.array([total.cost]), total.times)
         return (
-            tabulate([(rows, finished)], rows)
+            tabulate([(rows, finished)], rows, quantities)
             | timing_columns(rows, 0.0)
             | {
                 "queued_seconds": np.array([total.queued_seconds]),
@@ -147,7 +147,8 @@ class Progress:
             if f"{prefix} count" not in arrays:
                 return None
             count, mean, scatter = (arrays[f"{prefix} {k}"] for k in ("count", "mean", "scatter"))
-            return Moments(count, mean, scatter, arrays[f"{prefix} unit"].item())
+            outputs = int(arrays.get(f"{prefix} outputs", 1))
+            return Moments(count, mean, scatter, arrays[f"{prefix} unit"].item(), outputs)
 
         progress = cls(replicate)
         for i, segment in enumerate(arrays.get("segments", ())):

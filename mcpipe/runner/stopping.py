@@ -35,13 +35,24 @@ class Finished:
 
     def inspected(self, count: int) -> "Finished":
         """Let go of the values, adding what they show of the first `count` replicates."""
-        details, ledger = dict(self.details), self.ledger
-        if count > 0 and ledger and ledger.kept:
-            values = np.hstack([piece.reshape(ledger.rows, -1)[:count] for piece in ledger.kept])
-            is_whole = values.shape[1] + ledger.room == KEPT_VALUES
-            for name, column in inspected(values, is_whole).items():
-                details[name] = np.append(column, np.full(ledger.rows - len(column), np.nan))
-        return replace(self, details=details, ledger=None)
+        if not (count > 0 and (ledger := self.ledger) and ledger.kept):
+            return replace(self, ledger=None)
+        pieces = [
+            np.reshape(piece, (len(piece), ledger.rows, -1))[:, :count] for piece in ledger.kept
+        ]
+        outputs = np.concatenate(pieces, axis=2)
+        is_whole = outputs.shape[2] + ledger.room == KEPT_VALUES
+
+        def with_findings(estimates: Estimates) -> Estimates:
+            slopes, blank = estimates.slopes, np.full(ledger.rows - outputs.shape[1], np.nan)
+            values = (
+                outputs[0] if slopes is None else (slopes[:, :count, None] * outputs).sum(axis=0)
+            )
+            found = {k: np.append(v, blank) for k, v in inspected(values, is_whole).items()}
+            return replace(estimates, details=estimates.details | found)
+
+        estimates = Estimates.together(map(with_findings, self.estimates.each))
+        return replace(self, estimates=estimates, ledger=None)
 
 
 def _started(estimator: Estimator, streams: Streams, ledger: Ledger, allowance: Allowance) -> Run:
@@ -135,10 +146,10 @@ def to_tolerance(
         assert estimates is not None
         error, room = estimates.std_error.item(), size.max_n - ledger.evaluations
         goal = size.tolerance * (abs(estimates.estimate.item()) if size.relative else 1)
-        if error <= 1e-14 * abs(estimates.estimate.item()):
+        if error <= 1e-14 * abs(estimates.estimate.item()) < np.inf:
             believed = can_be_exact
         else:
-            believed = spread.effective_draws >= _ENOUGH_DRAWS
+            believed = spread.effective_draws >= _ENOUGH_DRAWS and np.isfinite(error)
         converged = believed and (error <= goal or last)
         if converged or room < run.step:
             details = {"converged": np.array([converged])}

@@ -35,7 +35,7 @@ class Worker:
         return self._estimators[method.key]
 
     def sampler(self, cell: Cell, is_race: bool = True) -> CellSampler:
-        if cell.key not in self._samplers:
+        if (cell := cell.family[0]).key not in self._samplers:
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
             remarks = check_functions(method.recipe, cell.clock)

@@ -84,11 +84,20 @@ def plan(
 
 
 def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
-    """Find the stretches of replicates that are not stored, or that must be timed again."""
-    revisions = np.zeros(cell.replicates, np.int8)
-    for part in [] if plan.experiment.rerun else plan.store.of(cell).parts(cell.key):
-        wanted = revisions[part.span.start : part.span.stop]
-        wanted[:] = part.table(["replicate", "timing_revision"])["timing_revision"][: len(wanted)]
+    """Find the stretches of replicates that are not stored, or that must be timed again.
+
+    The first quantity's cell is sampled for them all, and so lacks whatever any of them does.
+    """
+    if cell.problem.quantity:
+        plan.stored[cell.key] = plan.stored.get(cell.family[0].key, 0)
+        return []
+    each = np.zeros((len(cell.family), cell.replicates), np.int8)
+    for own, member in zip(each, cell.family, strict=True):
+        for part in [] if plan.experiment.rerun else plan.store.of(cell).parts(member.key):
+            wanted = own[part.span.start : part.span.stop]
+            stored = part.table(["replicate", "timing_revision"])["timing_revision"]
+            wanted[:] = stored[: len(wanted)]
+    revisions = each.min(axis=0)
     plan.stored[cell.key] = int(np.count_nonzero(revisions))
     is_missing = revisions == 0
     if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):

@@ -15,6 +15,7 @@ from mcpipe.runner.tasks import BlockTask, NoteTask, SegmentTask, Task
 from mcpipe.runner.worker import Worker
 from mcpipe.store import replicates
 from mcpipe.store.keeping import Cells
+from mcpipe.store.schemas import TIMING
 
 _CHECKPOINT_SECONDS = 1.5
 #: Tiny replicates arrive fast enough to fill the memory before that time is up.
@@ -38,7 +39,9 @@ class Checkpoints:
         self.in_progress = dict(progress)
         #: The long replicates that have moved on since the last checkpoint.
         self.advanced: set[tuple[Cell, int]] = set()
-        self.tasks_left = Counter(j.cell for j in tasks if isinstance(j, BlockTask | SegmentTask))
+        self.tasks_left = Counter(
+            j.cell.key for j in tasks if isinstance(j, BlockTask | SegmentTask)
+        )
         self.due = time.monotonic() + _CHECKPOINT_SECONDS
         self.run = datetime.now(UTC).isoformat()
 
@@ -49,10 +52,10 @@ class Checkpoints:
     def add(self, task: Task, outcome: Any) -> None:
         cell = task.cell
         if isinstance(task, BlockTask):
-            self.tasks_left[cell] -= 1
+            self.tasks_left[cell.key] -= 1
             self._add_replicates(cell, outcome)
         elif isinstance(task, SegmentTask):
-            self.tasks_left[cell] -= 1
+            self.tasks_left[cell.key] -= 1
             self._add_segment(task, outcome)
         elif isinstance(task, NoteTask):
             self.store.write_note(task.note, outcome)
@@ -61,7 +64,7 @@ class Checkpoints:
         # A replicate that has failed takes no more segments.
         if (which := (task.cell, task.replicate)) in self.in_progress:
             self.advanced.add(which)
-            if columns := self.in_progress[which].add(task.segment, outcome):
+            if columns := self.in_progress[which].add(task.segment, outcome, len(task.cell.family)):
                 del self.in_progress[which]
                 self._add_replicates(task.cell, columns)
 
@@ -70,8 +73,10 @@ class Checkpoints:
         setup = self.worker.sampler(cell).setup_seconds
         columns["setup_seconds"] = max(columns["setup_seconds"], setup)
         columns["run"] = self.run
-        self.waiting_rows += len(columns["replicate"])
-        self.waiting.setdefault(cell, []).append(columns)
+        times = {name: columns[name] for name in TIMING if name in columns}
+        for member, own in zip(cell.family, [columns, *columns.pop("others")], strict=True):
+            self.waiting_rows += len(own["replicate"])
+            self.waiting.setdefault(member, []).append(own | times)
 
     def save(self) -> None:
         start = time.monotonic()
@@ -83,7 +88,7 @@ class Checkpoints:
                 )
                 self.store.of(cell).write(cell.key, table, self.replace)
             del self.waiting[cell]
-            if not self.tasks_left[cell]:
+            if not self.tasks_left[cell.family[0].key]:
                 self.store.of(cell).compact(cell.key)
         for cell, replicate in self.advanced:
             progress = self.in_progress.get((cell, replicate))

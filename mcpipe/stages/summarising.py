@@ -40,7 +40,8 @@ def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Resu
     def evidence(cell: Cell) -> Evidence:
         row, parts = _described(experiment, cell, store), store.of(cell).parts(cell.key, False)
         parts = [part for part in parts if part.span.start < cell.replicates]
-        if outcome := unfinished.get(cell.key) or _lack(cell, parts):
+        outcome = unfinished.get(cell.key) or unfinished.get(cell.family[0].key)
+        if outcome := outcome or _lack(cell, parts):
             return Evidence(row | {"status": outcome[0], "message": outcome[1]}, {}, {})
         for kind in sorted(kinds):
             for series, lists in (store.note(Note(cell, kind)) or {}).items():
@@ -68,11 +69,15 @@ def _facts(cell: Cell, store: Cells) -> dict[str, Any]:
     notes = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory") if cell.checks)
     recipe = cell.method.recipe
     assert recipe is not None
+    quantities = cell.problem.integrand.quantities
+    denominators = quantities[cell.problem.quantity].denominators if quantities else []
     return {key: value for note in notes for key, value in note.items()} | {
         "constant": cell.problem.integrand.is_constant,
         "is_event": cell.problem.event is not None,
         "adapts": recipe.adapts,
-        "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed),
+        "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed) and not quantities,
+        "is_quantity": bool(quantities),
+        "denominators": [each.name for each in denominators],
     }
 
 

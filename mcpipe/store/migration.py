@@ -7,7 +7,7 @@ import pyarrow as pa
 from mcpipe.errors import InputError
 
 #: Raise it with any new column, and list that below. Released columns keep their names and types.
-FORMAT = 3
+FORMAT = 4
 #: By format, the columns that it added, each with the value that older rows have in it. Where the
 #: summary has had a column of that name for longer, its own stays.
 _ADDED: dict[int, dict[str, object]] = {
@@ -15,6 +15,7 @@ _ADDED: dict[int, dict[str, object]] = {
     3: dict.fromkeys(
         ("effective_share", "largest_value", "tail_index", "pilot_shortfall", "error_estimate")
     ),
+    4: {"quantity": None, "denominator_score": None},
 }
 
 

@@ -98,6 +98,7 @@ IDENTITY = [
     ("n", WHOLE),
     *_fields(REAL, "budget tolerance"),
     ("seed", WHOLE),
+    ("quantity", TEXT),
 ]
 SUMMARY = pa.schema(
     IDENTITY
@@ -123,6 +124,7 @@ REPLICATES = pa.schema(
         ("queued_seconds", REAL),
         ("timing_revision", WHOLE),
         *_fields(REAL, "effective_share largest_value tail_index pilot_shortfall error_estimate"),
+        ("denominator_score", REAL),
     ]
 )
 #: What timing a replicate again replaces.

@@ -33,7 +33,7 @@ def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", run="f
     return Evidence(
         row,
         columns,
-        dict.fromkeys(("constant", "adapts", "is_event", "is_unbiased"), False)
+        dict.fromkeys(("constant", "adapts", "is_event", "is_unbiased", "is_quantity"), False)
         | {"tail_index": 0.0},
     )
 

@@ -74,7 +74,7 @@ def refusal(capsys, *arguments):
         ("f: t^2\nover: [0, 1]", "line 1: f: column 1", '"t" is not a variable'),
         ("f: x[3]\nover: [0, 1]\ndim: 3", "line 1: f", "counted from 0"),
         ("f: x\nover: {x: normal(0, -1)}", "line 2: over.x", "sd must be positive"),
-        ("f: x\nover: {x: [0, 1], y: [0, x]}", "over.y", "multiply f by a comparison"),
+        ("f: x\nover: {y: [0, x], x: [0, 1]}", "over.y", "list x before y"),
         ("f: x", "it.yaml", "over is missing"),
         ("f: {call: absent.f}\nover: [0, 1]", "line 1: f", '"absent" was not found'),
         (OWN + "    controls: {c: {f: z, mean: 1}}", "line 5: integrands.it.controls.c.f", '"z"'),

@@ -3,7 +3,7 @@
 from itertools import product
 
 import pytest
-from contract import broken_promises
+from contract import FORMS, broken_by, broken_promises, measured
 
 from mcpipe.config.files import catalogue
 from mcpipe.diagnostics import notes
@@ -81,6 +81,39 @@ def test_other_settings(name):
 @pytest.mark.parametrize("name", COMBINATIONS)
 def test_every_combination(name):
     assert broken_promises(COMBINATIONS[name]) == []
+
+
+TECHNIQUES_ALONE = {
+    name: {"method": "plain"} | settings
+    for kind in (DESIGNS, FUNCTIONS, PAIRINGS, CONTROLS)
+    for name, settings in kind.items()
+    if settings
+} | {
+    "auto": {"method": "auto"},
+    "pilot": {"method": "control_variates", "fit": "pilot"},
+    "bootstrap": {"method": "plain", "error": "bootstrap"},
+    "given": {"method": "plain", "controls": ["line"], "coefficients": -0.01},
+}
+CANNOT_WORK = {
+    ("dependent limits", "self_normalize"),
+    ("ratio", "combination"),
+    ("log", "combination"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", FORMS)
+def test_every_technique_on_the_other_forms_of_a_problem(form):
+    plain = measured(FORMS[form], {"method": "plain"}, 100)
+    assert [broken_by(row, row["n_variance"], True) for row in plain] == [[]] * len(plain)
+    for name, estimator in TECHNIQUES_ALONE.items():
+        for row, usual in zip(measured(FORMS[form], estimator, 100), plain, strict=True):
+            if (form, name) in CANNOT_WORK:
+                assert (row["status"], bool(row["message"])) == ("skipped", True)
+            else:
+                # Darts at the height of the largest output are crude for the others.
+                widest = usual["n_variance"] * (20 if name == "darts" else 1)
+                assert broken_by(row, widest, None) == [], name
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from typing import Any
 from mcpipe import values
 from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.functions import Reader
-from mcpipe.config.checks.variables import as_data
+from mcpipe.config.checks.statements import as_data
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators import methods
 from mcpipe.estimators.estimator import Recipe

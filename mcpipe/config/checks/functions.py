@@ -64,6 +64,17 @@ class Reader:
             return Call(self.code(value), arguments or self.variables, self.params)
         return self.scope.formula(values.formula_text(value))
 
+    def limit(self, value: Any, before: tuple[Variable, ...]) -> Call:
+        """Read a limit that is a function. It gets the variables that it names, or else all."""
+        if not before:
+            raise InputError("the first variable's limits cannot be functions.")
+        code = self.code(value)
+        names = list(getattr(code.signature, "parameters", ()))
+        known = {variable.name: variable for variable in before}
+        if (own := [name for name in names if name not in self.params]) and set(own) <= set(known):
+            return Call(code, tuple(known[name] for name in own), self.params, before)
+        return Call(code, before, self.params)
+
     def number(self, value: Any) -> float:
         return values.number(value, self.scope)
 
@@ -85,7 +96,10 @@ class Reader:
         if "mean" in entry and "integral" in entry:
             place.report("give mean or integral, not both.")
         elif "mean" in entry and not all(variable.has_distribution for variable in self.variables):
-            (place / "mean").report("an infinite interval has no mean. Give the integral.")
+            (place / "mean").report(
+                "an infinite interval has no mean, nor has one whose limits vary. "
+                "Give the integral."
+            )
         return Control(entry.get("f", name), entry.get("mean"), entry.get("integral"))
 
     def own_control(self, name: str, value: Any) -> Control:

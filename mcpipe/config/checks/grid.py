@@ -87,7 +87,7 @@ def _inline(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
     if not (inline := {key: config[key] for key in layers.INLINE if key in config}):
         return {}
     key = next(iter(inline))
-    if not {"f", "simulate"} & set(inline) and {"integrand", "integrands"} & set(config):
+    if not layers.MAKES_INTEGRAND & set(inline) and {"integrand", "integrands"} & set(config):
         (place / key).report(f"say whose this is: integrands.NAME.{key}.")
         return {}
     if INLINE_NAME not in config.get("integrand", [INLINE_NAME]):

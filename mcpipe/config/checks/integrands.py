@@ -9,23 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe import values
+from mcpipe.config.checks.bodies import BODIES, read_exact, read_function, read_simulator
 from mcpipe.config.checks.functions import Reader
-from mcpipe.config.checks.variables import read_proposal, read_variables, statement
+from mcpipe.config.checks.proposals import read_proposal
+from mcpipe.config.checks.statements import statement
+from mcpipe.config.checks.variables import read_variables
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
+from mcpipe.integrands.focusing import prepared
 from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.user_code.callables import Simulator
 from mcpipe.values import Converter
 
-_FORM = dict.fromkeys(("f", "over", "dim"), values.anything)
+_FORM = dict.fromkeys((*BODIES, "over", "dim"), values.anything)
 SCHEMA: dict[str, Converter] = {
     **_FORM,
     "params": values.named("{a: 1, b: [2, 3]}"),
     "let": values.named("{r: sqrt(x^2 + y^2)}"),
-    "exact": values.formula_text,
+    **dict.fromkeys(("quantity", "exact"), values.anything),
     "controls": values.named("{line: {f: x, mean: 0.5}}"),
     "proposals": values.named("{steep: exponential(2)}"),
     **dict.fromkeys(("conditional", "region", "simulate", "score"), values.anything),
@@ -35,7 +38,9 @@ SCHEMA: dict[str, Converter] = {
     "description": values.text,
 }
 _NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
-_NOT_FOR_SIMULATORS = ("f", "over", "let", "dim", "proposals", "conditional", "region", "score")
+_NOT_FOR_SIMULATORS = (
+    *("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score"),
+)
 
 
 def param_count(entry: Mapping[str, Any]) -> int:
@@ -62,9 +67,10 @@ def read_problems(
     if "simulate" in entry:
         for key in (key for key in _NOT_FOR_SIMULATORS if key in entry):
             (place / key).report("this does not go with simulate, which is a black box.")
-    elif missing := [key for key in ("f", "over") if key not in entry]:
-        place.report(f"{missing[0]} is missing. An integrand has f and over, or else simulate.")
+    elif not _is_complete(entry, place, "An integrand has f and over, or else simulate."):
         return
+    if "quantity" in entry and "outputs" not in entry:
+        (place / "quantity").report("this is a function of outputs, and there are none.")
     data = [
         (place / "depends").read(lambda p: _data_file(p, folders), p)
         for p in entry.get("depends", ())
@@ -86,7 +92,16 @@ def read_problems(
         found = _problem(name, entry, place, Reader(params, folders, data, codes), shown)
         if found is None or len(place.problems) > before:
             return
-        yield found
+        yield from found
+
+
+def _is_complete(entry: Mapping[str, Any], place: Place, rule: str = "") -> bool:
+    given = [key for key in BODIES if key in entry]
+    if len(given) > 1:
+        (place / given[1]).report(f"give {given[0]} or {given[1]}, not both.")
+    elif not given or "over" not in entry:
+        place.report(f"{'over' if given else 'f'} is missing. {rule}".strip())
+    return len(given) == 1 and "over" in entry
 
 
 def _data_file(name: str, folders: Sequence[Path]) -> Path:
@@ -96,7 +111,10 @@ def _data_file(name: str, folders: Sequence[Path]) -> Path:
 
 
 def _params(typed: Mapping[str, Any], entry: Mapping[str, Any], place: Place) -> dict[str, Any]:
-    is_python = "simulate" in entry or not isinstance(entry["f"], str | int | float)
+    bodies = [entry[key] for key in BODIES if key in entry]
+    if isinstance(outputs := entry.get("outputs"), Mapping) and "call" not in outputs:
+        bodies = list(outputs.values())
+    is_python = "simulate" in entry or not all(isinstance(b, str | int | float) for b in bodies)
     params: dict[str, Any] = {}
     for key, value in typed.items():
         with (place / key).checking():
@@ -135,35 +153,40 @@ def _as_shown(typed: Any, value: Any) -> Any:
 
 def _problem(
     name: str, entry: Mapping[str, Any], place: Place, reader: Reader, shown: Mapping[str, Any]
-) -> tuple[Problem, Hints] | None:
-    constants = Scope(reader.params)
+) -> list[tuple[Problem, Hints]] | None:
+    """Give a problem for each quantity, or the one problem of a plain f."""
     if "simulate" in entry:
-        code = (place / "simulate").read(reader.code, entry["simulate"])
-        integrand = Integrand(Simulator(code, reader.params))
+        integrand, variables = read_simulator(entry, reader, place), reader.variables
     else:
-        if (variables := read_variables(entry, constants, place)) is None:
+        if (found := read_variables(entry, reader.params, reader.limit, place)) is None:
             return None
+        variables = found
         reader = reader.over(variables, entry.get("let", {}), place / "let")
-        integrand = Integrand((place / "f").read(reader.function, entry["f"]), variables)
+        integrand = read_function(entry, entry.get("quantity"), reader, variables, place)
     controls = {
         key: reader.control(key, control, place / "controls" / key)
         for key, control in entry.get("controls", {}).items()
     }
     proposals = {
         key: (place / "proposals" / key).read(
-            lambda v: read_proposal(v, integrand.variables, constants), proposal
+            lambda v: read_proposal(v, variables, reader.params), proposal
         )
         for key, proposal in entry.get("proposals", {}).items()
     }
     forms = {
         key: _form(key, entry, place, reader) for key in ("conditional", "region") if key in entry
     }
-    label, exact = entry.get("label", name), None
+    if integrand is None:
+        return None
+    for key, form in forms.items():
+        if form and (form.outputs, form.is_log) != (integrand.outputs, integrand.is_log):
+            (place / key).report("this needs the same f, log_f or outputs as the integrand has.")
+    exact = {}
     if "exact" in entry:
-        exact = (place / "exact").read(reader.number, entry["exact"])
-    event = _event(entry, place, reader) if integrand.f else None
-    problem = Problem(name, label, label, shown, statement(entry), integrand, exact, event=event)
-    return problem, Hints(
+        with (place / "exact").checking():
+            exact = read_exact(entry["exact"], integrand, reader)
+    integrand, event = prepared(integrand), _event(entry, place, reader)
+    hints = Hints(
         integrand=integrand,
         controls=controls,
         proposals=proposals,
@@ -171,27 +194,36 @@ def _problem(
         region=forms.get("region"),
         event=event,
         scope=reader.scope,
-        read_proposal=partial(read_proposal, scope=reader.scope),
+        read_proposal=partial(read_proposal, params=reader.params),
         read_control=reader.own_control,
     )
+    problems = []
+    for i, quantity in enumerate([each.name for each in integrand.quantities] or [None]):
+        label = ": ".join(filter(None, [entry.get("label", name), quantity]))
+        text, value = statement(entry, quantity), exact.get(i)
+        problems.append(Problem(name, label, label, shown, text, integrand, value, (), event, i))
+    return [(problem, hints) for problem in problems]
 
 
 def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Integrand | None:
     """A conditional form or a region: another integrand with the same integral."""
     place, own = place / key, {variable.name: variable for variable in reader.variables}
     form = place.section(entry[key], _FORM, f"a {key} form")
-    if missing := [part for part in ("f", "over") if part not in form]:
-        place.report(f"{missing[0]} is missing.")
+    if not _is_complete(form, place):
         return None
     over = form["over"]
     if isinstance(over, list) and over and all(isinstance(n, str) and n in own for n in over):
         variables = tuple(own[name] for name in over)
+        for i, variable in enumerate(variables):
+            if needed := sorted(variable.parents - set(over[:i])):
+                (place / "over").report(f"{variable.name} needs {needed[0]} to come before it.")
+                return None
     else:
         inherited = {
             n: v.length for n, v in own.items() if v.length and isinstance(over, dict) and n in over
         }
         if (
-            found := read_variables({"dim": inherited} | form, Scope(reader.params), place)
+            found := read_variables({"dim": inherited} | form, reader.params, reader.limit, place)
         ) is None:
             return None
         variables = found
@@ -199,12 +231,8 @@ def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> I
     others = tuple(v for name, v in own.items() if name not in {w.name for w in variables})
     lets = entry.get("let", {}) if key == "conditional" else {}
     inner = reader.over((*variables, *others), lets, place / "let")
-    with (place / "f").checking():
-        f = inner.function(form["f"], variables)
-        if stray := f.variables - {variable.name for variable in variables}:
-            raise InputError(f'this uses "{min(stray)}", which is not in its own over.')
-        return Integrand(f, variables)
-    return None
+    found_form = read_function(form, entry.get("quantity"), inner, variables, place)
+    return found_form and prepared(found_form)
 
 
 def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> Event | None:

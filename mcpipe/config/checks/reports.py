@@ -13,7 +13,7 @@ from mcpipe.store.schemas import HEADINGS, PLOTTABLE
 from mcpipe.values import Converter
 
 _FILTERS = {
-    **dict.fromkeys(("integrand", "estimator"), values.several(values.text)),
+    **dict.fromkeys(("integrand", "estimator", "quantity"), values.several(values.text)),
     **dict.fromkeys(("n", "budget", "tolerance", "seed"), values.several(values.number)),
 }
 

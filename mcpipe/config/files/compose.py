@@ -160,12 +160,8 @@ def _aimed(overrides: Sequence[Override], base: Mapping[str, Any]) -> Sequence[O
     given = {**base, **{o.path[0]: o.value for o in overrides}}
     names = given.get("integrand") or base.get("integrands")
     names = [names] if isinstance(names, str) else names
-    if (
-        given.get("f")
-        or given.get("simulate")
-        or not isinstance(names, list | dict)
-        or len(names) != 1
-    ):
+    is_inline = any(map(given.get, layers.MAKES_INTEGRAND))
+    if is_inline or not isinstance(names, list | dict) or len(names) != 1:
         return overrides
     place = ("integrands", str(*names))
     return [

@@ -12,9 +12,15 @@ from mcpipe.config.files.places import Place
 log = logging.getLogger("mcpipe")
 SIZES = ("n", "budget", "tolerance")
 #: The keys of an integrand that may stand at the top level, for the one-line form.
-INLINE = ("f", "over", "dim", "params", "let", "exact", "controls", "proposals", "simulate")
+INLINE = (
+    *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let"),
+    *("exact", "controls", "proposals", "simulate"),
+)
+#: Each of these says what is integrated, and so replaces the others.
+_BODIES = {"f", "log_f", "outputs"}
+MAKES_INTEGRAND = {*_BODIES, "simulate"}
 #: What an integrand is. Changing any of these makes what was known about it out of date.
-_DEFINING = {"f", "over", "dim", "let", "simulate"}
+_DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let"}
 _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", "threshold"}
 _WORDS = ("label", "description")
 
@@ -44,8 +50,13 @@ def with_axes(layer: dict[str, Any]) -> dict[str, Any]:
 
 def integrand_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
     """A true value and controls must not outlive a change to the function that they describe."""
-    if "simulate" in top or {"f", "over"} <= set(top):
+    bodies = _BODIES & set(top)
+    if "simulate" in top or (bodies and "over" in top):
         return dict(top)
+    replaced = {"exact"} if "quantity" in top else set()
+    if bodies:
+        replaced |= _BODIES - bodies | ({"quantity"} if "outputs" not in bodies else set())
+    base = {key: value for key, value in base.items() if key not in replaced}
     if changed := sorted(_DEFINING & set(top)):
         if dropped := [key for key in base if key in _DERIVED and key not in (*top, *_WORDS)]:
             log.warning(
@@ -65,7 +76,7 @@ def estimator_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, A
 def experiment_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
     result = {key: value for key, value in merged(base, top).items() if key not in INLINE}
     result |= integrand_on(*({k: layer[k] for k in INLINE if k in layer} for layer in (base, top)))
-    if {"f", "simulate"} & set(top) and "integrand" not in top:
+    if MAKES_INTEGRAND & set(top) and "integrand" not in top:
         result["integrand"] = None
     for kind, lay in (("integrands", integrand_on), ("estimators", estimator_on)):
         old, new = base.get(kind), top.get(kind)

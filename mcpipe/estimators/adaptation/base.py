@@ -53,7 +53,9 @@ class Adaptation(Technique, ABC):
         """
 
     def least_pilot(self, stack: Stack) -> int:
-        return _LEAST_POINTS * stack.base.evaluations
+        return (
+            _LEAST_POINTS if stack.base.outputs == 1 else 2 * _LEAST_POINTS
+        ) * stack.base.evaluations
 
     def usual_pilot(self, n: int) -> float:
         return min(n / 8, 40 * n**0.5)

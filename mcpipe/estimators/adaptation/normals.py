@@ -9,8 +9,8 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.adaptation.steps import Steps
-from mcpipe.estimators.faults import nan_at_faults
 from mcpipe.estimators.target import Sample, Wrapper
+from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.measures.distributions.base import interior
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.faults import nan_at_faults
 from mcpipe.estimators.pieces import piece_size
 from mcpipe.estimators.target import Target
+from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.points import Cube
 
@@ -39,9 +39,9 @@ class Heights:
 
         def heights(some: Array) -> Array:
             if self.event is None:
-                return np.log(np.abs(self.target(form(some)).value))[None]
+                return self.target.log_size(form(some))[None]
             score, threshold = self.event
-            variables, _ = self.target.sources[0].measure(form(some))
+            variables = self.target.sources[0].measure(form(some)).variables
             return np.minimum(score(variables) - threshold, 0)[None]
 
         size = piece_size(len(points))

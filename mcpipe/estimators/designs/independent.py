@@ -41,7 +41,7 @@ class Independent(Design):
 
     def layout(self, stack: Stack, allowance: Allowance, left: int) -> Layout:
         sources = stack.target.sources if stack.form is Draws else ()
-        requests = len(sources[0].measure.variables) if sources else 1
+        requests = sources[0].measure.requests if sources else 1
         return IndependentPoints(stack.target.dim, stack.form, requests)
 
     @classmethod

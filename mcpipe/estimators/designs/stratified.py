@@ -13,11 +13,13 @@ from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.designs.boxes import Boxes
 from mcpipe.estimators.estimator import Allowance
+from mcpipe.estimators.reduction.means import Means
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.technique import Candidate, Request
 from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.blends import measure_of
 from mcpipe.integrands.measures.measure import Factor, Measure
 
 _MOST_STRATA = 1_000_000
@@ -49,7 +51,10 @@ class Stratified(Design):
 
     @classmethod
     def read(cls, request: Request) -> Self:
-        settings, measure = request.settings, Measure(request.integrand.variables, request.proposal)
+        settings, measure = (
+            request.settings,
+            measure_of(request.integrand.variables, request.proposal),
+        )
         axes = _axes(settings["stratify"], measure) if "stratify" in settings else (0,)
         counts = tuple(settings.get("counts", ()))
         if "edges" in settings:
@@ -122,7 +127,8 @@ class Stratified(Design):
         even = replace(cast(Boxes, run.layout), shares=None)
         (seen,) = replace(run, layout=even).extended(pilot).folds
         assert seen is not None
-        shares = self._neyman_shares(np.sqrt(np.abs(seen.scatter[..., 0, 0])), float(seen.count))
+        scatter = run.reducer.leading_scatter(Means(seen, even.probabilities, seen.unit))
+        shares = self._neyman_shares(np.sqrt(np.abs(scatter)), float(seen.count))
         return replace(run, layout=replace(even, shares=shares))
 
     def _neyman_shares(self, sd: Array, pilot_steps: float) -> Array:
@@ -171,6 +177,10 @@ def _axes(names: list[str], measure: Measure) -> tuple[int, ...]:
 
 def _cuts(edges: Array, factor: Factor) -> tuple[float, ...]:
     name, distribution = factor.variable.name, factor.drawn_from
+    if not distribution.is_fixed:
+        raise Inapplicable(
+            f"edges need one distribution for {name}, and it has several. Use strata."
+        )
     low, high = distribution.support
     if not (np.diff(edges) > 0).all():
         raise InputError("edges must increase.")

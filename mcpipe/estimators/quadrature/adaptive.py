@@ -27,18 +27,20 @@ class GaussKronrod(Rule):
         # SciPy evaluates a region's 15 Kronrod nodes twice, and its 7 Gauss nodes once.
         return 2 * 15**self.integrand.dim + 7**self.integrand.dim
 
-    def apply(self, n: int, ledger: Ledger) -> tuple[float, float]:
+    def apply(self, n: int, ledger: Ledger) -> tuple[Array, Array]:
         from scipy.integrate import cubature
 
         target, corner = FunctionTarget.of(self.integrand), np.zeros(self.integrand.dim)
-        inside, hidden = inner_point(target.dim), 0.0
+        inside, hidden = inner_point(target.dim), np.zeros(target.outputs)
+
+        def outputs(u: Array) -> Array:
+            return np.array(target(Uniforms(u)).arrays)
 
         def values_at(u: Array) -> Array:
-            nonlocal hidden
-            values, poles = past_singularities(lambda v: target(Uniforms(v)).value, u.T, inside)
+            values, poles = past_singularities(outputs, target.outputs, u.T, inside)
             ledger.evaluations += len(u)
-            hidden = max(hidden, _POLE_MASS * poles.max())
-            return values
+            np.maximum(hidden, _POLE_MASS * poles.max(axis=1), out=hidden)
+            return values.T
 
         splits = (n // self.smallest() - 1) // 2**target.dim
         result = cubature(
@@ -50,4 +52,4 @@ class GaussKronrod(Rule):
             atol=0 if splits else np.inf,
             max_subdivisions=splits,
         )
-        return float(result.estimate), abs(float(result.error)) + hidden
+        return result.estimate, np.abs(result.error) + hidden

@@ -15,10 +15,10 @@ from scipy import special
 from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.quadrature.rules import TensorProduct
+from mcpipe.estimators.quadrature.tensor_product import TensorProduct
 from mcpipe.estimators.settings import axis
 from mcpipe.integrands.measures.distributions.continuous import Exponential, Gamma, Normal
-from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.domains import Interval, Variable
 
 #: Per family: SciPy's roots, log ω, and the most nodes for which the weights can be computed.
 _FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
@@ -50,7 +50,14 @@ class Gauss(TensorProduct):
         return self.nodes or 1
 
     def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
-        finite_ends = np.isfinite(variable.distribution.support).sum()
+        finite_ends = int(np.isfinite(variable.distribution.support).sum())
+        focus = getattr(variable.domain, "focus", None)
+        if (
+            focus
+            and np.abs(np.subtract(variable.distribution.support, focus[0])).min() > 10 * focus[1]
+        ):
+            # The mass lies so far from the end that it may as well be on the whole line.
+            finite_ends = 0
         family = self.family or ("hermite", "laguerre", "legendre")[finite_ends]
         if (self.nodes or 0) > (limit := _FAMILIES[family][2]):
             raise Inapplicable(f"the {family} rule has {limit} nodes at most.")
@@ -74,6 +81,13 @@ def _standard(family: str, nodes: int) -> tuple[Array, Array]:
 def _placement(variable: Variable, family: str) -> tuple[float, float]:
     """Origin and scale that take the family's standard range to the variable's."""
     domain, (low, high) = variable.domain, variable.distribution.support
+    if isinstance(domain, Interval) and domain.focus and family in ("hermite", "laguerre"):
+        location, scale = domain.focus
+        if family == "hermite":
+            return location, scale * np.sqrt(2)
+        end = low if np.isfinite(low) else high
+        if np.isfinite(end):
+            return end, np.copysign(max(scale, abs(location - end)), location - end)
     if family == "hermite":
         return (domain.mean, domain.sd * np.sqrt(2)) if isinstance(domain, Normal) else (0.0, 1.0)
     if family == "laguerre" and np.isfinite(low):

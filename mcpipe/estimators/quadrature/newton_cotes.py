@@ -15,7 +15,7 @@ import numpy as np
 from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.quadrature.rules import TensorProduct
+from mcpipe.estimators.quadrature.tensor_product import TensorProduct
 from mcpipe.estimators.settings import axis
 from mcpipe.integrands.measures.domains import Variable
 

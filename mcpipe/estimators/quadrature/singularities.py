@@ -5,29 +5,29 @@ from collections.abc import Callable
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.faults import nan_at_faults
+from mcpipe.integrands.faults import nan_at_faults
 
 #: A node is moved these shares of the way towards the inside of the domain.
 _NEAR, _FARTHER = 1e-12, 1e-9
 
 
 def past_singularities(
-    evaluate: Callable[[Array], Array], nodes: Array, inside: Array
+    evaluate: Callable[[Array], Array], rows: int, nodes: Array, inside: Array
 ) -> tuple[Array, Array]:
-    """Give the values at `nodes`, and the size of any pole beside them times its distance.
+    """Give `rows` values at each node, and the height of any pole beside it times its distance.
 
     Where the integrand fails at a node but not beside it, a 0/0 gets its limit. A pole counts as 0,
     which is right in the limit if it is integrable (Davis and Rabinowitz, 1984). An integrand that
     fails beside the node too raises its error.
     """
-    values = nan_at_faults(lambda some: evaluate(some)[None], nodes, 1)[0]
-    poles = np.zeros(len(values))
-    if (failed := np.isnan(values)).any():
+    values = nan_at_faults(evaluate, nodes, rows)
+    poles = np.zeros_like(values)
+    if (failed := np.isnan(values[0])).any():
         at = nodes[:, failed]
         near, farther = (evaluate(at + share * (inside - at)) for share in (_NEAR, _FARTHER))
         has_limit = np.abs(near - farther) <= 0.01 * np.abs(near)
-        values[failed] = np.where(has_limit, near, 0)
-        poles[failed] = np.where(has_limit, 0, np.abs(near) * _NEAR)
+        values[:, failed] = np.where(has_limit, near, 0)
+        poles[:, failed] = np.where(has_limit, 0, np.abs(near) * _NEAR)
     return values, poles
 
 

@@ -14,7 +14,7 @@ from mcpipe.estimators.reduction.moments import Moments
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import axis
 from mcpipe.estimators.stack import Stack
-from mcpipe.estimators.streams import Streams, uniform
+from mcpipe.estimators.streams import uniform
 from mcpipe.estimators.technique import Request, Technique
 from mcpipe.values import one_of
 
@@ -55,11 +55,16 @@ def _with_resampled_error(estimates: Estimates, run: SamplingRun) -> Estimates:
     pools = [_by_stratum(fold, len(probabilities)) for fold in folds if fold]
     again = []
     for rows in piece_sizes(_RESAMPLES, 1, sum(values.shape[1] for values, _ in pools)):
-        moments = tuple(_resampled(values, counts, rows, run.streams) for values, counts in pools)
+        moments = tuple(_resampled(values, counts, rows, run) for values, counts in pools)
         resampled = run.reducer(moments, probabilities)
         assert resampled is not None
-        again.append(resampled.estimate)
-    deviations = np.concatenate(again) - again[0][0]
+        again.append([each.estimate for each in resampled.each])
+    pairs = zip(estimates.each, np.hstack(again), strict=True)
+    return Estimates.together(_with_spread_of(own, values) for own, values in pairs)
+
+
+def _with_spread_of(estimates: Estimates, resampled: Array) -> Estimates:
+    deviations = resampled - resampled[0]
     scale = np.abs(deviations).max() or 1.0
     return replace(
         estimates,
@@ -74,9 +79,11 @@ def _by_stratum(pieces: Sequence[Groups], strata: int) -> tuple[Array, Array]:
     return values[:, np.argsort(stratum, kind="stable")], np.bincount(stratum)
 
 
-def _resampled(values: Array, counts: Array, rows: int, streams: Streams) -> Moments:
+def _resampled(values: Array, counts: Array, rows: int, run: SamplingRun) -> Moments:
     # Drawing m - 1 of m groups (Rao and Wu) makes the variance unbiased, also for small m.
     drawn = np.maximum(counts - 1, 1)
-    u = streams.draw(uniform, rows, int(drawn.sum()))[0]
+    u = run.streams.draw(uniform, rows, int(drawn.sum()))[0]
     index = (counts.cumsum() - counts).repeat(drawn) + (u * counts.repeat(drawn)).astype(np.intp)
-    return Moments.of(list(values[:, index.ravel()]), np.tile(drawn, (rows, 1)), rows)
+    return Moments.of(
+        list(values[:, index.ravel()]), np.tile(drawn, (rows, 1)), rows, run.reducer.outputs
+    )

@@ -95,7 +95,9 @@ class Fitting(Technique):
         trial = replace(run, layout=run.layout.for_pilot(stack, pilot))
         if (found := trial.extended(pilot).result()) is None:
             raise ReplicateError("the budget is too small for one draw of the pilot.")
-        return replace(run, reducer=_with_coefficients(run.reducer, found.details["coefficients"]))
+        first, *others = (np.nan_to_num(each.details["coefficients"]) for each in found.each)
+        reducer = replace(_with_coefficients(run.reducer, first), other_coefficients=tuple(others))
+        return replace(run, reducer=reducer)
 
 
 def _with_coefficients(reducer: Reducer, coefficients: Any) -> Reducer:

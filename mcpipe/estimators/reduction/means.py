@@ -5,7 +5,8 @@ covariance is Σ pₛ² Sₛ / nₛ, for the sample covariance Sₛ of each stra
 A design without strata counts as one.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +17,28 @@ from mcpipe.estimators.reduction.moments import Moments
 
 @dataclass(frozen=True)
 class Estimates:
-    """One entry per replicate. `details` holds further columns of the table of replicates."""
+    """One entry per replicate. `details` holds further columns of the table of replicates.
+
+    A quantity has its `slopes` by the outputs, with a row for each. The first quantity carries the
+    `others`.
+    """
 
     estimate: Array
     std_error: Array
     dof: Array
     details: dict[str, Array] = field(default_factory=dict)
+    slopes: Array | None = None
+    others: tuple["Estimates", ...] = ()
+
+    @classmethod
+    def together(cls, each: Iterable["Estimates"]) -> "Estimates":
+        first, *others = each
+        return replace(first, others=tuple(others))
+
+    @property
+    def each(self) -> tuple["Estimates", ...]:
+        """Those of every quantity."""
+        return self, *self.others
 
 
 @dataclass(frozen=True)

@@ -16,31 +16,32 @@ _NO_SCALE = 2.0**-1000
 class Moments:
     """For k columns, `mean` has shape (replicates, strata, k), and `scatter` a further axis of k.
 
-    `count` is one number, or one per replicate and stratum. In `scatter` the first column is in
-    multiples of `unit`, a power of two, so that the square of 1e-200 does not vanish.
+    `count` is one number, or one per replicate and stratum. In `scatter` the first `outputs`
+    columns are in multiples of `unit`, a power of two, so that 1e-200 can be squared.
     """
 
     count: Array
     mean: Array
     scatter: Array
     unit: float = 1.0
+    outputs: int = 1
 
     @classmethod
-    def of(cls, columns: list[Array], counts: int | Array, rows: int) -> "Moments":
-        moments = cls._unscaled(columns, counts, rows)
-        if 1e-200 < moments.scatter[..., 0, 0].max() < 1e200:
-            return moments
-        peak = float(np.abs(columns[0]).max())
-        if peak == 0:
-            return cls(moments.count, moments.mean, moments.scatter, _NO_SCALE)
-        if 1e-80 < peak < 1e80:
-            return moments
+    def of(
+        cls, columns: list[Array], counts: int | Array, rows: int, outputs: int = 1
+    ) -> "Moments":
+        count, mean, scatter = cls._unscaled(columns, counts, rows)
+        if 1e-200 < scatter[..., :outputs, :outputs].max() < 1e200:
+            return cls(count, mean, scatter, 1.0, outputs)
+        peak = float(np.abs(columns[:outputs]).max())
+        if peak == 0 or 1e-80 < peak < 1e80:
+            return cls(count, mean, scatter, 1.0 if peak else _NO_SCALE, outputs)
         unit = max(2.0 ** np.floor(np.log2(peak)), _NO_SCALE)
-        scaled = cls._unscaled([columns[0] / unit, *columns[1:]], counts, rows)
-        return cls(moments.count, moments.mean, scaled.scatter, unit)
+        scaled = [*(column / unit for column in columns[:outputs]), *columns[outputs:]]
+        return cls(count, mean, cls._unscaled(scaled, counts, rows)[2], unit, outputs)
 
-    @classmethod
-    def _unscaled(cls, columns: list[Array], counts: int | Array, rows: int) -> "Moments":
+    @staticmethod
+    def _unscaled(columns: list[Array], counts: int | Array, rows: int) -> tuple[Array, ...]:
         # Measured from each stratum's first value, 1e8 + x keeps its digits and a constant has
         # a variance of exactly 0.
         if isinstance(counts, int):
@@ -49,7 +50,7 @@ class Moments:
             origins, sums, products = _uneven_sums(columns, counts)
         count = np.asarray(counts, dtype=float)
         offset = sums / np.maximum(count, 1)[..., None]
-        return cls(count, origins + offset, products - sums[..., None] * offset[..., None, :])
+        return count, origins + offset, products - sums[..., None] * offset[..., None, :]
 
     def __add__(self, other: "Moments") -> "Moments":
         """Chan, Golub and LeVeque's update."""
@@ -57,23 +58,37 @@ class Moments:
         count = self.count + other.count
         share = (other.count / np.maximum(count, 1))[..., None]
         gap = other.mean - self.mean
-        scaled = in_units(gap, unit)
+        scaled = in_units(gap, unit, self.outputs)
         between = (scaled * share * self.count[..., None])[..., None] * scaled[..., None, :]
         scatter = self.scatter_in(unit) + other.scatter_in(unit) + between
-        return Moments(count, self.mean + gap * share, scatter, unit)
+        return Moments(count, self.mean + gap * share, scatter, unit, self.outputs)
 
     def scatter_in(self, unit: float) -> Array:
         if unit == self.unit:
             return self.scatter
-        factor = in_units(np.ones(self.mean.shape[-1]), unit / self.unit)
+        factor = in_units(np.ones(self.mean.shape[-1]), unit / self.unit, self.outputs)
         return self.scatter * factor * factor[:, None]
 
+    def projected(self, slopes: Array) -> "Moments":
+        """Put one sum of the outputs in their place. `slopes` has shape (outputs, replicates)."""
+        matrix = projection(slopes, self.mean.shape[-1])[:, None]
+        mean, scatter = matrix @ self.mean[..., None], matrix @ self.scatter @ matrix.swapaxes(2, 3)
+        return Moments(self.count, mean[..., 0], scatter, self.unit)
 
-def in_units(values: Array, unit: float) -> Array:
-    """Express the first column, along the last axis, in multiples of `unit`."""
+
+def projection(slopes: Array, columns: int) -> Array:
+    """Give each replicate's matrix from the columns to Σ slope × output, and the other columns."""
+    outputs, replicates = slopes.shape
+    matrix = np.tile(np.eye(columns)[outputs - 1 :], (replicates, 1, 1))
+    matrix[:, 0, :outputs] = slopes.T
+    return matrix
+
+
+def in_units(values: Array, unit: float, outputs: int = 1) -> Array:
+    """Express the first columns, along the last axis, in multiples of `unit`."""
     if unit == 1:
         return values
-    return np.concatenate([values[..., :1] / unit, values[..., 1:]], axis=-1)
+    return np.concatenate([values[..., :outputs] / unit, values[..., outputs:]], axis=-1)
 
 
 def merged(parts: Iterable[Moments | None]) -> Moments | None:

@@ -36,7 +36,8 @@ class SelfNormalising(Technique):
     def read(cls, request: Request) -> Self:
         if request.proposal and not all(v.has_distribution for v in request.integrand.variables):
             raise Inapplicable(
-                "self-normalising needs a distribution, and an infinite interval has none."
+                "self-normalising needs a distribution, and an infinite interval has none, nor has "
+                "one whose limits vary."
             )
         return cls()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from mcpipe import values
-from mcpipe.errors import InputError
+from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.settings import Settings, axis, axis_of_lists, constant
 from mcpipe.estimators.target import VALUE, Column, FunctionTarget, Sample, Target
@@ -49,6 +49,10 @@ class Combination(Technique):
     @classmethod
     def read(cls, request: Request) -> Self:
         settings = request.settings
+        if request.integrand.quantities:
+            raise Inapplicable(
+                "a combination weighs estimates of one integral, and not of a function of it."
+            )
         members = tuple(request.parts(settings["of"], False).values())
         if len(members) < 2:
             raise InputError("a combination needs two different members or more in of.")

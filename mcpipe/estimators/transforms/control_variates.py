@@ -117,7 +117,12 @@ def _mean(name: str, control: Control, target: FunctionTarget | SimulatorTarget)
     if control.integral is not None:
         return control.integral / integrand.volume
     # Variables that the control leaves out only scale its integral, if they have a distribution.
-    used = [v for v in integrand.variables if v.name in f.variables or not v.has_distribution]
+    is_linked = any(v.parents for v in integrand.variables)
+    used = [
+        v
+        for v in integrand.variables
+        if is_linked or v.name in f.variables or not v.has_distribution
+    ]
     alone = Integrand(f, tuple(used or integrand.variables))
     if (reference := reference_value(alone)) is None:
         raise InputError(f'quadrature cannot find the mean of the control "{name}". Give its mean.')

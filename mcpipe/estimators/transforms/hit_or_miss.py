@@ -71,8 +71,9 @@ class DartThrowing(Transform):
     extra_dimensions = 1
 
     def sample(self, inner: Target, points: Cube) -> Sample:
-        value, *others = inner(points.leading(inner.dim)).arrays
-        return Sample([self.top * np.floor(value / self.top + points.u[inner.dim]), *others])
+        arrays, count = inner(points.leading(inner.dim)).arrays, inner.outputs
+        scored = (self.top * np.floor(a / self.top + points.u[inner.dim]) for a in arrays[:count])
+        return Sample([*scored, *arrays[count:]])
 
     def added_variance(self, value: Array) -> Array:
         chance = np.abs(value / self.top) % 1
@@ -86,6 +87,8 @@ class DartThrowing(Transform):
     def read(cls, request: Request) -> Self:
         if "height" not in request.settings:
             return cls(None)
+        if request.integrand.is_log:
+            raise Inapplicable("height is in the units of f, and this integrand is a log.")
         if (height := request.number(request.settings["height"])) <= 0:
             raise InputError("height must be above 0.")
         return cls(height)
@@ -110,10 +113,13 @@ def _largest_value(target: Target) -> float:
     def fixed_points(number: int) -> Array:
         return np.random.default_rng(number).random((target.dim, number))
 
+    def sizes_at(u: Array) -> Array:
+        return np.abs(target(Uniforms(u)).arrays[: target.outputs]).max(axis=0)
+
     u = fixed_points(min(4096, piece_size(target.dim)))
-    sizes = np.abs(target(Uniforms(u)).value)
+    sizes = sizes_at(u)
     for reach in 0.3 ** np.arange(1, 13):
         best = u[:, np.argmax(sizes), None]
         u = np.hstack([best, (best + reach * (fixed_points(32) - 0.5)).clip(1e-9, 1 - 1e-9)])
-        sizes = np.abs(target(Uniforms(u)).value)
+        sizes = sizes_at(u)
     return float(sizes.max())

@@ -1,6 +1,5 @@
 """Importance sampling."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
 from mcpipe import values
@@ -10,7 +9,7 @@ from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.technique import Axes, Candidate, Request, Technique
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.blends import Blend, Proposal
 
 
 class Importance(Technique):
@@ -67,13 +66,19 @@ class Importance(Technique):
         return 6 * sum(v.width for v in measure.variables if v.name in measure.proposal)
 
 
-def _for_what_remains(name: str, request: Request) -> Mapping[str, Distribution]:
+def _for_what_remains(name: str, request: Request) -> Proposal:
     """Keep the part of an offered proposal whose variables a stand-in still has."""
 
     def kinds(integrand: Integrand) -> set[tuple[str, int | None, bool]]:
         return {(v.name, v.length, v.distribution.discrete) for v in integrand.variables}
 
     remaining = {kind[0] for kind in kinds(request.integrand) & kinds(request.hints.integrand)}
-    if not (kept := {k: q for k, q in request.hints.proposals[name].items() if k in remaining}):
+    offered = request.hints.proposals[name]
+    parts = offered.parts if isinstance(offered, Blend) else (offered,)
+    kept = tuple(
+        {key: law for key, law in part.items() if {key, *law.parents} <= remaining}
+        for part in parts
+    )
+    if not any(kept):
         raise Inapplicable(f'the proposal "{name}" is for none of the variables that remain.')
-    return kept
+    return Blend(kept, offered.weights) if isinstance(offered, Blend) else kept[0]

@@ -1,15 +1,14 @@
 """From a formula's tree to its steps: names, shapes and constants are all settled here."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.formulas.formula import Formula, Step
+from mcpipe.integrands.formulas.formula import Formula, Step, extracted, needed_for
 from mcpipe.integrands.formulas.operations import CONSTANTS, FUNCTIONS, OPERATIONS, SYNONYMS
-from mcpipe.integrands.formulas.syntax import FormulaError, Node, bottom_up, parse
+from mcpipe.integrands.formulas.syntax import NO_COMPLEX, FormulaError, Node, bottom_up, parse
 
 MAX_DIMENSION = 100_000
 _MAX_CONSTANTS = 100 * MAX_DIMENSION
@@ -52,12 +51,26 @@ class Scope:
         return interpret(text, self.formula_of)
 
     def formula_of(self, tree: Node) -> Formula:
+        return extracted(self._steps, self._number_of(tree))
+
+    def _number_of(self, tree: Node) -> int:
         result = self._compile(tree)
         if (length := self._steps[result].length) is not None:
             raise FormulaError(
                 tree, f"this gives a vector of {length}, not a number. Use sum, prod or an index."
             )
-        return self._extract(result)
+        return result
+
+    def stacked(self, texts: Sequence[str]) -> Formula:
+        """Make one formula with a row for each text, so that what they share is computed once."""
+        rows = [interpret(text, self._number_of) for text in texts]
+        return extracted(self._steps, self._emit("list", rows, len(rows)))
+
+    def value_or_formula(self, tree: Node) -> Any:
+        """Give what `value_of` gives, or a formula, perhaps of a vector, if there are variables."""
+        result = self._compile(tree)
+        is_constant = self._steps[result].operation == "constant"
+        return self.value_of(tree) if is_constant else extracted(self._steps, result)
 
     def value(self, text: str) -> Any:
         """The number, or list of numbers, that a formula without variables stands for."""
@@ -76,7 +89,7 @@ class Scope:
         event = interpret(text, self._compile)
         margins: dict[int, int] = {}
         where = Node("", "", 0)
-        for i in self._needed_for(event):
+        for i in needed_for(self._steps, event):
             name, arguments = self._steps[i].operation, self._steps[i].arguments
             if name in (">", ">=", "<", "<="):
                 larger, smaller = arguments if ">" in name else reversed(arguments)
@@ -84,22 +97,7 @@ class Scope:
             elif name in ("and", "or") and all(j in margins for j in arguments):
                 either = "max" if name == "or" else "min"
                 margins[i] = self._apply(where, either, *(margins[j] for j in arguments))
-        return self._extract(margins[event]) if event in margins else None
-
-    def _needed_for(self, result: int) -> list[int]:
-        needed, stack = {result}, [result]
-        while stack:
-            new = set(self._steps[stack.pop()].arguments) - needed
-            needed |= new
-            stack += new
-        return sorted(needed)
-
-    def _extract(self, result: int) -> Formula:
-        place = {old: new for new, old in enumerate(self._needed_for(result))}
-        steps = (self._steps[i] for i in place)
-        return Formula(
-            tuple(replace(s, arguments=tuple(place[i] for i in s.arguments)) for s in steps)
-        )
+        return extracted(self._steps, margins[event]) if event in margins else None
 
     def _add(self, step: Step) -> int:
         self._steps.append(step)
@@ -134,7 +132,7 @@ class Scope:
                 if not arguments or any(self._steps[i].length for i in arguments):
                     raise FormulaError(node, "a list holds one or more single numbers.")
                 return self._emit("list", arguments, len(arguments))
-            case "index" | "slice":
+            case "index" | "slice" | "stride":
                 return self._subscript(node, *arguments)
         if node.text == "^" and (power := self._small_power(node, *arguments)) is not None:
             return power
@@ -149,7 +147,8 @@ class Scope:
             raise FormulaError(node, f'"{node.text}" is a function: write {node.text}(...).')
         known = [name for name in self._names if name not in CONSTANTS] + ["pi", "e", "inf"]
         cause = f'"{node.text}" is not a variable, param or constant here.'
-        raise FormulaError(node, f"{cause} {suggestion(node.text, known)}")
+        hint = NO_COMPLEX if node.text in ("i", "I", "j") else suggestion(node.text, known)
+        raise FormulaError(node, f"{cause} {hint}")
 
     def _call(self, node: Node, arguments: list[int]) -> int:
         name = SYNONYMS.get(node.text, node.text)
@@ -186,6 +185,13 @@ class Scope:
         if node.kind == "index":
             self._whole(node, bounds[0], -length, length - 1, note)
             return self._emit("index", [vector, *bounds], None)
+        if node.kind == "stride":
+            step, *given = (self._whole(node, i, -length, length, note) for i in bounds)
+            limits = dict(zip(node.text.split(), given, strict=True))
+            taken = range(length)[limits.get("start") : limits.get("stop") : step] if step else ()
+            if not taken:
+                raise FormulaError(node, f"this slice is empty.{note}")
+            return self._emit("take", [vector, self._constant(list(taken))], len(taken))
         start, stop = (*bounds, self._constant(length))[:2]
         ends = slice(*(self._whole(node, i, -length, length, note) for i in (start, stop)))
         if (ends.start, ends.stop) == (1, length) and len(bounds) == 2:

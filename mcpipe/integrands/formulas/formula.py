@@ -1,7 +1,7 @@
 """A compiled formula: a list of NumPy steps, run in place where that is safe."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.formulas.operations import OPERATIONS
+from mcpipe.integrands.faults import are_finite
+from mcpipe.integrands.formulas.operations import MASKING, OPERATIONS
 
 
 @dataclass(frozen=True)
@@ -49,26 +50,59 @@ class Formula:
         return {step.value for step in self.steps if step.operation == "variable"}
 
     @property
+    def length(self) -> int | None:
+        """None if it gives a number at each point."""
+        return self.steps[-1].length
+
+    @property
+    def divisors(self) -> list["Formula"]:
+        """The parts of it that it divides by, unless they are constants."""
+
+        def divisor(step: Step) -> int | None:
+            if step.operation == "^":
+                exponent = self.steps[step.arguments[1]]
+                is_negative = exponent.operation == "constant" and np.all(exponent.value < 0)
+                return step.arguments[0] if is_negative else None
+            return step.arguments[1] if step.operation == "/" else None
+
+        places = (place for place in map(divisor, self.steps) if place is not None)
+        parts = (extracted(self.steps, place) for place in places)
+        return [part for part in parts if part.variables and part.length is None]
+
+    @property
     def nanoseconds(self) -> float:
         """Guess its time per point from a count of operations."""
         return 2 + 0.7 * sum(step.length or 1 for step in self.steps if step.arguments)
 
     def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
         """Unlike a user's function, a formula takes the points of many replicates at once."""
-        count = next(iter(points.values())).shape[-1]
-        if self.steps[-1].operation == "constant":
-            return np.full(count, self.steps[-1].value)
+        count, last = next(iter(points.values())).shape[-1], self.steps[-1]
+        if last.operation == "constant":
+            return np.full((last.length, count) if last.length else count, last.value)
         if count <= self._most_points:
-            return self._run(points)
+            return self._masked(points)
         parts = (slice(i, i + self._most_points) for i in range(0, count, self._most_points))
-        return np.concatenate([self._run({k: x[..., s] for k, x in points.items()}) for s in parts])
+        return np.hstack([self._masked({k: x[..., s] for k, x in points.items()}) for s in parts])
+
+    def _masked(self, points: Mapping[str, Array]) -> Array:
+        """A product with an exact 0 is 0. That is slow, so it is done only where there is NaN."""
+        values = self._run(points)
+        if self._has_product and not are_finite(values):
+            undefined = np.flatnonzero(np.isnan(np.atleast_2d(values)).any(axis=0))
+            again = {name: x[..., undefined] for name, x in points.items()}
+            values[..., undefined] = self._run(again, is_masking=True)
+        return values
+
+    @cached_property
+    def _has_product(self) -> bool:
+        return any(step.operation in MASKING for step in self.steps)
 
     @cached_property
     def _most_points(self) -> int:
         """Limit the points taken at once, since a long constant vector multiplies their memory."""
         return max(1, 2**20 // max(step.length or 1 for step in self.steps))
 
-    def _run(self, points: Mapping[str, Array]) -> Array:
+    def _run(self, points: Mapping[str, Array], is_masking: bool = False) -> Array:
         values: list[Any] = []
         for step, (spent, reusable) in zip(self.steps, self._lifetimes, strict=True):
             if step.operation == "constant":
@@ -78,7 +112,9 @@ class Formula:
             else:
                 function = OPERATIONS[step.operation].function
                 arguments = [values[i] for i in step.arguments]
-                if reusable is None:
+                if is_masking and step.operation in MASKING:
+                    value = MASKING[step.operation].function(*arguments)
+                elif reusable is None:
                     value = function(*arguments)
                 else:
                     value = function(*arguments, out=values[reusable])
@@ -98,3 +134,19 @@ class Formula:
             fitting = (i for i in spent if in_place and self.steps[i].length == step.length)
             lifetimes.append((spent, next(fitting, None)))
         return lifetimes
+
+
+def needed_for(steps: Sequence[Step], result: int) -> list[int]:
+    needed, stack = {result}, [result]
+    while stack:
+        new = set(steps[stack.pop()].arguments) - needed
+        needed |= new
+        stack += new
+    return sorted(needed)
+
+
+def extracted(steps: Sequence[Step], result: int) -> Formula:
+    """Make the formula of one step, from only the steps that it needs."""
+    place = {old: new for new, old in enumerate(needed_for(steps, result))}
+    kept = (steps[i] for i in place)
+    return Formula(tuple(replace(s, arguments=tuple(place[i] for i in s.arguments)) for s in kept))

@@ -31,6 +31,10 @@ def _indicator(test: np.ufunc) -> Operation:
     return Operation(lambda *x: test(*x).astype(float), range(test.nin, test.nin + 1))
 
 
+def _reciprocal(function: np.ufunc) -> Operation:
+    return Operation(lambda x: 1 / function(x))
+
+
 def _along_vector(function: Callable[..., Any]) -> Operation:
     return Operation(lambda x: function(x, axis=0), shape="reduce")
 
@@ -75,9 +79,19 @@ _UFUNCS: dict[str, np.ufunc] = {
     "choose": special.binom,
     "gammainc": special.gammainc,
     "gammaincc": special.gammaincc,
+    **{name: getattr(special, name) for name in ("digamma", "erfinv", "betainc", "hyp2f1")},
+    **{name: getattr(special, name) for name in ("ellipk", "ellipe", "expi", "cbrt")},
+    **{f"bessel{kind}": getattr(special, f"{kind}v") for kind in "jyik"},
+    "lbeta": special.betaln,
+    "round": np.rint,
 }
 FUNCTIONS = {
     **{name: Operation(f, range(f.nin, f.nin + 1)) for name, f in _UFUNCS.items()},
+    **{name: _reciprocal(f) for name, f in (("sec", np.cos), ("csc", np.sin), ("cot", np.tan))},
+    **{name: _reciprocal(f) for name, f in (("sech", np.cosh), ("csch", np.sinh))},
+    "coth": _reciprocal(np.tanh),
+    "factorial": Operation(lambda n: special.gamma(n + 1)),
+    "zeta": Operation(special.zeta),
     "pnorm": Operation(_pnorm, range(1, 4)),
     "dnorm": Operation(_dnorm, range(1, 4)),
     "qnorm": Operation(_qnorm, range(1, 4)),
@@ -88,6 +102,7 @@ FUNCTIONS = {
     "prod": _along_vector(np.multiply.reduce),
     "mean": _along_vector(np.mean),
     "median": _along_vector(np.median),
+    "logsumexp": _along_vector(special.logsumexp),
     "norm": Operation(lambda x: np.sqrt(np.square(x).sum(axis=0)), shape="reduce"),
     "trim_mean": Operation(_trim_mean, range(2, 3), "reduce"),
     "sort": Operation(lambda x: np.sort(x, axis=0), shape="vector"),
@@ -120,4 +135,11 @@ OPERATIONS = FUNCTIONS | {
     "list": Operation(lambda *x: np.stack(np.broadcast_arrays(*map(np.atleast_1d, x)))),
     "index": Operation(lambda x, i: x[int(i)].copy()),
     "slice": Operation(lambda x, start, stop: x[int(start) : int(stop)].copy()),
+    "take": Operation(lambda x, indices: x[indices.ravel().astype(int)]),
+}
+#: The same operations where an exact 0 prevails over an infinite or undefined factor, as on paper.
+MASKING = {
+    "*": Operation(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)),
+    "/": Operation(lambda a, b: np.where((a == 0) & np.isnan(b), 0.0, a / b)),
+    "prod": Operation(lambda x: np.where((x == 0).any(axis=0), 0.0, x.prod(axis=0))),
 }

@@ -9,6 +9,7 @@ from mcpipe.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
+NO_COMPLEX = "For complex values, give the real and imaginary parts as two outputs."
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWER = str.maketrans(_RAISED + "⁻", "0123456789-")
@@ -16,7 +17,7 @@ _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
     | (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     | (?P<raised>⁻?[{_RAISED}]+)
-    | (?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*|\.(?i:inf)\b|[∞√])
+    | (?P<name>scipy(?:\.\w+)+|[^\W\d{_RAISED}][^\W{_RAISED}]*|\.(?i:inf)\b|[∞√])
     | (?P<sign>\*\*|[<>=!]=|&&|\|\||[-+*/^<>()\[\],:=&|−–×·⋅∗÷≤≥≠])""",
     re.VERBOSE,
 )
@@ -53,7 +54,8 @@ _BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 class Node:
     """A token or a branch of the tree.
 
-    `kind` is number, name, operator, call, keyword, list, index or slice.
+    `kind` is number, name, operator, call, keyword, list, index, slice or stride. The children of
+    a stride are its vector, its step, and then the ends that its `text` lists.
     """
 
     kind: str
@@ -143,7 +145,9 @@ class _Parser:
         if token.text == text:
             self.position += 1
             return
-        if token.kind in ("name", "number") or token.text == "(":
+        if token.text in ("i", "j") and before.kind == "number":
+            cause = f"write a product with *. {NO_COMPLEX}"
+        elif token.kind in ("name", "number") or token.text == "(":
             cause = f'an operator is missing before "{token.text}". Write a product with *.'
         elif token.text == "," and before.kind == "number":
             cause = "a number has no commas. Write 0.5 and 10000 (or 1e4)."
@@ -223,11 +227,19 @@ class _Parser:
 
     def subscript(self, vector: Node) -> Node:
         column = self.take().column
-        start = Node("number", "0", column) if self.next.text == ":" else self.nested()
-        if self.next.text != ":":
+        start = None if self.next.text == ":" else self.nested()
+        if start and self.next.text != ":":
             self.expect("]")
             return Node("index", "", start.column, (vector, start))
         self.take()
-        stop = () if self.next.text == "]" else (self.nested(),)
+        stop = None if self.next.text in ("]", ":") else self.nested()
+        step = None
+        if self.next.text == ":":
+            self.take()
+            step = None if self.next.text == "]" else self.nested()
         self.expect("]")
-        return Node("slice", "", column, (vector, start, *stop))
+        if step:
+            ends = {name: end for name, end in (("start", start), ("stop", stop)) if end}
+            return Node("stride", " ".join(ends), column, (vector, step, *ends.values()))
+        start = start or Node("number", "0", column)
+        return Node("slice", "", column, (vector, start, *([stop] if stop else [])))

@@ -1,25 +1,33 @@
 """Where variables live: on an interval, to integrate, or under a distribution, to average."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
+from mcpipe.integrands.faults import naming
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.continuous import Cauchy, Uniform
+from mcpipe.integrands.measures.distributions.dependent import Dependent, Unfixed
+from mcpipe.integrands.measures.spans import DependentInterval, Span
 
 
 @dataclass(frozen=True)
 class Interval:
-    """From `start` to `end`, which may be infinite, equal or reversed."""
+    """From `start` to `end`, which may be infinite, equal or reversed.
+
+    An infinite one may have a `focus`: the location and the scale of the integrand's mass.
+    """
 
     start: float
     end: float
+    focus: tuple[float, float] | None = None
 
     def canonical(self) -> Canonical:
-        return tagged("Interval", start=self.start, end=self.end)
+        return tagged("Interval", start=self.start, end=self.end, focus=self.focus)
 
     @property
     def finite(self) -> bool:
@@ -41,9 +49,9 @@ class Interval:
         if self.finite:
             return Uniform(low, high)
         if np.isinf(low) and np.isinf(high):
-            return Cauchy()
+            return Cauchy(*self.focus or ())
         end = low if np.isfinite(low) else high
-        return Cauchy(end, max(1.0, abs(end))).truncated(low, high)
+        return Cauchy(*self.focus or (end, max(1.0, abs(end)))).truncated(low, high)
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Variable:
     """A number, or with `length` a vector. Its arrays here have shape (width, points)."""
 
     name: str
-    domain: Interval | Distribution
+    domain: Interval | DependentInterval | Span | Distribution
     length: int | None = None
 
     def canonical(self) -> Canonical:
@@ -64,12 +72,29 @@ class Variable:
     @cached_property
     def distribution(self) -> Distribution:
         """What plain sampling draws from."""
-        return self.domain.distribution if isinstance(self.domain, Interval) else self.domain
+        if isinstance(self.domain, DependentInterval):
+            return Unfixed()
+        return self.domain if isinstance(self.domain, Distribution) else self.domain.distribution
 
     @cached_property
     def has_distribution(self) -> bool:
-        """False on an infinite interval, where there is no uniform distribution to average over."""
-        return not isinstance(self.domain, Interval) or self.domain.finite
+        """False on an interval whose length is infinite or varies: nothing is averaged over it."""
+        domain = self.domain
+        return isinstance(domain, Distribution) or (isinstance(domain, Interval) and domain.finite)
+
+    @cached_property
+    def parents(self) -> set[str]:
+        """The variables that its limits or parameters use."""
+        return set() if isinstance(self.domain, Interval | Span) else self.domain.parents
+
+    def given(self, variables: Mapping[str, Array], replicates: int = 1) -> "Variable":
+        """Give it as it is at these values of the variables before it."""
+        if isinstance(self.domain, DependentInterval):
+            return replace(self, domain=self.domain.given(self.name, variables, replicates))
+        if isinstance(self.domain, Dependent):
+            with naming(f"the distribution of {self.name}"):
+                return replace(self, domain=self.domain.given(variables))
+        return self
 
     @property
     def volume(self) -> float:

@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
+from mcpipe.integrands.faults import are_finite, naming
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.points import Points
+from mcpipe.integrands.measures.spans import Span
 
 
 class Factor(NamedTuple):
@@ -23,17 +26,44 @@ class Factor(NamedTuple):
     drawn_from: Distribution
 
 
+class Drawn(NamedTuple):
+    """The variables at some points, with log |w| and the sign of w. None stands for 0 and for 1."""
+
+    variables: dict[str, Array]
+    log_weight: Array | None = None
+    sign: Array | None = None
+
+    @property
+    def weight(self) -> Array | None:
+        if self.log_weight is None:
+            return None
+        return np.exp(self.log_weight) if self.sign is None else np.exp(self.log_weight) * self.sign
+
+    def times_weight(self, values: Array) -> Array:
+        """A zero weight makes the value irrelevant, and the reverse."""
+        if (weight := self.weight) is None:
+            return values
+        product = values * weight
+        if not are_finite(product):
+            product[(weight == 0) | (values == 0)] = 0
+        return product
+
+
 @dataclass(frozen=True)
 class Measure:
     """The integral of f is `volume` times the mean of f(x) w over the cube, where w = p(x) / q(x).
 
     Here p is the density that the variables are declared with, and q the one that they are drawn
-    from. The two differ for a variable that has a `proposal`, and on an infinite interval.
+    from. The two differ for a variable that has a `proposal`, and on an interval whose length
+    is infinite or varies.
     Sampling, adaptive quadrature and reference values all integrate through this one map.
     """
 
     variables: tuple[Variable, ...]
     proposal: Mapping[str, Distribution] = field(default_factory=dict)
+
+    def canonical(self) -> Canonical:
+        return tagged("Measure", variables=self.variables, proposal=self.proposal)
 
     @cached_property
     def dim(self) -> int:
@@ -56,21 +86,53 @@ class Measure:
         """Whether every variable comes more cheaply from a normal score than from a uniform."""
         return all(factor.drawn_from.gaussian for factor in self.factors)
 
-    def __call__(self, points: Points) -> tuple[dict[str, Array], Array | None]:
-        """Give the variables at `points`, and log w unless that is 0 everywhere."""
-        variables, total = {}, None
-        for variable, place, q in self.factors:
+    @property
+    def requests(self) -> int:
+        """How often a call asks the points for values."""
+        return len(self.variables)
+
+    def __call__(self, points: Points) -> Drawn:
+        variables: dict[str, Array] = {}
+        total, sign = None, None
+        for declared, place, _ in self.factors:
+            variable = declared.given(variables, points.replicates)
+            q = self._proposed(variable, variables) or variable.distribution
             x = points.values(q, place)
             if variable.name in self.proposal or not variable.has_distribution:
-                if (log_q := q.logpdf(x)).max(initial=0) == np.inf:
-                    # Near a pole of the proposal, draws round onto the pole itself.
-                    x = np.clip(x, *np.nextafter(q.support, (np.inf, -np.inf)))
-                    log_q = q.logpdf(x)
-                log_weight = variable.log_weight(x, log_q)
-                if (outside := log_weight == -np.inf).any():
-                    # f need not be defined out there, so it is asked about a harmless point.
-                    centre = variable.distribution.ppf(np.full((variable.width, 1), 0.47))
-                    x = np.where(outside, centre, x)
+                x, log_weight = _weighted(variable, q, x)
                 total = log_weight if total is None else total + log_weight
+            if isinstance(variable.domain, Span):
+                signs = np.broadcast_to(variable.domain.sign, x.shape).prod(axis=0)
+                sign = signs if sign is None else sign * signs
             variables[variable.name] = variable.shaped(x)
-        return variables, total
+        return Drawn(variables, total, sign)
+
+    def _proposed(self, variable: Variable, before: Mapping[str, Array]) -> Distribution | None:
+        if (proposal := self.proposal.get(variable.name)) is None or proposal.is_fixed:
+            return proposal
+        with naming(f"the proposal for {variable.name}"):
+            return proposal.given(before)
+
+    def log_preference(self, variables: Mapping[str, Array]) -> Array:
+        """Give the log of the density that these points are drawn with, over plain sampling's."""
+        total = np.zeros(next(iter(variables.values())).shape[-1])
+        for declared in (v for v in self.variables if v.name in self.proposal):
+            variable, x = declared.given(variables), np.atleast_2d(variables[declared.name])
+            if proposal := self._proposed(variable, variables):
+                total += (proposal.logpdf(x) - variable.distribution.logpdf(x)).sum(axis=0)
+        return np.fmax(total, -np.inf)
+
+
+def _weighted(variable: Variable, q: Distribution, x: Array) -> tuple[Array, Array]:
+    """Give the values at which to evaluate f, and the log of their weights."""
+    if (log_q := q.logpdf(x)).max(initial=0) == np.inf:
+        # Near a pole of the proposal, draws round onto the pole itself.
+        low, high = q.support
+        x = np.clip(x, np.nextafter(low, np.inf), np.nextafter(high, -np.inf))
+        log_q = q.logpdf(x)
+    log_weight = variable.log_weight(x, log_q)
+    if (outside := log_weight == -np.inf).any():
+        # f need not be defined out there, so it is asked about a harmless point.
+        own = variable.distribution
+        x = np.where(outside, own.ppf(np.full(x.shape if own.varies else (len(x), 1), 0.47)), x)
+    return x, log_weight

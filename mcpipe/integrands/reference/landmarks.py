@@ -25,11 +25,11 @@ def landmarks(integrand: Integrand, measure: Measure) -> list[Array]:
     numbers, found = numbers_in(integrand), []
     for variable, _, law in measure.factors:
         scores = np.empty(0)
-        if not law.is_joint:
+        if law.is_fixed and not law.is_joint:
             with np.errstate(all="ignore"):
                 below, above = law.cdf(numbers), law.sf(numbers)
             scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
             is_far = not variable.has_distribution and np.abs(scores) > 2
             scores = scores[np.isfinite(scores) & (is_far | (measure.dim == 1))]
         found += [scores] * variable.width
-    return found
+    return found + [np.empty(0)] * (measure.dim - len(found))

@@ -14,7 +14,7 @@ class Resolution:
     def __init__(self, measure: Measure) -> None:
         self.lows, self.highs = np.full((2, measure.dim, 1), [[[-np.inf]], [[np.inf]]])
         for _, place, law in measure.factors:
-            if not (law.discrete or law.is_joint):
+            if law.is_fixed and not (law.discrete or law.is_joint):
                 with np.errstate(all="ignore"):
                     x = law.from_normal(_SCORES)
                 first, last = np.nextafter(law.support, (np.inf, -np.inf))

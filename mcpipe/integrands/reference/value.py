@@ -16,7 +16,6 @@ from mcpipe.integrands.reference.cubature import (
 )
 from mcpipe.integrands.reference.landmarks import landmarks
 from mcpipe.integrands.reference.resolution import Resolution
-from mcpipe.integrands.user_code.callables import Simulator
 
 _ACCEPTED_ERROR = 1e-5
 #: Quantiles far into a tail, or next to a finite end, lose a few digits.
@@ -48,19 +47,37 @@ class _Highest:
         self.value = max(self.value, sizes[densities > 0.01 * self.density].max(initial=0))
 
 
-def reference_value(integrand: Integrand, effort: int = DEFAULT_EFFORT) -> Reference | None:
-    f = integrand.f
-    if isinstance(f, Simulator):
+def reference_value(
+    integrand: Integrand, effort: int = DEFAULT_EFFORT, quantity: int = 0
+) -> Reference | None:
+    if integrand.is_simulator:
         return None
+    if not integrand.quantities:
+        return _of_output(integrand, 0, effort)
+    wanted = integrand.quantities[quantity]
+    outputs = [
+        _of_output(integrand, i, effort) if name in wanted.formula.variables else Reference(0.0)
+        for i, name in enumerate(wanted.outputs)
+    ]
+    if None in outputs:
+        return None
+    values, errors = np.array([(each.value, each.error) for each in filter(None, outputs)]).T
+    value, error, _ = wanted.with_bound(values, errors)
+    # The bound is only to first order, and an offset rounds the value once more.
+    error = 2 * error + 1e-15 * abs(value)
+    if not np.isfinite([value, error]).all():
+        return None
+    return Reference(value, error) if abs(value) > error else Reference(0.0, error + abs(value))
+
+
+def _of_output(integrand: Integrand, row: int, effort: int) -> Reference | None:
     if integrand.volume == 0:
         return Reference(0.0)
-
     highest, resolution = _Highest(), Resolution(integrand.measure)
 
     def weighted(z: Array, _: Array | None = None) -> Array:
-        variables, log_weight = integrand.measure(Scores(z))
-        weight = 1.0 if log_weight is None else np.exp(log_weight)
-        values = resolution.masked(z, f(variables) * weight * integrand.volume)
+        values = np.atleast_2d(integrand.weighted(integrand.measure(Scores(z))))[row]
+        values = resolution.masked(z, values)
         highest.note(z, values)
         return values[None]
 

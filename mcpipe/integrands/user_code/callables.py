@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,11 @@ from numpy.random import Generator
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError, ReplicateError, SamplingError
+from mcpipe.integrands.faults import Undefined
+from mcpipe.integrands.formulas.syntax import NO_COMPLEX
 from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.measure import Measure
+from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.user_code.code import UserCode
 
 
@@ -31,8 +35,11 @@ def real_values(result: Any, size: int, name: str) -> Array:
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in "fiub":
-        what = "complex values" if array.dtype.kind == "c" else f"a {type(result).__name__}"
-        raise WrongReturn(f"{name} returned {what}; it must return real numbers.")
+        if array.dtype.kind == "c":
+            raise WrongReturn(f"{name} returned complex values; they must be real. {NO_COMPLEX}")
+        raise WrongReturn(
+            f"{name} returned a {type(result).__name__}; it must return real numbers."
+        )
     if array.shape not in ((size,), (size, 1)):
         raise (WrongReturn if array.ndim else _OneNumber)(
             f"{name} returned shape {array.shape} for {size} points; it must return ({size},)."
@@ -42,11 +49,17 @@ def real_values(result: Any, size: int, name: str) -> Array:
 
 @dataclass(frozen=True)
 class Call:
-    """A function that takes the variables by position and the params by keyword."""
+    """A function that takes the variables by position and the params by keyword.
+
+    If it takes only some of the variables, `among` has them all. With `keys` it returns a dict,
+    and a call gives a row for each of them.
+    """
 
     code: UserCode
     arguments: tuple[Variable, ...]
     params: Mapping[str, Any] = field(default_factory=dict)
+    among: tuple[Variable, ...] = ()
+    keys: tuple[str, ...] = ()
 
     def canonical(self) -> Canonical:
         return tagged("Call", code=self.code, arguments=self.arguments, params=self.params or None)
@@ -64,7 +77,37 @@ class Call:
             return self._one_by_one(points)
         size = points[self.arguments[0].name].shape[-1] // replicates
         parts = [self._at_once(points, slice(i * size, (i + 1) * size)) for i in range(replicates)]
-        return parts[0] if replicates == 1 else np.concatenate(parts)
+        return parts[0] if replicates == 1 else np.hstack(parts)
+
+    def with_its_keys(self) -> "Call":
+        """Call it once, to learn the keys of the dict that it returns."""
+        inputs = self._inputs(self._trial_points(7))
+        try:
+            result = self.code.call(inputs, self._keywords)
+        except SamplingError as error:
+            try:
+                result = self.code.call([x[0] for x in inputs], self._keywords)
+            except SamplingError:
+                raise InputError(str(error)) from None
+        if not (isinstance(result, Mapping) and result):
+            kind = type(result).__name__
+            raise InputError(f"{self.code.name} must return a dict of arrays, and not a {kind}.")
+        return replace(self, keys=tuple(map(str, result)))
+
+    def _checked(self, result: Any, size: int) -> Array:
+        name = self.code.name
+        if not self.keys:
+            return real_values(result, size, name)
+        each = result if isinstance(result, list) else [result]
+        if not all(isinstance(part, Mapping) and set(self.keys) <= set(part) for part in each):
+            raise WrongReturn(f"{name} must always return a dict with {', '.join(self.keys)}.")
+        columns = (
+            [part[key] for part in each] if each is result else result[key] for key in self.keys
+        )
+        named = zip(self.keys, columns, strict=True)
+        # An output may be a constant, such as the 1 whose integral is a volume.
+        full = ((k, np.full(size, c) if np.isscalar(c) else c) for k, c in named)
+        return np.array([real_values(column, size, f"{name} ({key})") for key, column in full])
 
     @cached_property
     def _keywords(self) -> dict[str, Any]:
@@ -83,29 +126,32 @@ class Call:
 
     def _at_once(self, points: Mapping[str, Array], some: slice = slice(None)) -> Array:
         inputs = self._inputs(points, some)
-        return real_values(self.code.call(inputs, self._keywords), len(inputs[0]), self.code.name)
+        return self._checked(self.code.call(inputs, self._keywords), len(inputs[0]))
 
     def _one_by_one(self, points: Mapping[str, Array]) -> Array:
         inputs = [x.tolist() if x.ndim == 1 else x for x in self._inputs(points)]
-        results = []
-        for point in zip(*inputs, strict=True):
+        results, overflow, is_sound = [], None, np.ones(len(inputs[0]), bool)
+        for i, point in enumerate(zip(*inputs, strict=True)):
             try:
                 results.append(self.code.call(point, self._keywords))
             except SamplingError as error:
                 at = ", ".join(
                     f"{v.name} = {x}" for v, x in zip(self.arguments, point, strict=True)
                 )
-                raise SamplingError(f"at {at}, {error}", error.raised) from None
-        return real_values(results, len(results), self.code.name)
+                if error.raised is not OverflowError:
+                    raise SamplingError(f"at {at}, {error}", error.raised) from None
+                # Overflow may be forgiven, so all of its points are found in one pass.
+                overflow = overflow or Undefined(f"at {at}, {error}", OverflowError)
+                is_sound[i] = False
+        if overflow:
+            overflow.is_sound = is_sound
+            raise overflow
+        return self._checked(results, len(results))
 
     def _trial_points(self, size: int) -> dict[str, Array]:
-        rng = np.random.default_rng(0)
-        return {
-            v.name: v.shaped(v.distribution.from_uniform(rng.uniform(0.1, 0.9, (7, v.width)).T))[
-                ..., :size
-            ]
-            for v in self.arguments
-        }
+        measure = Measure(self.among or self.arguments)
+        u = np.random.default_rng(0).uniform(0.1, 0.9, (7, measure.dim))
+        return measure(Uniforms(u[:size].T)).variables
 
     @cached_property
     def pointwise(self) -> bool:
@@ -115,7 +161,7 @@ class Call:
         points = self._trial_points(more)
         try:
             values = self._at_once(points)
-            if _same(self._at_once(self._trial_points(few)), values[:few]) or not _same(
+            if _same(self._at_once(self._trial_points(few)), values[..., :few]) or not _same(
                 self._at_once(points), values
             ):
                 return False
@@ -147,10 +193,14 @@ def _same(a: Array, b: Array) -> bool:
 
 @dataclass(frozen=True)
 class Simulator:
-    """A black box, `function(rng, size, **params)`, that returns values or a dict of arrays."""
+    """A black box, `function(rng, size, **params)`, that returns values or a dict of arrays.
+
+    The dict must have the `required` keys.
+    """
 
     code: UserCode
     params: Mapping[str, Any] = field(default_factory=dict)
+    required: tuple[str, ...] = ("value",)
 
     def canonical(self) -> Canonical:
         return tagged("Simulator", code=self.code, params=self.params or None)
@@ -164,8 +214,8 @@ class Simulator:
         name = self.code.name
         if not isinstance(result, Mapping):
             result = {"value": result}
-        if "value" not in result:
-            raise WrongReturn(f'{name} returned a dict without "value": it has {list(result)}.')
+        for key in (key for key in self.required if key not in result):
+            raise WrongReturn(f'{name} returned a dict without "{key}": it has {list(result)}.')
         return {key: real_values(array, size, f"{name} ({key})") for key, array in result.items()}
 
     @cached_property
@@ -182,6 +232,6 @@ class Simulator:
     @cached_property
     def is_reproducible(self) -> bool:
         with suppress(SamplingError):
-            first, again = (self(np.random.default_rng(0), 8)["value"] for _ in range(2))
+            first, again = (self(np.random.default_rng(0), 8)[self.required[0]] for _ in range(2))
             return bool(np.array_equal(first, again, equal_nan=True))
         return True

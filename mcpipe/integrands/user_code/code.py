@@ -132,7 +132,7 @@ def found_in(value: Any, kind: type[T]) -> Iterator[T]:
     elif isinstance(value, tuple):
         for item in value:
             yield from found_in(item, kind)
-    elif is_dataclass(value):
+    elif is_dataclass(value) and not isinstance(value, type):
         for each in fields(value):
             yield from found_in(getattr(value, each.name), kind)
 

@@ -19,6 +19,8 @@ class Scale:
     ticks: Sequence[float]
     names: Sequence[str]
     log: bool = False
+    #: The share of the way along a log axis at which 0 is drawn.
+    zero: float = 0.0
 
     def at(self, share: float) -> float:
         """The value at a share of the way along the axis."""

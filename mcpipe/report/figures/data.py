@@ -131,5 +131,5 @@ def dots(
 def on_axis(value: float, scale: Scale) -> float:
     """0 and infinity have no place on a log axis, and go to its ends."""
     if scale.log and value <= 1e-300:
-        return scale.low
+        return scale.at(scale.zero) if scale.zero else scale.low
     return min(max(value, scale.low), scale.high)

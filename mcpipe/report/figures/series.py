@@ -73,13 +73,16 @@ def series_panel(
     has_zero = log and min(values) <= 0
     label = data.exhibit.ylabel or data.axis_label(measure)
     y = scale(
-        label, [*ends, *(v for line in lines for v in line)], log, (0.2 if has_zero else 0.06, 0.06)
+        label,
+        [*ends, *(v for line in lines for v in line)],
+        log,
+        (0.27 if has_zero else 0.06, 0.06),
     )
     if has_zero:
-        kept = [(t, name) for t, name in zip(y.ticks, y.names, strict=True) if y.share(t) > 0.16]
-        y = replace(
-            y, ticks=[y.low, *(t for t, _ in kept)], names=["0", *(name for _, name in kept)]
-        )
+        # Just above the corner, its label stays clear of the first one on the other axis.
+        kept = [(t, name) for t, name in zip(y.ticks, y.names, strict=True) if y.share(t) > 0.2]
+        ticks, names = zip((y.at(0.06), "0"), *kept, strict=True)
+        y = replace(y, ticks=ticks, names=names, zero=0.06)
 
     def draw(axes: Axes, style: Style) -> None:
         for i, (series, line) in enumerate(zip(every, lines, strict=True)):

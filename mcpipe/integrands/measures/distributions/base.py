@@ -1,9 +1,10 @@
 """What every distribution provides, and the two ways to make one from another."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -25,21 +26,68 @@ def interior(u: Array) -> Array:
     return np.clip(u, _EDGE, 1 - _EDGE)
 
 
-def require(condition: object, cause: str) -> None:
-    if not condition:
-        raise InputError(cause)
+class BadParameter(InputError):
+    """`is_sound` says at which points the parameters are in range, if they vary."""
+
+    is_sound: Array
+
+
+def require(condition: Any, cause: str, *values: Any) -> None:
+    """`cause` has a place {} for each of the `values`, as they are where the condition fails."""
+    if not np.all(condition):
+        holds, *arrays = np.broadcast_arrays(condition, *values)
+        error = BadParameter(cause.format(*(f"{a.flat[holds.argmin()]:g}" for a in arrays)))
+        error.is_sound = np.asarray(np.atleast_2d(holds).all(axis=0))
+        raise error
+
+
+def require_positive(**parameters: Any) -> None:
+    for name, value in parameters.items():
+        require(value > 0, f"{name} must be positive, not {{}}.", value)
+
+
+def either(condition: Any, first: Callable[[], Array], second: Callable[[], Array]) -> Array:
+    """Compute only what the condition needs, which may be both if it varies by point."""
+    if np.all(condition) or not np.any(condition):
+        return first() if np.all(condition) else second()
+    return np.where(condition, first(), second())
+
+
+def _varies(parameter: Any) -> bool:
+    if isinstance(parameter, tuple):
+        return any(map(_varies, parameter))
+    return parameter.varies if isinstance(parameter, Distribution) else np.ndim(parameter) > 0
 
 
 class Distribution(ABC):
-    """A law on the real line. `isf` inverts the upper tail, which `ppf` cannot resolve."""
+    """A law on the real line. `isf` inverts the upper tail, which `ppf` cannot resolve.
 
-    discrete: ClassVar[bool] = False
+    A parameter is a number, or an array with a value for each point if the law `varies`.
+    """
+
+    discrete: bool = False
     #: Whether it is the law of a whole vector, whose coordinates depend on each other.
-    is_joint: ClassVar[bool] = False
+    is_joint: bool = False
+    #: Whether it has one quantile function, and not another at each point.
+    is_fixed: bool = True
     #: Whether `from_normal` is cheaper than `ppf`.
-    gaussian: ClassVar[bool] = False
+    gaussian: bool = False
     #: Roughly, for one value of `ppf`.
-    quantile_nanoseconds: ClassVar[int] = 6
+    quantile_nanoseconds: int = 6
+
+    @cached_property
+    def varies(self) -> bool:
+        own: Any = self
+        return any(_varies(getattr(self, each.name)) for each in fields(own) if each.compare)
+
+    @property
+    def parents(self) -> set[str]:
+        """The variables that its parameters use."""
+        return set()
+
+    def given(self, variables: Mapping[str, Array], replicates: int = 1) -> "Distribution":
+        """Give the law at these values of the variables before it."""
+        return self
 
     @abstractmethod
     def canonical(self) -> Canonical: ...
@@ -53,7 +101,7 @@ class Distribution(ABC):
         return 45 if from_scores else self.quantile_nanoseconds
 
     @property
-    def support(self) -> tuple[float, float]:
+    def support(self) -> tuple[Any, Any]:
         return -np.inf, np.inf
 
     @abstractmethod
@@ -77,6 +125,8 @@ class Distribution(ABC):
     def from_normal(self, z: Array) -> Array:
         """The quantile at Φ(z), accurate far into both tails."""
         tail, lower = special.ndtr(-np.abs(z)), z < 0
+        if self.varies:
+            return np.where(lower, self.ppf(tail), self.isf(tail))
         x = np.empty(z.shape)
         x[lower], x[~lower] = self.ppf(tail[lower]), self.isf(tail[~lower])
         return x
@@ -85,10 +135,12 @@ class Distribution(ABC):
         """Independent draws by the fastest route, which need not be inversion."""
         return self.from_uniform(rng.random(shape))
 
-    def truncated(self, low: float, high: float) -> "Distribution":
-        return Truncated(self, max(low, self.support[0]), min(high, self.support[1]))
+    def truncated(self, low: Any, high: Any) -> "Distribution":
+        require(not self.discrete, "a discrete law that depends on a variable cannot be truncated.")
+        ends = np.maximum(low, self.support[0]), np.minimum(high, self.support[1])
+        return Truncated(self, *(end if end.ndim else float(end) for end in ends))
 
-    def moved(self, shift: float, scale: float) -> "Distribution":
+    def moved(self, shift: Any, scale: Any) -> "Distribution":
         return Moved(self, shift, scale)
 
     def _within(self, x: Array, log_density: Array | float) -> Array:
@@ -101,34 +153,46 @@ class Moved(Distribution):
     """The law of shift + scale × X."""
 
     base: Distribution
-    shift: float
-    scale: float
+    shift: Any
+    scale: Any
 
     def canonical(self) -> Canonical:
         return tagged("Moved", base=self.base, shift=self.shift, scale=self.scale)
 
+    def __post_init__(self) -> None:
+        require(self.scale != 0, "a distribution cannot be scaled by 0.")
+
     @property
-    def support(self) -> tuple[float, float]:
-        low, high = sorted(self.shift + self.scale * end for end in self.base.support)
-        return low, high
+    def support(self) -> tuple[Any, Any]:
+        ends = [self.shift + self.scale * end for end in self.base.support]
+        return np.minimum(*ends), np.maximum(*ends)
 
     def _back(self, x: Array) -> Array:
         return (x - self.shift) / self.scale
 
+    def _facing(
+        self, upright: Callable[..., Array], flipped: Callable[..., Array], x: Array
+    ) -> Array:
+        return either(self.scale > 0, lambda: upright(x), lambda: flipped(x))
+
     def logpdf(self, x: Array) -> Array:
-        return self.base.logpdf(self._back(x)) - np.log(abs(self.scale))
+        stretch = 0.0 if self.base.discrete else np.log(abs(self.scale))
+        return self.base.logpdf(self._back(x)) - stretch
 
     def cdf(self, x: Array) -> Array:
-        return (self.base.cdf if self.scale > 0 else self.base.sf)(self._back(x))
+        return self._facing(self.base.cdf, self.base.sf, self._back(x))
 
     def sf(self, x: Array) -> Array:
-        return (self.base.sf if self.scale > 0 else self.base.cdf)(self._back(x))
+        return self._facing(self.base.sf, self.base.cdf, self._back(x))
 
     def ppf(self, u: Array) -> Array:
-        return self.shift + self.scale * (self.base.ppf if self.scale > 0 else self.base.isf)(u)
+        return self.shift + self.scale * self._facing(self.base.ppf, self.base.isf, u)
 
     def isf(self, q: Array) -> Array:
-        return self.shift + self.scale * (self.base.isf if self.scale > 0 else self.base.ppf)(q)
+        return self.shift + self.scale * self._facing(self.base.isf, self.base.ppf, q)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.shift + self.scale * self.base.from_normal(np.sign(self.scale) * z)
 
     def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
         return self.shift + self.scale * self.base.draw(rng, shape)
@@ -139,30 +203,32 @@ class Truncated(Distribution):
     """The law of X given low < X < high, computed from whichever tail keeps the digits."""
 
     base: Distribution
-    low: float
-    high: float
+    low: Any
+    high: Any
 
     def canonical(self) -> Canonical:
         return tagged("Truncated", base=self.base, low=self.low, high=self.high)
 
     def __post_init__(self) -> None:
-        require(self.low < self.high and self._mass > 0, "no probability lies between the limits.")
+        has_mass = (self.low < self.high) & (self.mass > 0)
+        require(has_mass, "no probability lies between the limits.")
 
     @property
-    def support(self) -> tuple[float, float]:
+    def support(self) -> tuple[Any, Any]:
         return self.low, self.high
 
     @cached_property
-    def _below(self) -> float:
-        return float(self.base.cdf(np.array(self.low)))
+    def _below(self) -> Array:
+        return self.base.cdf(np.array(self.low))
 
     @cached_property
-    def _above(self) -> float:
-        return float(self.base.sf(np.array(self.high)))
+    def _above(self) -> Array:
+        return self.base.sf(np.array(self.high))
 
     @cached_property
-    def _mass(self) -> float:
-        return float(self._between(np.array(self.low), np.array(self.high)))
+    def mass(self) -> Array:
+        """The probability that the base gives to what is kept."""
+        return self._between(np.array(self.low), np.array(self.high))
 
     def _between(self, a: Array, b: Array) -> Array:
         base = self.base
@@ -172,41 +238,45 @@ class Truncated(Distribution):
         return np.clip(x, np.nextafter(self.low, np.inf), np.nextafter(self.high, -np.inf))
 
     def logpdf(self, x: Array) -> Array:
-        return self._within(x, self.base.logpdf(x) - np.log(self._mass))
+        return self._within(x, self.base.logpdf(x) - np.log(self.mass))
 
     def cdf(self, x: Array) -> Array:
-        return self._between(np.array(self.low), np.clip(x, *self.support)) / self._mass
+        return self._between(np.array(self.low), np.clip(x, *self.support)) / self.mass
 
     def sf(self, x: Array) -> Array:
-        return self._between(np.clip(x, *self.support), np.array(self.high)) / self._mass
+        return self._between(np.clip(x, *self.support), np.array(self.high)) / self.mass
 
     def ppf(self, u: Array) -> Array:
-        if self._below > 0.5:
-            x = self.base.isf(self._above + (1 - u) * self._mass)
-        else:
-            x = self.base.ppf(np.minimum(self._below + u * self._mass, 1 - _EDGE))
-        beside = self._above + self._mass if self._below > 0.5 else self._below
+        x = either(
+            self._below > 0.5,
+            lambda: self.base.isf(self._above + (1 - u) * self.mass),
+            lambda: self.base.ppf(np.minimum(self._below + u * self.mass, 1 - _EDGE)),
+        )
+        beside = np.where(self._below > 0.5, self._above + self.mass, self._below)
         return self._inside(self._near_end(x, u, self.low, beside, 1))
 
     def isf(self, q: Array) -> Array:
-        if self._above > 0.5:
-            x = self.base.ppf(self._below + (1 - q) * self._mass)
-        else:
-            x = self.base.isf(np.minimum(self._above + q * self._mass, 1 - _EDGE))
-        beside = self._below + self._mass if self._above > 0.5 else self._above
+        x = either(
+            self._above > 0.5,
+            lambda: self.base.ppf(self._below + (1 - q) * self.mass),
+            lambda: self.base.isf(np.minimum(self._above + q * self.mass, 1 - _EDGE)),
+        )
+        beside = np.where(self._above > 0.5, self._below + self.mass, self._above)
         return self._inside(self._near_end(x, q, self.high, beside, -1))
 
-    def _near_end(self, x: Array, share: Array, end: float, beside: float, inwards: int) -> Array:
+    def _near_end(self, x: Array, share: Array, end: Any, beside: Array, inwards: int) -> Array:
         """Mend the quantiles `x` that leave only a tiny `share` of the mass between them and `end`.
 
         The base is asked about that mass plus the probability `beside` it, where it is rounded
         away. Over so short a distance, the mass is the width times the density at the middle.
         """
-        if not np.any(is_near := share < _NEAR_END * beside / self._mass):
+        if not np.any(is_near := share < _NEAR_END * beside / self.mass):
             return x
-        mass, width = share[is_near] * self._mass, np.zeros(1)
+        # A law that varies must be asked about all its points at once.
+        some = ... if self.varies else is_near
+        mass, width = share[some] * self.mass, np.zeros(1)
         for _ in range(2):
             width = mass * np.exp(-self.base.logpdf(end + inwards * width / 2))
-        x = np.array(x)
-        x[is_near] = np.where(np.isfinite(width) & (width > 0), end + inwards * width, x[is_near])
+        x, is_mended = np.array(x), is_near[some] & np.isfinite(width) & (width > 0)
+        x[some] = np.where(is_mended, end + inwards * width, x[some])
         return x

@@ -1,7 +1,6 @@
 """The continuous families. They use scipy.special, as scipy.stats is slow to import and to call."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -14,15 +13,11 @@ from mcpipe.integrands.measures.distributions.base import (
     SLOW_QUANTILE,
     Distribution,
     require,
+    require_positive,
 )
 
 Shape = tuple[int, ...]
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-
-
-def _positive(**parameters: float) -> None:
-    for name, value in parameters.items():
-        require(value > 0, f"{name} must be positive, not {value:g}.")
 
 
 class _OnHalfLine(Distribution):
@@ -41,7 +36,7 @@ class Uniform(Distribution):
         return tagged("Uniform", a=unless(self.a, 0), b=unless(self.b, 1))
 
     def __post_init__(self) -> None:
-        require(self.a < self.b, f"a must be below b, not {self.a:g} and {self.b:g}.")
+        require(self.a < self.b, "a must be below b, not {} and {}.", self.a, self.b)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -86,13 +81,13 @@ class Uniform(Distribution):
 class Normal(Distribution):
     mean: float = 0.0
     sd: float = 1.0
-    gaussian: ClassVar[bool] = True
+    gaussian = True
 
     def canonical(self) -> Canonical:
         return tagged("Normal", mean=unless(self.mean, 0), sd=unless(self.sd, 1))
 
     def __post_init__(self) -> None:
-        _positive(sd=self.sd)
+        require_positive(sd=self.sd)
 
     def logpdf(self, x: Array) -> Array:
         return -0.5 * np.square((x - self.mean) / self.sd) - (np.log(self.sd) + LOG_ROOT_TWO_PI)
@@ -110,7 +105,8 @@ class Normal(Distribution):
         return self.from_normal(-special.ndtri(q))
 
     def from_normal(self, z: Array) -> Array:
-        return z if (self.mean, self.sd) == (0, 1) else self.mean + self.sd * z
+        is_standard = not self.varies and (self.mean, self.sd) == (0, 1)
+        return z if is_standard else self.mean + self.sd * z
 
     def draw(self, rng: Generator, shape: Shape) -> Array:
         return self.from_normal(rng.standard_normal(shape))
@@ -123,13 +119,13 @@ class Normal(Distribution):
 class LogNormal(_OnHalfLine):
     meanlog: float = 0.0
     sdlog: float = 1.0
-    gaussian: ClassVar[bool] = True
+    gaussian = True
 
     def canonical(self) -> Canonical:
         return tagged("LogNormal", meanlog=unless(self.meanlog, 0), sdlog=unless(self.sdlog, 1))
 
     def __post_init__(self) -> None:
-        _positive(sdlog=self.sdlog)
+        require_positive(sdlog=self.sdlog)
 
     def _score(self, x: Array) -> Array:
         return (np.log(np.maximum(x, 5e-324)) - self.meanlog) / self.sdlog
@@ -166,7 +162,7 @@ class Exponential(_OnHalfLine):
         return tagged("Exponential", rate=unless(self.rate, 1))
 
     def __post_init__(self) -> None:
-        _positive(rate=self.rate)
+        require_positive(rate=self.rate)
 
     def logpdf(self, x: Array) -> Array:
         return self._within(x, np.log(self.rate) - self.rate * x)
@@ -197,7 +193,7 @@ class Gamma(_OnHalfLine):
         return tagged("Gamma", shape=self.shape, rate=unless(self.rate, 1))
 
     def __post_init__(self) -> None:
-        _positive(shape=self.shape, rate=self.rate)
+        require_positive(shape=self.shape, rate=self.rate)
 
     def logpdf(self, x: Array) -> Array:
         constant = self.shape * np.log(self.rate) - special.gammaln(self.shape)
@@ -229,7 +225,7 @@ class Beta(Distribution):
         return tagged("Beta", a=self.a, b=self.b)
 
     def __post_init__(self) -> None:
-        _positive(a=self.a, b=self.b)
+        require_positive(a=self.a, b=self.b)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -264,7 +260,7 @@ class Cauchy(Distribution):
         return tagged("Cauchy", location=unless(self.location, 0), scale=unless(self.scale, 1))
 
     def __post_init__(self) -> None:
-        _positive(scale=self.scale)
+        require_positive(scale=self.scale)
 
     def logpdf(self, x: Array) -> Array:
         z = (x - self.location) / self.scale
@@ -292,7 +288,7 @@ class StudentT(Distribution):
         return tagged("StudentT", df=self.df)
 
     def __post_init__(self) -> None:
-        _positive(df=self.df)
+        require_positive(df=self.df)
 
     def logpdf(self, x: Array) -> Array:
         constant = 0.5 * np.log(self.df) + special.betaln(0.5, self.df / 2)

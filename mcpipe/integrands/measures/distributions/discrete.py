@@ -1,8 +1,8 @@
 """Discrete distributions, each held as a table of its values and their probabilities."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -25,7 +25,7 @@ class Discrete(Distribution):
     values: Array = field(compare=False)
     log_probabilities: Array = field(compare=False)
     numpy_sampler: tuple[Any, ...] = field(default=(), compare=False)
-    discrete: ClassVar[bool] = True
+    discrete = True
 
     def canonical(self) -> Canonical:
         return tagged("Discrete", name=self.name)
@@ -78,13 +78,16 @@ class Discrete(Distribution):
         method, *arguments = self.numpy_sampler
         return getattr(rng, method)(*arguments, shape).astype(float)
 
-    def truncated(self, low: float, high: float) -> "Discrete":
+    def truncated(self, low: Any, high: Any) -> "Discrete":
         """Both limits are included."""
+        require(not (np.ndim(low) or np.ndim(high)), "the limits of a discrete law must be fixed.")
         kept = (self.values >= low) & (self.values <= high)
         name = f"truncate({self.name}, {low!r}, {high!r})"
         return tabulate(name, self.values[kept], self.log_probabilities[kept])
 
-    def moved(self, shift: float, scale: float) -> "Discrete":
+    def moved(self, shift: Any, scale: Any) -> Distribution:
+        if np.ndim(shift) or np.ndim(scale):
+            return super().moved(shift, scale)
         order = slice(None, None, 1 if scale > 0 else -1)
         values, log_probabilities = self.values[order], self.log_probabilities[order]
         name = f"{shift!r} + {scale!r} * ({self.name})"
@@ -105,20 +108,55 @@ def _integers_around(mean: float, variance: float, largest: float) -> Array:
 
 
 def binomial(n: float, p: float) -> Discrete:
-    require(n >= 1 and n == int(n), f"n must be a whole number from 1 up, not {n:g}.")
-    require(0 <= p <= 1, f"p must lie between 0 and 1, not {p:g}.")
     k = _integers_around(n * p, n * p * (1 - p), n)
     ways = -np.log1p(n) - special.betaln(n - k + 1, k + 1)
     log_weights = ways + special.xlogy(k, p) + special.xlog1py(n - k, -p)
     return tabulate(f"binomial({n!r}, {p!r})", k, log_weights, "binomial", int(n), p)
 
 
-def bernoulli(p: float) -> Discrete:
-    return binomial(1.0, p)
-
-
 def poisson(mean: float) -> Discrete:
-    require(mean > 0, f"mean must be positive, not {mean:g}.")
     k = _integers_around(mean, mean, np.inf)
     log_weights = k * np.log(mean) - mean - special.gammaln(k + 1)
     return tabulate(f"poisson({mean!r})", k, log_weights, "poisson", mean)
+
+
+def listed(values: Array, probabilities: Array) -> Discrete:
+    """The values may come in any order, and more than once."""
+    distinct, places = np.unique(values, return_inverse=True)
+    totals = np.bincount(places, probabilities)
+    name = f"discrete({distinct.tolist()}, {totals.tolist()})"
+    with np.errstate(divide="ignore"):
+        return tabulate(name, distinct, np.log(totals))
+
+
+@dataclass(frozen=True)
+class Choice(Distribution):
+    """A short list of values, where those or their probabilities vary from point to point."""
+
+    values: tuple[Any, ...]
+    probabilities: tuple[Any, ...]
+    discrete = True
+
+    def canonical(self) -> Canonical:
+        return tagged("Choice", values=self.values, probabilities=self.probabilities)
+
+    def _total(self, test: np.ufunc, x: Array) -> Any:
+        return sum(p * test(v, x) for v, p in zip(self.values, self.probabilities, strict=True))
+
+    def logpdf(self, x: Array) -> Array:
+        return np.log(self._total(np.equal, x))
+
+    def cdf(self, x: Array) -> Array:
+        return self._total(np.less_equal, x)
+
+    def sf(self, x: Array) -> Array:
+        return self._total(np.greater, x)
+
+    def ppf(self, u: Array) -> Array:
+        """The largest value that has less than u below it."""
+        reached = (np.where(self._total(np.less, v) < u, v, -np.inf) for v in self.values)
+        return reduce(np.maximum, reached)
+
+    def isf(self, q: Array) -> Array:
+        reached = (np.where(self.sf(v) <= q, v, np.inf) for v in self.values)
+        return reduce(np.minimum, reached)

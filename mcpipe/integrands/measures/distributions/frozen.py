@@ -1,23 +1,122 @@
-"""Frozen scipy.stats distributions, passed from Python."""
+"""SciPy's distributions: those that a formula names, and objects passed from Python."""
 
 import hashlib
 import pickle
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.measures.distributions.base import Distribution, require
+from mcpipe.core.identity import Canonical, digest, tagged
+from mcpipe.errors import InputError, suggestion
+from mcpipe.integrands.measures.distributions.base import Distribution, interior, require
 from mcpipe.integrands.measures.distributions.discrete import MAX_VALUES, tabulate
+from mcpipe.integrands.measures.distributions.inversion import LEAST_PROBABILITY, QuantileTable
 from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
+
+#: By a law's key. A table takes about a second to make, and cannot be sent to a worker.
+_tables: dict[str, QuantileTable] = {}
+
+
+class _SciPyLaw(Distribution):
+    """`scipy` has the methods of a frozen distribution."""
+
+    scipy: Any
+    #: Whether SciPy finds each quantile by a search, which takes milliseconds.
+    is_slow: bool
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        low, high = self.scipy.support()
+        if self._is_circular:
+            low, high = self.scipy.mean() - np.pi, self.scipy.mean() + np.pi
+        return (low, high) if self.varies else (float(low), float(high))
+
+    @property
+    def _is_circular(self) -> bool:
+        """SciPy repeats the von Mises density along the whole line, and inverts it on one turn."""
+        return getattr(getattr(self.scipy, "dist", None), "name", "") == "vonmises"
+
+    def logpdf(self, x: Array) -> Array:
+        if self.discrete:
+            return self.scipy.logpmf(x)
+        return self._within(x, self.scipy.logpdf(x))
+
+    def cdf(self, x: Array) -> Array:
+        return np.clip(self.scipy.cdf(x), 0, 1)
+
+    def sf(self, x: Array) -> Array:
+        return np.clip(self.scipy.sf(x), 0, 1)
+
+    def ppf(self, u: Array) -> Array:
+        return self._from_table(u, u) if self.is_slow else self.scipy.ppf(u)
+
+    def isf(self, q: Array) -> Array:
+        return self._from_table(1 - q, q) if self.is_slow else self.scipy.isf(q)
+
+    def from_uniform(self, u: Array) -> Array:
+        return self._table.ppf(interior(u)) if self.is_slow else super().from_uniform(u)
+
+    def _from_table(self, u: Array, tail: Array) -> Array:
+        """NaN marks what is too far out for the table, so that quadrature stops short of it."""
+        return np.where(tail < LEAST_PROBABILITY, np.nan, self._table.ppf(u))
+
+    @property
+    def _table(self) -> QuantileTable:
+        if (key := digest(self)) not in _tables:
+            _tables[key] = QuantileTable.of(self.scipy, self.support)
+        return _tables[key]
 
 
 @dataclass(frozen=True)
-class Frozen(Distribution):
-    """`quantiles` identifies it: a class or parameter that matters changes them."""
+class Named(_SciPyLaw):
+    """The family `name` of scipy.stats, with its parameters by position and by keyword."""
+
+    name: str
+    arguments: tuple[Any, ...] = ()
+    keywords: tuple[tuple[str, Any], ...] = ()
+    quantile_nanoseconds = 40
+
+    def canonical(self) -> Canonical:
+        return tagged("SciPy", name=self.name, arguments=self.arguments, keywords=self.keywords)
+
+    def __post_init__(self) -> None:
+        family, own = scipy_family(self.name), vars(self)
+        own["scipy"] = _Bound(family, self.arguments, dict(self.keywords))
+        own["discrete"] = hasattr(family, "pmf")
+        try:
+            is_accepted = ~np.isnan(self.scipy.support()[0])
+        except TypeError:
+            names = ", ".join(filter(None, [family.shapes, "loc", "scale" * (not self.discrete)]))
+            raise InputError(f"SciPy's parameters for {self.name} are {names}.") from None
+        require(is_accepted, f"SciPy rejects these parameters for {self.name}.")
+        own["is_slow"] = not self.discrete and _searches(family)
+        cause = f"{self.name} is too slow to invert for its parameters to depend on a variable."
+        require(not (self.is_slow and self.varies), cause)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.arguments, self.keywords)
+
+
+@dataclass(frozen=True)
+class _Bound:
+    """A family with its parameters. SciPy's own freezing copies the family, in a millisecond."""
+
+    dist: Any
+    arguments: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+    def __getattr__(self, method: str) -> Any:
+        function = getattr(self.dist, method)
+        return lambda *x: function(*x, *self.arguments, **self.keywords)
+
+
+@dataclass(frozen=True)
+class Frozen(_SciPyLaw):
+    """An object from Python. `quantiles` identifies it: whatever matters changes them."""
 
     quantiles: tuple[str, ...]
     scipy: Any = field(compare=False)
@@ -25,52 +124,88 @@ class Frozen(Distribution):
     def canonical(self) -> Canonical:
         return tagged("Frozen", quantiles=self.quantiles)
 
-    @property
-    def support(self) -> tuple[float, float]:
-        low, high = self.scipy.support()
-        return float(low), float(high)
-
-    def logpdf(self, x: Array) -> Array:
-        return self.scipy.logpdf(x)
-
-    def cdf(self, x: Array) -> Array:
-        return self.scipy.cdf(x)
-
-    def sf(self, x: Array) -> Array:
-        return self.scipy.sf(x)
-
-    def ppf(self, u: Array) -> Array:
-        return self.scipy.ppf(u)
-
-    def isf(self, q: Array) -> Array:
-        return self.scipy.isf(q)
+    @cached_property
+    def is_slow(self) -> bool:  # type: ignore[override]
+        return self.scipy.is_slow if isinstance(self.scipy, _Newer) else _searches(self.scipy.dist)
 
     def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        if isinstance(self.scipy, _Newer) or (self.is_slow and _searches(self.scipy.dist, "_rvs")):
+            return super().draw(rng, shape)
         # SciPy's samplers may fill an array in several passes, so each replicate gets its own.
         seeds = rng.integers(2**63, size=shape[0])
         return np.stack([self.scipy.rvs(shape[1:], np.random.default_rng(seed)) for seed in seeds])
 
 
+@dataclass(frozen=True)
+class _Newer:
+    """One of SciPy's newer objects, such as stats.Normal(), under the older methods' names."""
+
+    law: Any
+
+    def __getattr__(self, method: str) -> Any:
+        if method.startswith("_") or method in ("law", "dist"):
+            raise AttributeError(method)
+        return getattr(self.law, {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}.get(method, method))
+
+    @property
+    def is_slow(self) -> bool:
+        return type(self.law).__name__ == "Mixture"
+
+
+def _searches(family: Any, method: str = "_ppf") -> bool:
+    """Whether the family leaves a method to SciPy's generic one, which goes by the quantile."""
+    from scipy.stats import rv_continuous
+
+    return getattr(type(family), method) is getattr(rv_continuous, method)
+
+
+def scipy_family(name: str) -> Any:
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    if not isinstance(family := vars(stats).get(name), kinds):
+        names = [key for key, value in vars(stats).items() if isinstance(value, kinds)]
+        cause = f'scipy.stats has no univariate distribution "{name}".'
+        raise InputError(f"{cause} {suggestion(name, names)}")
+    return family
+
+
+def named(name: str, *arguments: Any, **keywords: Any) -> Distribution:
+    law = Named(name, arguments, tuple(sorted(keywords.items())))
+    return _tabulated(law.scipy) if law.discrete and not law.varies else law
+
+
 def is_frozen(value: Any) -> bool:
-    return hasattr(value, "ppf") or type(value).__name__ == "multivariate_normal_frozen"
+    is_joint = type(value).__name__ == "multivariate_normal_frozen"
+    return is_joint or hasattr(value, "ppf") or hasattr(value, "icdf")
 
 
 def from_scipy(scipy: Any) -> Distribution:
-    if not hasattr(scipy, "ppf"):
+    if hasattr(scipy, "icdf"):
+        require(not isinstance(scipy, type), "give the distribution its parameters.")
+        is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(scipy).__mro__)
+        scipy = _Newer(scipy)
+    elif hasattr(scipy, "ppf"):
+        require(not getattr(scipy, "shapes", None), "give the distribution its parameters.")
+        scipy = scipy if hasattr(scipy, "dist") else scipy.freeze()
+        is_discrete = hasattr(scipy, "pmf")
+    else:
         return MultivariateNormal(np.array(scipy.mean, float), np.array(scipy.cov, float))
-    require(not getattr(scipy, "shapes", None), "give the distribution its parameters.")
-    scipy = scipy if hasattr(scipy, "dist") else scipy.freeze()
     median = np.asarray(scipy.ppf(0.5))
     require(median.ndim == 0, "its parameters must be single numbers. Use dim for a vector.")
     require(np.isfinite(median), "SciPy rejects the parameters of this distribution.")
-    if not hasattr(scipy, "pmf"):
-        tail = 10.0 ** -np.arange(3, 10)
-        quantiles = scipy.ppf(np.concatenate([tail, np.arange(1, 128) / 128, 1 - tail]))
-        return Frozen(tuple(f"{x:.14g}" for x in quantiles), scipy)
-    if hasattr(scipy.dist, "xk"):
-        values = scipy.dist.xk + (scipy.support()[0] - scipy.dist.xk[0])
+    if is_discrete:
+        return _tabulated(scipy)
+    tail = 10.0 ** -np.arange(3, 10)
+    quantiles = scipy.ppf(np.concatenate([tail, np.arange(1, 128) / 128, 1 - tail]))
+    return Frozen(tuple(f"{x:.14g}" for x in quantiles), scipy)
+
+
+def _tabulated(scipy: Any) -> Distribution:
+    if hasattr(family := getattr(scipy, "dist", None), "xk"):
+        values = family.xk + (scipy.support()[0] - family.xk[0])  # type: ignore[union-attr]
     else:
-        reach = 64
+        median, reach = np.asarray(scipy.ppf(0.5)), 64
         while max(scipy.sf(median + reach), scipy.cdf(median - reach)) > 1e-100:
             reach *= 2
             require(2 * reach < MAX_VALUES, f"it spreads over more than {MAX_VALUES:,} values.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.random import Generator
@@ -21,8 +21,9 @@ class MultivariateNormal(Distribution):
 
     mean: Array
     cov: Array
-    gaussian: ClassVar[bool] = True
-    is_joint: ClassVar[bool] = True
+    gaussian = True
+    is_joint = True
+    varies = False
 
     def canonical(self) -> Canonical:
         return tagged("MultivariateNormal", mean=self.mean, cov=self.cov)
@@ -67,5 +68,7 @@ class MultivariateNormal(Distribution):
 
     sf = cdf
 
-    def moved(self, shift: float, scale: float) -> "MultivariateNormal":
+    def moved(self, shift: Any, scale: Any) -> Distribution:
+        if np.ndim(shift) or np.ndim(scale):
+            return super().moved(shift, scale)
         return MultivariateNormal(shift + scale * self.mean, scale**2 * self.cov)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,43 +12,26 @@ from mcpipe.integrands.formulas.compiler import Scope, interpret
 from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.formulas.operations import CONSTANTS, FUNCTIONS, SYNONYMS
 from mcpipe.integrands.formulas.syntax import MAX_DEPTH, FormulaError, Node, bottom_up
-from mcpipe.integrands.measures.distributions import continuous, discrete
+from mcpipe.integrands.measures.distributions import families, frozen
 from mcpipe.integrands.measures.distributions.base import Distribution, require
-from mcpipe.integrands.measures.distributions.density import Density
+from mcpipe.integrands.measures.distributions.dependent import Dependent, Parameter, formulas_in
+from mcpipe.integrands.measures.distributions.families import BY_MOMENTS, FAMILIES
 from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
-from mcpipe.integrands.measures.domains import Interval
 
-
-def _truncate(distribution: Distribution, a: float, b: float) -> Distribution:
-    return distribution.truncated(a, b)
-
-
-def _density(formula: Formula, a: float, b: float) -> Distribution:
-    require(a < b, f"a must be below b, not {a:g} and {b:g}.")
-    return Density(formula, Interval(a, b).distribution)
-
-
-_FAMILIES: dict[str, Callable[..., Distribution]] = {
-    "uniform": continuous.Uniform,
-    "normal": continuous.Normal,
-    "exponential": continuous.Exponential,
-    "gamma": continuous.Gamma,
-    "beta": continuous.Beta,
-    "lognormal": continuous.LogNormal,
-    "cauchy": continuous.Cauchy,
-    "t": continuous.StudentT,
-    "bernoulli": discrete.bernoulli,
-    "binomial": discrete.binomial,
-    "poisson": discrete.poisson,
-    "multivariate_normal": MultivariateNormal,
-    "truncate": _truncate,
-    "density": _density,
-}
+#: The parameters that take a list.
+_LISTS = ("values", "probabilities", "weights")
 
 
 def read_distribution(text: str, scope: Scope) -> Distribution:
-    """The distribution that `text` describes, with the params of `scope`."""
+    """The distribution that `text` describes, with the params and variables of `scope`."""
     return interpret(text, lambda tree: _distribution(tree, scope))
+
+
+def joint_length(law: Distribution) -> int | None:
+    """Give the number of coordinates, if it is the law of a whole vector."""
+    if isinstance(law, MultivariateNormal):
+        return law.mean.size
+    return law.length if isinstance(law, Dependent) else None
 
 
 def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
@@ -55,45 +39,108 @@ def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
         raise FormulaError(node, f"a distribution may be nested {MAX_DEPTH} deep at most.")
     if node.kind == "operator" and node.text in ("+", "-", "*", "/", "negate"):
         return _moved(node, scope, depth)
+    positional = [child for child in node.children if child.kind != "keyword"]
+    named = {child.text: child.children[0] for child in node.children if child.kind == "keyword"}
+    if len(positional) + len(named) < len(node.children):
+        raise FormulaError(node, "a parameter is given twice.")
+    if node.text.startswith("scipy."):
+        return _of_scipy(node, positional, named, scope)
     name = node.text.lower()
-    if node.kind not in ("call", "name") or name not in _FAMILIES:
-        raise FormulaError(node, f"this is not a distribution. {suggestion(name, _FAMILIES)}")
-    signature = inspect.signature(_FAMILIES[name])
+    if node.kind not in ("call", "name") or name not in FAMILIES:
+        raise FormulaError(node, f"this is not a distribution. {suggestion(name, FAMILIES)}")
+    make = (
+        BY_MOMENTS[name] if name in BY_MOMENTS and {"mean", "sd"} & set(named) else FAMILIES[name]
+    )
+    signature = inspect.signature(make)
     usage = f"{name}({', '.join(signature.parameters)})"
-    named = [(c.text, c.children[0]) for c in node.children if c.kind == "keyword"]
     try:
-        if len(dict(named)) < len(named):
-            raise TypeError("a parameter is given twice")
-        bound = signature.bind(*(c for c in node.children if c.kind != "keyword"), **dict(named))
+        bound = signature.bind(*positional, **named)
     except TypeError as error:
         raise FormulaError(node, f"{error}. The form is {usage}.") from None
     try:
-        return _FAMILIES[name](
-            **{key: _argument(name, key, c, scope, depth) for key, c in bound.arguments.items()}
-        )
+        for key, given in bound.arguments.items():
+            bound.arguments[key] = _argument(name, key, given, scope, depth)
+        return _made(name, usage, make, bound.args, bound.kwargs)
     except InputError as error:
         raise FormulaError(node, f"in {usage}, {error}") from None
 
 
-def _argument(family: str, key: str, node: Node, scope: Scope, depth: int) -> Any:
+def _of_scipy(
+    node: Node, positional: list[Node], named: dict[str, Node], scope: Scope
+) -> Distribution:
+    name = node.text.removeprefix("scipy.").removeprefix("stats.")
+    arguments = tuple(_number(child, scope) for child in positional)
+    keywords = {key: _number(child, scope) for key, child in named.items()}
+    try:
+        kind = "discrete" if hasattr(frozen.scipy_family(name), "pmf") else name
+        return _made(kind, f"scipy.{name}", partial(frozen.named, name), arguments, keywords)
+    except InputError as error:
+        raise FormulaError(node, str(error)) from None
+
+
+def _made(
+    family: str,
+    usage: str,
+    make: Callable[..., Distribution],
+    arguments: tuple[Any, ...],
+    keywords: dict[str, Any],
+) -> Distribution:
+    """Make the law now, or later at each point if an argument depends on a variable."""
+    by_name = tuple(sorted(keywords.items()))
+    if not any(formulas_in((arguments, by_name))):
+        return make(*arguments, **keywords)
+    inner = [each for each in arguments if isinstance(each, Distribution)]
+    length = len(arguments[0]) if family == "multivariate_normal" else None
+    return Dependent(
+        usage,
+        make,
+        arguments,
+        by_name,
+        next(map(joint_length, inner), length),
+        discrete=family in families.DISCRETE or any(each.discrete for each in inner),
+        gaussian=family in families.GAUSSIAN,
+    )
+
+
+def _argument(family: str, key: str, node: Any, scope: Scope, depth: int) -> Any:
     if key == "distribution":
         return _distribution(node, scope, depth + 1)
+    if key == "distributions":
+        return tuple(_distribution(each, scope, depth + 1) for each in node)
     if key == "formula":
         names = {n.text for n in bottom_up(node) if n.kind == "name"}
         free = sorted(names - set(scope.params) - set(CONSTANTS))
         require(len(free) <= 1, f"the formula may have one variable, not {' and '.join(free)}.")
         return Scope(scope.params, dict.fromkeys(free)).formula_of(node)
-    if family == "multivariate_normal":
+    if key == "cov":
         rows = [scope.value_of(c) for c in node.children] if node.kind == "list" else None
         require(len({np.shape(row) for row in rows or ()}) <= 1, "the rows differ in length.")
         array = np.array(rows or scope.value_of(node))
-        require(np.isfinite(array).all(), f"{key} must be finite.")
+        require(np.isfinite(array).all(), "cov must be finite.")
         return array
+    if key in _LISTS or family == "multivariate_normal":
+        return _numbers(key, node, scope)
+    if family == "density":
+        # This refuses a limit that depends on a variable.
+        scope.value_of(node)
     return _number(node, scope, finite=family not in ("truncate", "density"))
 
 
-def _number(node: Node, scope: Scope, finite: bool = True) -> float:
-    value = scope.value_of(node)
+def _numbers(key: str, node: Node, scope: Scope) -> tuple[Any, ...]:
+    if node.kind == "list":
+        return tuple(_number(child, scope) for child in node.children)
+    found = scope.value_or_formula(node)
+    if isinstance(found, Formula) and found.length:
+        places = (Node("number", str(i), node.column) for i in range(found.length))
+        return tuple(_number(Node("index", "", node.column, (node, i)), scope) for i in places)
+    require(isinstance(found, list), f"{key} must be a list of numbers.")
+    require(np.isfinite(found).all(), f"{key} must be finite.")
+    return tuple(found)
+
+
+def _number(node: Node, scope: Scope, finite: bool = True) -> Any:
+    if isinstance(value := scope.value_or_formula(node), Formula):
+        return Parameter(value)
     if isinstance(value, list) or (finite and not np.isfinite(value)):
         raise FormulaError(node, "this must be one finite number.")
     return value
@@ -102,22 +149,27 @@ def _number(node: Node, scope: Scope, finite: bool = True) -> float:
 def _is_random(tree: Node) -> int:
     """Score 2 for a sure distribution, and 1 for gamma or beta, which are also functions."""
     calls = {node.text.lower() for node in bottom_up(tree) if node.kind == "call"}
-    return 2 if calls - set(FUNCTIONS) - set(SYNONYMS) else int(bool(calls & set(_FAMILIES)))
+    return 2 if calls - set(FUNCTIONS) - set(SYNONYMS) else int(bool(calls & set(FAMILIES)))
 
 
 def _moved(node: Node, scope: Scope, depth: int) -> Distribution:
+    def moved(inner: Node, shift: Any = 0.0, scale: Any = 1.0, divisor: Any = 1.0) -> Distribution:
+        arguments = _distribution(inner, scope, depth + 1), shift, scale, divisor
+        try:
+            return _made("moved", "shift + scale * D", families.moved, arguments, {})
+        except InputError as error:
+            raise FormulaError(node, str(error)) from None
+
     if node.text == "negate":
-        return _distribution(node.children[0], scope, depth + 1).moved(0.0, -1.0)
+        return moved(node.children[0], scale=-1.0)
     left, right = node.children
     first = _is_random(left) > _is_random(right)
     if _is_random(left) == _is_random(right) or (node.text == "/" and not first):
         raise FormulaError(node, "one distribution may be shifted or scaled by a number, no more.")
-    inner = _distribution(left if first else right, scope, depth + 1)
-    number = _number(right if first else left, scope)
-    if node.text == "+":
-        return inner.moved(number, 1.0)
-    if node.text == "-":
-        return inner.moved(-number, 1.0) if first else inner.moved(number, -1.0)
-    if number == 0:
-        raise FormulaError(node, "a distribution cannot be scaled by 0.")
-    return inner.moved(0.0, number if node.text == "*" else 1 / number)
+    inner, other = (left, right) if first else (right, left)
+    if node.text == "-" and first:
+        return moved(inner, _number(Node("operator", "negate", node.column, (other,)), scope))
+    number = _number(other, scope)
+    if node.text in "+-":
+        return moved(inner, number, 1.0 if node.text == "+" else -1.0)
+    return moved(inner, scale=number) if node.text == "*" else moved(inner, divisor=number)

@@ -1,0 +1,112 @@
+"""The tensor product of rules for one variable."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import Inapplicable
+from mcpipe.estimators.ledger import Ledger
+from mcpipe.estimators.pieces import piece_starts
+from mcpipe.estimators.quadrature.rules import Rule
+from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
+from mcpipe.estimators.quadrature.standard import from_standard, standard
+from mcpipe.estimators.reduction.linearising import of_one_replicate
+from mcpipe.integrands.measures.distributions.reading import joint_length
+from mcpipe.integrands.measures.domains import Variable
+
+_MOST_NODES = 2**22
+#: A finer rule may always have so many nodes, to estimate the error of a small one.
+_CHEAP_NODES = 4096
+_SLOWEST_RATIO = 0.8
+
+
+@dataclass(frozen=True)
+class TensorProduct(Rule):
+    """Applies one rule to each coordinate, so m nodes an axis take m^d evaluations."""
+
+    @abstractmethod
+    def fewest_nodes(self) -> int: ...
+
+    @abstractmethod
+    def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
+        """The weights include the variable's density."""
+
+    @abstractmethod
+    def filling(self) -> "TensorProduct":
+        """Give the same kind of rule, with as many nodes as it is allowed."""
+
+    def smallest(self) -> int:
+        if any(joint_length(v.distribution) for v in self.integrand.variables):
+            raise Inapplicable("a tensor product needs independent variables.")
+        return self.fewest_nodes() ** self.integrand.dim
+
+    def apply(self, n: int, ledger: Ledger) -> tuple[Array, Array]:
+        sums = self._sum(self._axes(self._per_axis(n)), ledger)
+        return sums, sums * np.nan
+
+    def error_by_comparison(self, n: int, quantity: int) -> float | None:
+        """Compare it with finer rules of its kind, or with coarser ones if those are too dear.
+
+        The differences between such rules shrink by some ratio, and the error is taken as
+        the sum of all the differences that would follow at that ratio.
+        """
+        own, free = self._axes(self._per_axis(n)), self.filling()
+        nodes, dim = max(self._counts(self._per_axis(n))), self.integrand.dim
+        affordable = (m for m in (2 * nodes + 1, nodes + 2) if m**dim <= max(8 * n, _CHEAP_NODES))
+        finer = next((m for m in affordable if max(free._counts(m)) > nodes), None)
+        coarser = [m for m in (nodes * 4 // 9, nodes * 2 // 3) if m >= free.fewest_nodes()]
+        rules = [*map(free._axes, coarser), own, *([free._axes(finer)] if finer else [])]
+        sums = (self._sum(axes, Ledger()) for axes in rules)
+        found = (of_one_replicate(self.integrand.quantities, s, 0 * s, np.nan) for s in sums)
+        gaps = np.abs(np.diff([each.each[quantity].estimate.item() for each in found]))
+        if not len(gaps):
+            return None
+        ratio = min(max(np.nan_to_num(gaps[1:] / gaps[:-1]), default=1.0), _SLOWEST_RATIO)
+        # Beside a pole or a jump, two rules can agree by luck.
+        latest = max(gaps * ratio ** np.arange(len(gaps))[::-1])
+        return float(latest * (2 if finer else 1) / (1 - ratio))
+
+    def _per_axis(self, n: int) -> int:
+        per_axis = round(n ** (1 / self.integrand.dim))
+        return min(per_axis - (per_axis**self.integrand.dim > n), _MOST_NODES)
+
+    def _counts(self, most: int) -> list[int]:
+        return [len(self.nodes_and_weights(standard(v), most)[0]) for v in self.integrand.variables]
+
+    def _axes(self, most: int) -> list[tuple[Array, Array]]:
+        axes = []
+        for variable in self.integrand.variables:
+            x, weights = self.nodes_and_weights(standard(variable), most)
+            axes += [(x[weights != 0], weights[weights != 0])] * variable.width
+        return axes
+
+    def _sum(self, axes: list[tuple[Array, Array]], ledger: Ledger) -> Array:
+        integrand, shape = self.integrand, [len(x) for x, _ in axes]
+        measure, total = integrand.measure, np.zeros(len(integrand.outputs))
+        if not measure.volume:
+            return total
+
+        def evaluate(nodes: Array) -> Array:
+            drawn = from_standard(measure, nodes)
+            values = drawn.times_weight(integrand.values(drawn.variables))
+            integrand.require_finite(values, drawn.variables)
+            return np.atleast_2d(values)
+
+        u = inner_point(measure.dim)
+        laws = ((standard(variable).distribution, place) for variable, place, _ in measure.factors)
+        inside = np.vstack([law.from_uniform(u[place]) for law, place in laws])
+        starts = piece_starts(prod(shape), measure.dim)
+        for start in starts:
+            indices = np.unravel_index(
+                np.arange(start, min(start + starts.step, starts.stop)), shape
+            )
+            chosen = [(x[i], weights[i]) for (x, weights), i in zip(axes, indices, strict=True)]
+            x, weights = np.array(chosen).swapaxes(0, 1)
+            # A density that is infinite at a node has a pole there, as an integrand may have.
+            weight = np.nan_to_num(weights.prod(axis=0), posinf=0, neginf=0)
+            total += (past_singularities(evaluate, len(total), x, inside)[0] * weight).sum(axis=1)
+        ledger.evaluations += starts.stop
+        return total * measure.volume

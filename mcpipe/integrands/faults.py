@@ -1,0 +1,72 @@
+"""Points at which a function fails: naming one of them, or finding them all to do without them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import SamplingError
+
+
+class Undefined(SamplingError):
+    """Something is undefined at some points. `is_sound` marks the others."""
+
+    is_sound: Array
+
+    @classmethod
+    def at(
+        cls, is_sound: Array, points: Mapping[str, Array], what: str, advice: str = ""
+    ) -> "Undefined":
+        """Say `what` is wrong at the first such point."""
+        i = int(np.argmin(is_sound))
+        where = ", ".join(
+            f"{name} = {np.array2string(x[..., i], threshold=8, separator=', ')}"
+            for name, x in points.items()
+        )
+        error = cls(f"{what}{' at ' if where else ''}{where}. {advice}".rstrip())
+        error.is_sound = is_sound
+        return error
+
+
+@contextmanager
+def naming(owner: str) -> Iterator[None]:
+    """Say whose fault it is, if something within is undefined."""
+    try:
+        yield
+    except Undefined as error:
+        error.args = (f"{owner} is undefined: {error}",)
+        raise
+
+
+def are_finite(values: Array) -> bool:
+    # A dot product is the cheapest pass over an array, and any NaN or infinity shows in it.
+    flat = values.ravel()
+    return bool(np.isfinite(flat @ flat) or np.isfinite(flat).all())
+
+
+def require_finite(values: Array, points: Mapping[str, Array], what: str, advice: str = "") -> None:
+    """Fail at the first value that is not finite. Dropping or redrawing it would add bias."""
+    if not are_finite(values):
+        rows = np.atleast_2d(values)
+        is_sound = np.isfinite(rows).all(axis=0)
+        first = rows[:, np.argmin(is_sound)]
+        raise Undefined.at(is_sound, points, f"{what} is {first[~np.isfinite(first)][0]}", advice)
+
+
+def nan_at_faults(evaluate: Callable[[Array], Array], points: Array, rows: int) -> Array:
+    """Give `rows` values for each column of `points`, with NaN where the evaluation fails."""
+    try:
+        return evaluate(points)
+    except Undefined as error:
+        parts = [np.flatnonzero(error.is_sound)]
+    except SamplingError as error:
+        if not error.raised:
+            raise
+        # A Python function that raises does not say at which point, so the points are halved.
+        count = points.shape[1]
+        parts = np.array_split(np.arange(count), 2) if count > 1 else []
+    values = np.full((rows, points.shape[1]), np.nan)
+    for part in filter(len, parts):
+        values[:, part] = nan_at_faults(evaluate, points[:, part], rows)
+    return values

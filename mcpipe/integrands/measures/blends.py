@@ -1,0 +1,99 @@
+"""Proposals that mix whole proposals (Owen and Zhou, 2000)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy import special
+
+from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
+from mcpipe.integrands.faults import Undefined
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.distributions.continuous import Normal, Uniform
+from mcpipe.integrands.measures.distributions.dependent import Unfixed
+from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.measure import Drawn, Measure
+from mcpipe.integrands.measures.points import Points, Scores, Uniforms
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Each part is a proposal. An empty one is the integrand's own law, and bounds the weights."""
+
+    parts: tuple[Mapping[str, Distribution], ...]
+    weights: tuple[float, ...]
+
+    def canonical(self) -> Canonical:
+        return tagged("Blend", parts=self.parts, weights=self.weights)
+
+
+Proposal: TypeAlias = Mapping[str, Distribution] | Blend
+
+
+def measure_of(variables: tuple[Variable, ...], proposal: Proposal) -> Measure:
+    if not isinstance(proposal, Blend):
+        return Measure(variables, proposal)
+    changed = {name: law for part in proposal.parts for name, law in part.items()}
+    kinds = {name: Unfixed(discrete=q.discrete, gaussian=q.gaussian) for name, q in changed.items()}
+    return BlendedMeasure(variables, kinds, proposal)
+
+
+@dataclass(frozen=True)
+class BlendedMeasure(Measure):
+    """One more coordinate, the last, chooses the part. The weight uses the density of them all."""
+
+    blend: Blend = Blend((), ())
+
+    def canonical(self) -> Canonical:
+        return tagged("BlendedMeasure", variables=self.variables, blend=self.blend)
+
+    @cached_property
+    def dim(self) -> int:
+        return sum(variable.width for variable in self.variables) + 1
+
+    @property
+    def requests(self) -> int:
+        return 1
+
+    @cached_property
+    def _parts(self) -> list[Measure]:
+        return [Measure(self.variables, part) for part in self.blend.parts]
+
+    def __call__(self, points: Points) -> Drawn:
+        as_scores = self.is_gaussian or isinstance(points, Scores)
+        cube = points.values(Normal() if as_scores else Uniform(), slice(0, self.dim))
+        cuts = np.cumsum(self.blend.weights)[:-1]
+        chosen = np.searchsorted(special.ndtri(cuts) if as_scores else cuts, cube[-1])
+        x, log_weight, sign = np.empty_like(cube), np.zeros(len(chosen)), np.ones(len(chosen))
+        for number, part in enumerate(self._parts):
+            if len(own := np.flatnonzero(chosen == number)):
+                drawn = _among(part, Scores if as_scores else Uniforms, cube, own)
+                x[:-1, own] = np.vstack(list(drawn.variables.values()))
+                log_weight[own] = 0 if drawn.log_weight is None else drawn.log_weight
+                sign[own] = 1 if drawn.sign is None else drawn.sign
+        variables = {v.name: v.shaped(x[place]) for v, place, _ in self.factors}
+        preferences = self._log_preferences(variables)
+        log_weight += preferences[chosen, np.arange(len(chosen))] - self._mixed(preferences)
+        return Drawn(variables, np.fmax(log_weight, -np.inf), sign)
+
+    def log_preference(self, variables: Mapping[str, Array]) -> Array:
+        return self._mixed(self._log_preferences(variables))
+
+    def _log_preferences(self, variables: Mapping[str, Array]) -> Array:
+        return np.array([part.log_preference(variables) for part in self._parts])
+
+    def _mixed(self, preferences: Array) -> Array:
+        return np.logaddexp.reduce(preferences + np.log(self.blend.weights)[:, None])
+
+
+def _among(part: Measure, form: type[Scores | Uniforms], cube: Array, own: Array) -> Drawn:
+    """Draw the points that chose this part. A fault is reported by its place among them all."""
+    try:
+        return part(form(cube[:, own]))
+    except Undefined as error:
+        is_sound = np.ones(cube.shape[1], bool)
+        is_sound[own], error.is_sound = error.is_sound, is_sound
+        raise

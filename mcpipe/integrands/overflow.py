@@ -1,0 +1,89 @@
+"""Overflow far out on an infinite range, where the integrand has long died away.
+
+The logistic density exp(x) / (1 + exp(x))^2 is ∞ / ∞ from x = 710. It is taken as 0 there, since
+it is negligible at the last point on the way out that can be computed.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.errors import SamplingError
+from mcpipe.integrands.faults import are_finite, nan_at_faults
+
+Variables = Mapping[str, Array]
+Evaluate = Callable[[Variables, int], Array]
+_NEGLIGIBLE = 1e-25
+_MOST_HALVINGS = 1000
+
+
+def past_overflow(
+    function: Evaluate, rows: int, variables: Variables, replicates: int, centres: Variables
+) -> Array:
+    """`centres` are the medians of the variables that have no bound. Other faults stay NaN."""
+    raised = None
+    try:
+        values = function(variables, replicates)
+    except SamplingError as error:
+        if error.raised is not OverflowError:
+            raise
+        values, raised = _or_nan(function, rows, variables), error
+        values = values[0] if rows == 1 else values
+    if are_finite(values):
+        return values
+    table = np.atleast_2d(values)
+    failed = np.flatnonzero(~np.isfinite(table).all(axis=0))
+    there = _some(variables, failed)
+    if raised or _overflows(function, there):
+        near, farther_in = _on_the_way_in(function, rows, there, centres)
+        largest = np.fmax(farther_in, np.abs(np.where(np.isfinite(table), table, 0)).max(axis=1))
+        is_dead = near <= _NEGLIGIBLE * largest[:, None]
+        table[:, failed] = np.where(is_dead & ~np.isfinite(table[:, failed]), 0, table[:, failed])
+    if raised and not are_finite(values):
+        raise raised
+    return values
+
+
+def _some(variables: Variables, places: Array) -> Variables:
+    return {name: x[..., places] for name, x in variables.items()}
+
+
+def _or_nan(function: Evaluate, rows: int, variables: Variables) -> Array:
+    places = np.arange(next(iter(variables.values())).shape[-1])[None]
+    return nan_at_faults(lambda i: np.atleast_2d(function(_some(variables, i[0]), 1)), places, rows)
+
+
+def _overflows(function: Evaluate, variables: Variables) -> bool:
+    """Tell overflow from a value that is truly undefined, such as the root of a negative number."""
+    events: list[str] = []
+    with (
+        np.errstate(over="call", call=lambda kind, _: events.append(kind)),
+        suppress(SamplingError),
+    ):
+        function(variables, 1)
+    return bool(events)
+
+
+def _on_the_way_in(
+    function: Evaluate, rows: int, variables: Variables, centres: Variables
+) -> tuple[Array, Array]:
+    """Halve each point's distance from the centre until it has a value, and give its size there.
+
+    Also give each row's largest size further in, along the way of the first point.
+    """
+
+    def pulled(points: Variables, shares: Array | float) -> Variables:
+        moved = {name: c + shares * (points[name] - c) for name, c in centres.items()}
+        return {**points, **moved}
+
+    count = next(iter(variables.values())).shape[-1]
+    sizes, left, share = np.full((rows, count), np.nan), np.arange(count), 1.0
+    for _ in range(_MOST_HALVINGS):
+        share /= 2
+        sizes[:, left] = np.abs(_or_nan(function, rows, pulled(_some(variables, left), share)))
+        if not len(left := left[~np.isfinite(sizes[:, left]).all(axis=0)]):
+            break
+    ladder = pulled(_some(variables, np.zeros(16, int)), share * 0.5 ** np.arange(16))
+    return sizes, np.nan_to_num(np.abs(_or_nan(function, rows, ladder)), posinf=0).max(axis=1)
