@@ -24,6 +24,7 @@ def share(integrand):
         "estimators": CANDIDATES,
     }
     table = summary(experiment, n=2**18, replicates=60)
+    table = table[table.integrand_label == table.integrand_label[0]].copy()
     # Zero variance has infinite efficiency, so the error counts as no less than rounding.
     table["score"] = table.sd.clip(lower=1e-14 * table["mean"].abs()) ** 2 * table.seconds
     auto, best = table.iloc[0], table[1:].dropna(subset="rank").sort_values("score").iloc[0]

@@ -1,7 +1,7 @@
 import logging
 
 import pytest
-from support import agrees, cell, run
+from support import agrees, cell, rows, run
 
 from mcpipe.config.files import catalogue
 
@@ -21,13 +21,10 @@ def test_a_shipped_experiment_runs_and_draws_what_it_asks_for(name, caplog):
 @pytest.mark.slow
 def test_the_catalogue_has_the_true_values(name):
     """Asian call: 6.15604, from 2^26 rotated Sobol points. Trimmed mean: see test_course."""
-    row = cell(name, "auto", n=2**15, replicates=30)
-    exact = {"asian_call": 6.15604, "trimmed_mean": 0.05115}.get(name, row["exact"])
-    assert agrees(
-        row | {"mean_mcse": row["mean_mcse"] + 1e-5 * (row["exact"] is None) + 1e-13 * abs(exact)},
-        "mean",
-        exact,
-    )
+    for row in rows(integrand=name, estimator="auto", n=2**15, replicates=30):
+        exact = {"asian_call": 6.15604, "trimmed_mean": 0.05115}.get(name, row["exact"])
+        slack = 1e-5 * (row["exact"] is None) + 1e-13 * abs(exact)
+        assert agrees(row | {"mean_mcse": row["mean_mcse"] + slack}, "mean", exact)
 
 
 @pytest.mark.parametrize("name", ["european_call", "asian_call", "damped"])
