@@ -31,6 +31,7 @@ from mcpipe.stages import pipeline, planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.keeping import Cells
 from mcpipe.store.results import Results
+from mcpipe.store.schemas import BY_LEVEL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +40,7 @@ _RUN_KEYS = ("n", "budget", "tolerance", "relative", "max_n", "min_n", "rule", "
 _DETAILS = (
     *("controls", "coefficients", "weights", "r_squared"),
     *("waste", "ess", "choice", "error_estimate"),
+    *BY_LEVEL.split(),
 )
 
 

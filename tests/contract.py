@@ -3,6 +3,7 @@
 import math
 
 from scipy.integrate import quad
+from scipy.stats import norm
 from support import checked, rows
 
 from mcpipe.estimators.adaptation.base import Adaptation
@@ -20,7 +21,16 @@ INTEGRAND["exact"] = 2 * (math.e - 1) + WAVE * math.exp(-0.5) / 4
 PLAIN_N_VARIANCE = 3.0
 #: More than the usual 4.5 standard errors, since over a thousand comparisons are made.
 Z = 5.5
-ADAPTIVE = ("vegas", "sobol_vegas", "cross_entropy", "mixture")
+ADAPTIVE = ("vegas", "sobol_vegas", "cross_entropy", "mixture", "lattice_subspace", "subset")
+RARE = {"f": "z[0] + z[1] + (z[2] - z[3])^2 / 4 > 3.5", "over": {"z": "normal(0, 1)"}, "dim": 4}
+RARE["exact"] = quad(lambda v: norm.pdf(v) * norm.sf((3.5 - v * v / 2) / 2**0.5), -9, 9)[0]
+IN_LEVELS = {
+    "levels": {"steps": [1, 2, 8]},
+    "f": "prod(1 + 0.3 * z / sqrt(steps))^2 * (1 + x)",
+    "over": {"z": "normal(0, 1)", "x": [0, 1]},
+    "dim": {"z": "steps"},
+    "exact": "1.5 * (1 + 0.09 / 8)^8",
+}
 
 F, GIVEN_X = INTEGRAND["f"], INTEGRAND["conditional"]["f"]
 #: Other ways to state a problem, most of them that same integral, with all its hints.

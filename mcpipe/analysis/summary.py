@@ -17,6 +17,7 @@ from mcpipe.analysis.unseen import tail_of
 from mcpipe.analysis.warnings import warnings
 from mcpipe.core.grouping import grouped
 from mcpipe.store.replicates import DISTINCT
+from mcpipe.store.schemas import BY_LEVEL
 
 _COPIED = (
     "theory_",
@@ -59,6 +60,7 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     row |= spending(row, columns)
     row |= accuracy.of_techniques(row, columns, facts)
     row |= {key: value for key, value in facts.items() if key.startswith(_COPIED)}
+    row |= {key: columns[key].mean(axis=0).tolist() for key in BY_LEVEL.split() if key in columns}
     evidence = Evidence(row, columns, facts)
     row["tail_index"] = None if row["deterministic"] else tail_of(evidence)
     row["warnings"] = warnings(evidence)

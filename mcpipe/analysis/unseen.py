@@ -18,6 +18,8 @@ _PLAINLY_INFINITE = 0.55
 _UNLIKELY = 0.2
 #: A region that is due so few draws may get too few of them to show its variance.
 _FEW_DRAWS = 6
+#: So many standard errors make a survey's estimate clearly the larger.
+_CLEARLY_MORE = 7
 
 
 def has_no_hits(evidence: Evidence) -> bool:
@@ -97,6 +99,9 @@ def has_missed_mass(evidence: Evidence) -> bool:
     """Whether a survey found more beyond the reach of the draws than their error allows for."""
     row, columns, facts = evidence
     tables = facts.get("reach", ())
+    if "sampled" in facts and "std_error" in columns:
+        error = np.hypot(facts["sampled_error"], row["std_error"] / len(columns["estimate"]) ** 0.5)
+        return bool(abs(facts["sampled"]) - abs(row["mean"]) > _CLEARLY_MORE * error)
     if not any("levels" in table for table in tables) or "std_error" not in columns:
         return False
     count = len(columns["estimate"])
@@ -120,7 +125,7 @@ def _beyond(table: Row, largest: float, draws: float) -> float:
     if "levels" not in table:
         return 0.0
     sparse = _at_chance(table["mass"], _FEW_DRAWS / draws)
-    if table["is_paired"] or np.isnan(largest):
+    if table["is_altered"] or np.isnan(largest):
         return sparse
     return max(sparse, float(np.interp(largest, table["levels"], table["mass"])))
 

@@ -33,6 +33,13 @@ class Code:
     identity: str
 
 
+@dataclass(frozen=True)
+class KeyOnly:
+    """A part that changes what is stored but no random number, and is left out of seeds."""
+
+    value: Any
+
+
 def tagged(tag: str, /, **parts: Any) -> Canonical:
     return Canonical(tag, parts)
 
@@ -62,9 +69,13 @@ def spelled(value: Any, for_seed: bool = False) -> str:
             return spelled(sorted(value.items()), for_seed)
         case Code():
             return "code" if for_seed else value.identity
+        case KeyOnly():
+            return spelled(value.value)
         case Canonical(tag, parts, revisions):
             revised = {name: number for name, number in revisions.items() if number > 1}
             parts = {**parts, "revisions": revised if revised and not for_seed else None}
+            if for_seed:
+                parts = {k: v for k, v in parts.items() if not isinstance(v, KeyOnly)}
             given = (f"{k}={spelled(v, for_seed)}" for k, v in parts.items() if v is not None)
             return f"{tag}({','.join(given)})"
     return spelled(value.canonical(), for_seed)

@@ -28,6 +28,7 @@ from mcpipe.estimators.auto import Auto
 from mcpipe.estimators.estimator import Estimator, Recipe
 from mcpipe.estimators.montecarlo import MonteCarlo
 from mcpipe.estimators.quadrature.rules import Rule
+from mcpipe.estimators.schemes.base import Scheme
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import FunctionTarget
 from mcpipe.experiment import Budget, Cell
@@ -131,6 +132,11 @@ class NoteTaker:
         found = self._tails_of(cell, recipe, draws, slopes)
         if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
             found["reach"] = reach(cell, estimator, n, self.surveys, draws, slopes)
+        elif isinstance(recipe, Scheme) and recipe.integrand.variables and slopes is None:
+            # A scheme has no one density to judge, so its estimate is compared with the survey's.
+            survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws, None)
+            if survey:
+                found["sampled"], found["sampled_error"] = survey.estimate()
         return found
 
     def _tails_of(

@@ -92,7 +92,7 @@ def _beyond(
         tail = found.under_proposal(source.measure)
     else:
         tail = found.mass.under(run.target.log_density(found.mass.scores))
-    return _tabulated(tail, with_variance=is_proposed) | {"is_paired": run.target.evaluations > 1}
+    return _tabulated(tail, with_variance=is_proposed) | {"is_altered": run.target.alters_values}
 
 
 def _tabulated(tail: UpperTail, with_variance: bool) -> dict[str, list[float]]:

@@ -1,4 +1,4 @@
-"""`auto`: race the candidates on a pilot, and give what is left to the most efficient.
+"""`auto`: look at the integrand, try the candidates that suit it, and use the most efficient.
 
 The pilot's draws are thrown away, so the choice cannot bias the estimate. Time is predicted from
 a count of operations, not measured, so the same seed always makes the same choice.
@@ -7,37 +7,42 @@ a count of operations, not measured, so the same seed always makes the same choi
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import ClassVar, cast
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from mcpipe import values
-from mcpipe.core.arrays import Array
-from mcpipe.core.identity import Canonical
+from mcpipe.core.identity import Canonical, KeyOnly
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.designs.independent import IndependentPoints
 from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.pieces import piece_size
 from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import PILOT, Schema, axis_of_lists, pilot_size
+from mcpipe.estimators.signs import Look, Signs
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import FunctionTarget
-from mcpipe.estimators.trials import Race, shows_need_to_search
+from mcpipe.estimators.technique import Prospect
+from mcpipe.estimators.trials import Race
 from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.points import Uniforms
 
-_LOOK, _LEAST_LOOK = 256, 32
+_LEAST_LOOK = 32
+#: From this concentration on, a search pays unless a quicker map has fitted well.
+_CONCENTRATED = 10
+
+
+class Entry(NamedTuple):
+    name: str
+    recipe: SamplingRecipe
+    prospect: Prospect | None = None
 
 
 @dataclass(frozen=True)
 class AutoRecipe(Recipe):
-    """`names` label the candidates, and are no part of the key."""
-
-    candidates: tuple[SamplingRecipe, ...]
-    names: tuple[str, ...]
+    entries: tuple[Entry, ...]
     pilot: float | None
 
     name: ClassVar[str] = "auto"
@@ -46,80 +51,125 @@ class AutoRecipe(Recipe):
     adapts = True
 
     def canonical(self) -> Canonical:
-        parts = {"integrand": self.integrand, "candidates": self.candidates, "pilot": self.pilot}
-        return Canonical("Race", parts, {self.name: self.revision})
+        """Each replicate stores the name of its choice, so names enter the key, not the seed."""
+        recipes, names = [e.recipe for e in self.entries], [e.name for e in self.entries]
+        parts = {"integrand": self.integrand, "candidates": recipes, "pilot": self.pilot}
+        return Canonical("Race", parts | {"names": KeyOnly(names)}, {self.name: self.revision})
 
     @property
     def is_unbiased(self) -> bool:
-        return all(candidate.is_unbiased for candidate in self.candidates)
+        return all(entry.recipe.is_unbiased for entry in self.entries)
 
     def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
-        for candidate in self.candidates:
-            yield from candidate.stand_ins()
+        for entry in self.entries:
+            yield from entry.recipe.stand_ins()
 
     def estimator(self, is_sound: Vetting) -> "Auto":
         candidates = {}
-        for name, recipe in zip(self.names, self.candidates, strict=True):
+        for name, recipe, _ in self.entries:
             with suppress(Inapplicable):
                 # A proposal with a gap, or an infinite variance, looks splendid on a short pilot.
                 if not recipe.proposal or is_sound(cast(FunctionTarget, recipe.source)):
                     candidates[name] = recipe.estimator()
         if not candidates:
             raise Inapplicable("none of its candidates applies.")
-        searching = (each for each in candidates.values() if _searches(each))
-        has_pole = any(not is_sound(each.stack.base.sources[0]) for each in searching)
-        return Auto(candidates, self.pilot, has_pole)
+        prospects = {e.name: e.prospect for e in self.entries if e.prospect}
+        needs_look = prospects or any(map(_searches, candidates.values()))
+        target = FunctionTarget.of(self.integrand) if needs_look else None
+        has_pole = target is not None and not is_sound(target)
+        return Auto(candidates, prospects, self.pilot, target, has_pole)
 
 
 class Auto(Estimator):
-    """A candidate that searches is slow, so it enters only where the pilot shows the need."""
+    """It looks at `target` first, unless all candidates are tried whatever that would show."""
 
     def __init__(
-        self, candidates: Mapping[str, MonteCarlo], pilot: float | None, has_pole: bool
+        self,
+        candidates: Mapping[str, MonteCarlo],
+        prospects: Mapping[str, Prospect],
+        pilot: float | None,
+        target: FunctionTarget | None,
+        has_pole: bool,
     ) -> None:
-        self.candidates, self._pilot, self._has_pole = candidates, pilot, has_pole
+        self.candidates, self._prospects, self._pilot = candidates, prospects, pilot
+        self._target, self._has_pole = target, has_pole
         self._costs = {name: _nanoseconds(candidate) for name, candidate in candidates.items()}
-        self._searching = {name: each for name, each in candidates.items() if _searches(each)}
-        self._quick = {name: each for name, each in candidates.items() if not _searches(each)}
+        self._searching = [name for name, each in candidates.items() if _searches(each)]
+        self._quick = [name for name in candidates if name not in self._searching]
         self.smallest = min(candidate.smallest for candidate in candidates.values())
         self.is_divisible = all(candidate.is_divisible for candidate in candidates.values())
 
     def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:
-        n, race = allowance.n, Race(self._costs, streams, ledger)
+        race = Race(self.candidates, self._costs, streams, ledger)
+        n = allowance.n
         pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
-        look = self._first_look(streams, ledger, pilot // 4)
-        shares = sum(3 if each.adaptation else 1 for each in self._quick.values())
-        share = (pilot - ledger.evaluations) // (shares + 3 * len(self._searching))
-        for name, candidate in self._quick.items():
-            race.enter(name, candidate, share, 2 * share)
-        must_search = self._has_pole or not self._quick or shows_need_to_search(look, race.trials)
-        for name, candidate in self._searching.items() if must_search else ():
+        signs = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
+        choice = self._chosen(race, signs, n, pilot)
+        run = self.candidates[choice].start(streams, ledger, allowance, race.adapted.get(choice))
+        details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
+        has_jumps = signs is not None and signs.has_jumps and choice in self._prospects
+        return replace(run, reducer=replace(run.reducer, details=details, has_jumps=has_jumps))
+
+    def _chosen(self, race: Race, signs: Signs | None, n: int, pilot: int) -> str:
+        ledger = race.ledger
+        entrants = self._shortlist(race, signs, pilot)
+        must_search = not self._quick or self._calls_for_search(signs, race)
+        if len(entrants) == 1 and not (must_search and self._searching):
+            return entrants[0]
+        left = pilot - ledger.evaluations
+        if signs and not self._pilot:
+            left = max(left, pilot // 2)
+        waiting = [name for name in entrants if race.needs_pilot(name)]
+        share = left // (len(entrants) + 2 * len(waiting) + 3 * len(self._searching))
+        for name in entrants:
+            race.enter(name, share, 2 * share)
+        must_search = must_search or (signs is not None and race.contradicts(signs.look.values))
+        for name in self._searching if must_search else ():
             # A search has a pilot of its own, unless the user has set a limit to all of them.
             search = 2 * share if self._pilot else n * 2 // 5 // len(self._searching)
-            race.enter(name, candidate, max(share, search // 16), search)
+            race.enter(name, max(share, search // 16), search)
         if choice := race.winner(n - ledger.evaluations):
-            run = self.candidates[choice].start(
-                streams, ledger, allowance, race.adapted.get(choice)
-            )
-        else:
-            choice = self._fallback(n - ledger.evaluations, must_search)
-            run = self.candidates[choice].start(streams, ledger, allowance)
-        details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
-        return replace(run, reducer=replace(run.reducer, details=details))
+            return choice
+        # Nothing was tried, or nothing seen. A longer search may find a rare event.
+        race.adapted.clear()
+        order = [*self._searching, *entrants] if must_search else entrants
+        fitting = (
+            name for name in order if self.candidates[name].smallest <= n - ledger.evaluations
+        )
+        return next(fitting, min(self.candidates, key=lambda name: self.candidates[name].smallest))
 
-    def _first_look(self, streams: Streams, ledger: Ledger, most: int) -> Array:
-        """Draw a few values of the integrand, if there is a search to decide on."""
-        for candidate in self._searching.values():
-            base = candidate.stack.base
-            if (count := min(_LOOK, most // base.evaluations)) >= _LEAST_LOOK:
-                points = IndependentPoints(base.dim, Uniforms).points(streams, count)
-                return ledger.evaluate(base, points)[0]
-        return np.empty(0)
+    def _first_look(self, race: Race, count: int) -> Signs | None:
+        if (target := self._target) is None or count < _LEAST_LOOK:
+            return None
+        count = min(count, max(piece_size(target.dim), 256))
+        points = Look.points_for(target, race.streams, count, target.measure.is_gaussian)
+        look = Look(points, race.ledger.evaluate(target, points)[0])
+        return Signs(target, look, self._has_pole)
 
-    def _fallback(self, left: int, must_search: bool) -> str:
-        """Choose when nothing was tried or nothing seen. A longer search may find a rare event."""
-        order = [*self._searching, *self._quick] if must_search else [*self._quick]
-        return next((name for name in order if self.candidates[name].smallest <= left), order[0])
+    def _shortlist(self, race: Race, signs: Signs | None, pilot: int) -> list[str]:
+        """Keep the candidates that must be tried, and the best prospect among the rest.
+
+        That is the first whose map fits well, or else a design that needs no map.
+        """
+        certain = [name for name in self._quick if name not in self._prospects]
+        screened = [name for name in self._quick if name in self._prospects]
+        if signs is None:
+            return screened[:1] + certain
+        suited = [name for name in screened if self._prospects[name](signs)]
+        for name in filter(race.needs_pilot, suited):
+            room = pilot - race.ledger.evaluations
+            if signs.concentration > _CONCENTRATED and not self._pilot:
+                room = max(room, pilot)
+            if race.adapt(name, room, signs.look) and race.adapted[name].fits_well:
+                return [name, *certain]
+        bare = [name for name in suited if not self.candidates[name].adaptation]
+        return (bare or screened)[:1] + certain
+
+    def _calls_for_search(self, signs: Signs | None, race: Race) -> bool:
+        if self._has_pole or signs is None:
+            return self._has_pole
+        has_map = any(each.fits_well for each in race.adapted.values())
+        return signs.is_elusive or (signs.concentration > _CONCENTRATED and not has_map)
 
 
 def _searches(candidate: MonteCarlo) -> bool:

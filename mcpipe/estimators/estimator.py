@@ -75,6 +75,7 @@ class Recipe(ABC):
 
     integrand: Integrand
     is_deterministic: ClassVar[bool] = False
+    counts_simulated_cost: ClassVar[bool] = True
 
     @abstractmethod
     def canonical(self) -> Canonical: ...

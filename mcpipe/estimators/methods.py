@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from mcpipe import values
 from mcpipe.errors import Inapplicable, InputError
-from mcpipe.estimators.auto import AutoRecipe
+from mcpipe.estimators.auto import AutoRecipe, Entry
 from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.estimator import Parts, Recipe
 from mcpipe.estimators.recipe import SamplingRecipe
-from mcpipe.estimators.registry import RULES, TECHNIQUES
+from mcpipe.estimators.registry import RULES, SCHEMES, TECHNIQUES
 from mcpipe.estimators.settings import PILOT, Schema, Settings, axis
 from mcpipe.estimators.technique import Axes, Request, Technique
 from mcpipe.integrands.hints import Hints
@@ -23,6 +23,7 @@ def schemas() -> dict[str, Schema]:
     """By method, the keys that it takes."""
     return {
         **{each.name: _schema(each) for each in TECHNIQUES if each.is_method},
+        **{scheme.name: scheme.settings for scheme in SCHEMES},
         **{rule.name: rule.settings for rule in RULES},
         AutoRecipe.name: AutoRecipe.settings,
     }
@@ -50,13 +51,15 @@ def read_recipe(method: str, settings: Settings, hints: Hints, parts: Parts) -> 
     if rule := next((rule for rule in RULES if rule.name == method), None):
         require_function(hints.integrand)
         return rule(hints.integrand, **settings)
+    if scheme := next((scheme for scheme in SCHEMES if scheme.name == method), None):
+        return scheme.read(settings, hints)
     if method != AutoRecipe.name:
         return _sampling(method, settings, hints, parts)
     if "candidates" in settings:
-        named = parts(settings["candidates"], True)
+        entries = [Entry(*named) for named in parts(settings["candidates"], True).items()]
     else:
-        named = _usual_candidates(hints, parts)
-    return AutoRecipe(hints.integrand, tuple(named.values()), tuple(named), settings.get("pilot"))
+        entries = list(_usual_entries(hints, parts))
+    return AutoRecipe(hints.integrand, tuple(entries), settings.get("pilot"))
 
 
 def require_function(integrand: Integrand) -> None:
@@ -96,10 +99,8 @@ def _complaints(request: Request) -> Iterator[str]:
         yield "pilot needs adapt, fit: pilot or allocation: neyman."
 
 
-def _usual_candidates(hints: Hints, parts: Parts) -> dict[str, SamplingRecipe]:
-    entries = (entry for technique in TECHNIQUES for entry in technique.candidates(hints))
-    recipes = {}
-    for label, settings, _ in sorted(entries, key=lambda entry: entry.order):
+def _usual_entries(hints: Hints, parts: Parts) -> Iterator[Entry]:
+    candidates = (each for technique in TECHNIQUES for each in technique.candidates(hints))
+    for label, settings, _, prospect in sorted(candidates, key=lambda each: each.order):
         with suppress(Inapplicable):
-            recipes[label] = _sampling(None, settings, hints, parts)
-    return recipes
+            yield Entry(label, _sampling(None, settings, hints, parts), prospect)

@@ -19,6 +19,7 @@ from mcpipe.estimators.reduction.reducer import Reducer
 from mcpipe.estimators.reduction.regression import Regression
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import pilot_size
+from mcpipe.estimators.signs import Look
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Draws, Streams, uniform
 from mcpipe.estimators.target import Target, Wrapper
@@ -36,6 +37,7 @@ class Adapted(NamedTuple):
     target: Target
     details: dict[str, Array]
     mass: Mass | None
+    fits_well: bool
 
 
 class MonteCarlo(Estimator):
@@ -130,7 +132,7 @@ class MonteCarlo(Estimator):
         target, reducer = stack.target, stack.reducer
         if self.adaptation:
             evaluations = pilots.pop(self.adaptation.name)
-            target, details, _ = adapted or self.adapted(streams, ledger, evaluations)
+            target, details, *_ = adapted or self.adapted(streams, ledger, evaluations)
             reducer = replace(reducer, details=details)
         left = allowance.n - ledger.evaluations - sum(pilots.values())
         layout = self.design.layout(stack, allowance, left)
@@ -139,7 +141,9 @@ class MonteCarlo(Estimator):
             run = technique.start(run, stack, pilots.get(technique.name, 0))
         return run
 
-    def adapted(self, streams: Streams, ledger: Ledger, evaluations: int) -> Adapted:
+    def adapted(
+        self, streams: Streams, ledger: Ledger, evaluations: int, look: Look | None = None
+    ) -> Adapted:
         """Fit the map on a pilot. If that sees nothing, the target stays as it is."""
         assert self.adaptation is not None
         base = self.stack.base
@@ -149,14 +153,14 @@ class MonteCarlo(Estimator):
 
         points, followed = evaluations // base.evaluations, base
         if base.outputs > 1:
-            look = Uniforms(streams.coordinates(uniform, base.dim, min(points // 8, _LOOK)))
-            followed = guide(base, ledger.evaluate(base, look))
-            points -= look.u.shape[1]
-        pilot = Pilot(streams, points, spend)
+            some = Uniforms(streams.coordinates(uniform, base.dim, min(points // 8, _LOOK)))
+            followed, look = guide(base, ledger.evaluate(base, some)), None
+            points -= some.u.shape[1]
+        pilot = Pilot(streams, points, spend, look)
         fitted = self.adaptation.fit(followed, pilot)
         if followed is not base and fitted:
             fitted = base if fitted is followed else replace(cast(Wrapper, fitted), inner=base)
         details = {"blind_pilot": np.array([fitted is None])}
         if pilot.shortfall:
             details["pilot_shortfall"] = np.array([pilot.shortfall])
-        return Adapted(self._transformed(fitted or base), details, pilot.mass)
+        return Adapted(self._transformed(fitted or base), details, pilot.mass, pilot.fits_well)

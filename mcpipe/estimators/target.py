@@ -88,6 +88,11 @@ class Target:
         sources = self.sources
         return len(sources) == len(self.columns) == 1 and sources[0].dim == self.dim
 
+    @property
+    def alters_values(self) -> bool:
+        """Whether such a value is then averaged with another, or has something taken off it."""
+        return self.evaluations > 1
+
     def __call__(self, points: Any) -> Sample:
         raise NotImplementedError
 
@@ -125,6 +130,10 @@ class Wrapper(Target):
     @property
     def quantities(self) -> tuple[Quantity, ...]:
         return self.inner.quantities
+
+    @property
+    def alters_values(self) -> bool:
+        return self.evaluations > 1 or self.inner.alters_values
 
     def log_density(self, scores: Scores) -> Array:
         return self.inner.log_density(scores)

@@ -4,7 +4,7 @@ Everything here has a default that does nothing, so a technique states only what
 `designs`, `transforms` and `adaptation` each have a base class with one method left to write.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, ClassVar, NamedTuple, Self
@@ -15,6 +15,7 @@ from mcpipe.estimators.estimator import Parts
 from mcpipe.estimators.reduction.reducer import Reducer
 from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import Schema, Settings
+from mcpipe.estimators.signs import Signs
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.target import Target
 from mcpipe.integrands.hints import Hints
@@ -46,16 +47,26 @@ class Request:
         return values.number(typed, self.hints.scope)
 
 
+#: Says from the first look whether a candidate has a prospect.
+Prospect = Callable[[Signs], bool]
+
+
 class Candidate(NamedTuple):
-    """An entry in `auto`'s race. Entries run in `order`, which is part of `auto`'s key."""
+    """An entry in `auto`'s race. Entries run in `order`, which is part of `auto`'s key.
+
+    One with a `prospect` enters only if the first look bears that out, and one without always does.
+    """
 
     label: str
     settings: Settings
     order: int = 50
+    prospect: Prospect | None = None
 
     @classmethod
-    def on_sobol(cls, label: str, settings: Settings, order: int = 50) -> "Candidate":
-        return cls(f"sobol, {label}", {"points": "sobol", **settings}, order)
+    def on_sobol(
+        cls, label: str, settings: Settings, order: int = 50, prospect: Prospect | None = None
+    ) -> "Candidate":
+        return cls(f"sobol, {label}", {"points": "sobol", **settings}, order, prospect)
 
 
 @dataclass(frozen=True)

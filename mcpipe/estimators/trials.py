@@ -12,6 +12,7 @@ from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import Adapted, MonteCarlo
 from mcpipe.estimators.run import SamplingRun
+from mcpipe.estimators.signs import Look
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Target
 
@@ -20,8 +21,6 @@ _APART = 3
 #: A region that gets fewer draws than this is left to chance, even by evenly spread points.
 _FEW_DRAWS = 10
 _LEAST_TRIAL = 64
-#: Over the mean of |g|, its mean square and its largest value that call for a search.
-_CONCENTRATED, _PEAKED = 10, 20
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,7 @@ class Trial:
 class Race:
     """One replicate's race. `costs` are the candidates' nanoseconds for an evaluation."""
 
+    candidates: Mapping[str, MonteCarlo]
     costs: Mapping[str, float]
     streams: Streams
     ledger: Ledger
@@ -62,13 +62,24 @@ class Race:
     adapted: dict[str, Adapted] = field(default_factory=dict)
     _shared_points: dict[Any, Any] = field(default_factory=dict)
 
-    def enter(self, name: str, candidate: MonteCarlo, size: int, adapting: int) -> None:
-        """Try a candidate on `size` evaluations, after `adapting` more if it has to adapt."""
-        available = adapting if candidate.adaptation else size
-        if size < _LEAST_TRIAL or available < 2 * candidate.smallest:
+    def needs_pilot(self, name: str) -> bool:
+        return self.candidates[name].adaptation is not None and name not in self.adapted
+
+    def adapt(self, name: str, evaluations: int, look: Look | None = None) -> bool:
+        """Fit a candidate's map, and say whether there were enough evaluations for that."""
+        candidate = self.candidates[name]
+        if evaluations < 2 * candidate.smallest:
+            return False
+        self.adapted[name] = candidate.adapted(self.streams, self.ledger, evaluations, look)
+        return True
+
+    def enter(self, name: str, size: int, adapting: int) -> None:
+        """Try a candidate on `size` evaluations, after `adapting` more if it has yet to adapt."""
+        candidate = self.candidates[name]
+        if size < _LEAST_TRIAL or (self.needs_pilot(name) and not self.adapt(name, adapting)):
             return
-        if candidate.adaptation:
-            self.adapted[name] = candidate.adapted(self.streams, self.ledger, adapting)
+        if not candidate.adaptation and size < 2 * candidate.smallest:
+            return
         allowance = Allowance(self.ledger.evaluations + size)
         run = candidate.start(self.streams, self.ledger, allowance, self.adapted.get(name))
         if trial := self._tried(name, candidate, run, allowance.n - self.ledger.evaluations):
@@ -98,6 +109,13 @@ class Race:
         target = run.target if is_declared else None
         return Trial(abs(estimate), error, spent, rate, self.costs[name], target)
 
+    def contradicts(self, look: Array) -> bool:
+        """Whether the trials disagree, or one has hit something that plain values have missed."""
+        scale = np.abs(look).max() or 1.0
+        usual = _APART * np.std(look / scale) * scale
+        is_noisy = (t.error * t.evaluations**0.5 > usual for t in self.trials.values() if t.size)
+        return any(is_noisy) or len(_fallen_short(self.trials)) > 0
+
     def winner(self, n: int) -> str | None:
         """Choose the most efficient of the trials that are believable.
 
@@ -118,21 +136,3 @@ def _fallen_short(trials: Mapping[str, Trial]) -> set[str]:
     """A trial that misses part of an integral comes out below another, often with a small error."""
     at_least = max((t.size - _APART * t.error for t in trials.values()), default=0.0)
     return {name for name, t in trials.items() if t.size * (1 + 1e-9) + _APART * t.error < at_least}
-
-
-def shows_need_to_search(look: Array, trials: Mapping[str, Trial]) -> bool:
-    """Whether a few plain values, or the trials, show that the mass lies in a small region."""
-    if not len(look):
-        return False
-    if not look.any():
-        return True
-    scale = np.abs(look).mean()
-    sizes = np.abs(look) / scale
-    if np.mean(sizes**2) > _CONCENTRATED or sizes.max() > _PEAKED:
-        return True
-    # A trial that is far noisier than the look has hit something that the look has missed.
-    spread = np.std(look / scale) * scale
-    is_surprised = any(
-        t.error * t.evaluations**0.5 > _APART * spread for t in trials.values() if t.size
-    )
-    return is_surprised or len(_fallen_short(trials)) > 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Control, Function, Integrand
@@ -11,6 +11,13 @@ from mcpipe.integrands.measures.domains import Variable
 
 #: A score, and the threshold above which an integrand's event holds.
 Event = tuple[Function, float]
+
+
+class Level(NamedTuple):
+    """The integrand at one value of the param that its levels name."""
+
+    value: float
+    integrand: Integrand
 
 
 @dataclass(frozen=True)
@@ -28,3 +35,4 @@ class Hints:
     scope: Scope
     read_proposal: Callable[[Any, Sequence[Variable]], Proposal]
     read_control: Callable[[str, Any], Control]
+    levels: tuple[Level, ...] = ()

@@ -48,6 +48,8 @@ class Forecast:
 
 def check_functions(recipe: Recipe, clock: str) -> list[str]:
     """Try out the user's functions. Returns remarks on them, and raises if they do not fit."""
+    if clock == "cost" and not recipe.counts_simulated_cost:
+        raise Inapplicable("it counts its cost in evaluations, and not by clock: cost.")
     if isinstance(f := recipe.integrand.f, Simulator):
         if f.outputs is not None and clock == "cost" and "cost" not in f.outputs:
             raise Inapplicable(f'clock: cost needs a "cost", and {f.code.name} returns none.')

@@ -7,7 +7,7 @@ import pyarrow as pa
 from mcpipe.errors import InputError
 
 #: Raise it with any new column, and list that below. Released columns keep their names and types.
-FORMAT = 4
+FORMAT = 5
 #: By format, the columns that it added, each with the value that older rows have in it. Where the
 #: summary has had a column of that name for longer, its own stays.
 _ADDED: dict[int, dict[str, object]] = {
@@ -16,6 +16,9 @@ _ADDED: dict[int, dict[str, object]] = {
         ("effective_share", "largest_value", "tail_index", "pilot_shortfall", "error_estimate")
     ),
     4: {"quantity": None, "denominator_score": None},
+    5: dict.fromkeys(
+        ("level_values", "level_means", "level_variances", "level_costs", "level_draws")
+    ),
 }
 
 

@@ -32,6 +32,8 @@ def _plain(kind: pa.DataType, names: str) -> list[SummaryColumn]:
     return [SummaryColumn(name, kind=kind) for name in names.split()]
 
 
+#: The columns of a multilevel estimator, each with an entry for every level.
+BY_LEVEL = "level_values level_means level_variances level_costs level_draws"
 _measured = partial(SummaryColumn, has_mcse=True)
 _SUMMARY_COLUMNS = [
     *_plain(TEXT, "status message"),
@@ -87,6 +89,7 @@ _SUMMARY_COLUMNS = [
     *_plain(TEXT, "integrand_label integrand_title estimator_title"),
     SummaryColumn("deterministic", kind=FLAG),
     SummaryColumn("error_estimate", "est. error", "the rule's estimate of its error"),
+    *_plain(REALS, BY_LEVEL),
 ]
 #: By name, the columns that a figure can plot, and the headings of those that a table can show.
 PLOTTABLE = {column.name: column for column in _SUMMARY_COLUMNS if column.axis}
@@ -125,6 +128,7 @@ REPLICATES = pa.schema(
         ("timing_revision", WHOLE),
         *_fields(REAL, "effective_share largest_value tail_index pilot_shortfall error_estimate"),
         ("denominator_score", REAL),
+        *_fields(REALS, BY_LEVEL),
     ]
 )
 #: What timing a replicate again replaces.

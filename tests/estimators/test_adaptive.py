@@ -88,4 +88,4 @@ def test_auto_chooses_the_same_again():
 
 def test_auto_is_not_fooled_by_a_proposal_with_a_gap():
     tempting = {"f": "exp(x)", "over": [0, 1], "proposals": {"gap": "density(exp(x), 0, 0.9)"}}
-    assert agrees(cell(tempting, "auto", replicates=30), "bias", 0)
+    assert abs(cell(tempting, "auto", replicates=30)["bias"]) < 1e-6

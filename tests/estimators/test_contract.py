@@ -3,13 +3,13 @@
 from itertools import product
 
 import pytest
-from contract import FORMS, broken_by, broken_promises, measured
+from contract import FORMS, IN_LEVELS, RARE, broken_by, broken_promises, measured
 
 from mcpipe.config.files import catalogue
 from mcpipe.diagnostics import notes
 from mcpipe.estimators.adaptation.base import Adaptation
 from mcpipe.estimators.designs.base import Design
-from mcpipe.estimators.registry import RULES, TECHNIQUES
+from mcpipe.estimators.registry import RULES, SCHEMES, TECHNIQUES
 from mcpipe.estimators.transforms.base import Transform
 
 
@@ -53,6 +53,7 @@ VARIANTS = {
     "wasteful": {"method": "importance", "proposal": {"x": "normal(1, 1)", "z": "t(3)"}},
     "weights": {"method": "combination", "of": ["antithetic", "control_variates"], "weight": 0.3},
     "combination_cross": {"method": "combination", "fit": "cross"},
+    "order 2": {"method": "sobol", "order": 2},
     "scrambles": {"method": "sobol", "scrambles": 32},
 }
 for name in ("independent", "edges", "neyman", "sobol"):
@@ -63,7 +64,7 @@ VARIANTS["bootstrap-controls"] = {"method": "control_variates", "error": "bootst
 CATALOGUE = {
     name: {"method": name}
     for name in catalogue.files("estimators")
-    if name not in {rule.name for rule in RULES}
+    if name not in {rule.name for rule in (*RULES, *SCHEMES)}
 }
 
 
@@ -81,6 +82,23 @@ def test_other_settings(name):
 @pytest.mark.parametrize("name", COMBINATIONS)
 def test_every_combination(name):
     assert broken_promises(COMBINATIONS[name]) == []
+
+
+@pytest.mark.parametrize(
+    ("integrand", "estimator"),
+    [
+        (RARE, {"method": "subset"}),
+        (RARE, {"method": "sobol", "adapt": "subspace"}),
+        (IN_LEVELS, {"method": "lattice_subspace"}),
+        *(
+            (IN_LEVELS, {"method": "multilevel", "points": p})
+            for p in ("independent", "sobol", "lattice")
+        ),
+    ],
+)
+def test_methods_that_need_an_event_or_a_path(integrand, estimator):
+    (plain,), (row,) = (measured(integrand, each, 150) for each in ({"method": "plain"}, estimator))
+    assert broken_by(row, plain["n_variance"], None) == []
 
 
 TECHNIQUES_ALONE = {

@@ -77,7 +77,7 @@ def test_auto_passes_over_a_precise_trial_that_another_contradicts():
             "precise": Trial(size, 1e-4, 500, 1, 1, None),
             "rough": Trial(1, 0.03, 500, 1, 1, None),
         }
-        return Race({}, None, None, trials).winner(10_000)
+        return Race({}, {}, None, None, trials).winner(10_000)
 
     assert (winner(0.98), winner(0.5)) == ("precise", "rough")
 

@@ -61,7 +61,7 @@ def new(request):
 
 def candidates():
     (cell,) = checked(integrands={"it": INTEGRAND}, estimator="auto").cells
-    return set(cell.method.recipe.names)
+    return {entry.name for entry in cell.method.recipe.entries}
 
 
 def test_it_keeps_the_contract_and_joins_auto(new):

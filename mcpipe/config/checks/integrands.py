@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
@@ -11,6 +12,7 @@ from typing import Any
 from mcpipe import values
 from mcpipe.config.checks.bodies import BODIES, read_exact, read_function, read_simulator
 from mcpipe.config.checks.functions import Reader
+from mcpipe.config.checks.levels import COARSER, built_levels, read_levels, with_finest
 from mcpipe.config.checks.proposals import read_proposal
 from mcpipe.config.checks.statements import statement
 from mcpipe.config.checks.variables import read_variables
@@ -27,6 +29,7 @@ _FORM = dict.fromkeys((*BODIES, "over", "dim"), values.anything)
 SCHEMA: dict[str, Converter] = {
     **_FORM,
     "params": values.named("{a: 1, b: [2, 3]}"),
+    "levels": read_levels,
     "let": values.named("{r: sqrt(x^2 + y^2)}"),
     **dict.fromkeys(("quantity", "exact"), values.anything),
     "controls": values.named("{line: {f: x, mean: 0.5}}"),
@@ -75,7 +78,8 @@ def read_problems(
         (place / "depends").read(lambda p: _data_file(p, folders), p)
         for p in entry.get("depends", ())
     ]
-    typed = entry.get("params", {})
+    if (typed := (place / "levels").read(with_finest, entry)) is None:
+        return
     axes = [
         (place / "params" / key).read(values.several(values.anything), v)
         for key, v in typed.items()
@@ -90,9 +94,24 @@ def read_problems(
             return
         shown = {key: _as_shown(chosen[key], value) for key, value in params.items()}
         found = _problem(name, entry, place, Reader(params, folders, data, codes), shown)
+        if found and "levels" in entry and len(place.problems) == before:
+            hints = found[0][1]
+            with (place / "levels").checking():
+                at = partial(_at_level, entry, place, Reader(chosen, folders, data, codes))
+                hints = replace(hints, levels=built_levels(entry["levels"][1], hints.integrand, at))
+            found = [(problem, hints) for problem, _ in found]
         if found is None or len(place.problems) > before:
             return
         yield from found
+
+
+def _at_level(
+    entry: Mapping[str, Any], place: Place, reader: Reader, value: float, coarser: float | None
+) -> Integrand | None:
+    """The reader's params are as typed, since others may follow from the one that changes."""
+    params = _params({**reader.params, entry["levels"][0]: value}, entry, place / "params")
+    integrand, _ = _integrand(entry, place, replace(reader, params=params), coarser)
+    return integrand and prepared(integrand)
 
 
 def _is_complete(entry: Mapping[str, Any], place: Place, rule: str = "") -> bool:
@@ -151,18 +170,28 @@ def _as_shown(typed: Any, value: Any) -> Any:
     return value
 
 
+def _integrand(
+    entry: Mapping[str, Any], place: Place, reader: Reader, coarser: float | None = None
+) -> tuple[Integrand | None, Reader]:
+    """Give it, with a reader that knows its variables."""
+    if "simulate" in entry:
+        told = {COARSER: coarser} if "levels" in entry else {}
+        return read_simulator(
+            entry, replace(reader, params={**reader.params, **told}), place
+        ), reader
+    if (variables := read_variables(entry, reader.params, reader.limit, place)) is None:
+        return None, reader
+    reader = reader.over(variables, entry.get("let", {}), place / "let")
+    return read_function(entry, entry.get("quantity"), reader, variables, place), reader
+
+
 def _problem(
     name: str, entry: Mapping[str, Any], place: Place, reader: Reader, shown: Mapping[str, Any]
 ) -> list[tuple[Problem, Hints]] | None:
     """Give a problem for each quantity, or the one problem of a plain f."""
-    if "simulate" in entry:
-        integrand, variables = read_simulator(entry, reader, place), reader.variables
-    else:
-        if (found := read_variables(entry, reader.params, reader.limit, place)) is None:
-            return None
-        variables = found
-        reader = reader.over(variables, entry.get("let", {}), place / "let")
-        integrand = read_function(entry, entry.get("quantity"), reader, variables, place)
+    integrand, reader = _integrand(entry, place, reader)
+    if not (variables := reader.variables) and "simulate" not in entry:
+        return None
     controls = {
         key: reader.control(key, control, place / "controls" / key)
         for key, control in entry.get("controls", {}).items()

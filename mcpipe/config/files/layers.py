@@ -13,14 +13,14 @@ log = logging.getLogger("mcpipe")
 SIZES = ("n", "budget", "tolerance")
 #: The keys of an integrand that may stand at the top level, for the one-line form.
 INLINE = (
-    *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let"),
+    *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let", "levels"),
     *("exact", "controls", "proposals", "simulate"),
 )
 #: Each of these says what is integrated, and so replaces the others.
 _BODIES = {"f", "log_f", "outputs"}
 MAKES_INTEGRAND = {*_BODIES, "simulate"}
 #: What an integrand is. Changing any of these makes what was known about it out of date.
-_DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let"}
+_DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let", "levels"}
 _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", "threshold"}
 _WORDS = ("label", "description")
 

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+from mcpipe.core.arrays import Array
 from mcpipe.estimators.adaptation.mass import Mass
+from mcpipe.estimators.signs import Look
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import Target
 from mcpipe.estimators.technique import Request, Technique
+from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
+from mcpipe.integrands.measures.points import Cube
 
 _LEAST_POINTS = 128
 
@@ -21,14 +25,30 @@ class Pilot:
 
     It calls `spend` with the points that it uses. If it climbs towards an event and does not
     arrive, it leaves in `shortfall` how far its scores stayed below the threshold. One that
-    searches leaves in `mass` where it found the integral to lie.
+    searches leaves in `mass` where it found the integral to lie. For `auto`, which may lend it a
+    `look`, it says whether the map `fits_well`.
     """
 
     streams: Streams
     points: int
     spend: Callable[[int], None]
+    look: Look | None = None
     shortfall: float | None = None
     mass: Mass | None = None
+    fits_well: bool = False
+
+    def glance(self, target: Target, count: int, as_scores: bool) -> Look:
+        """Give the look that was lent, or take one of `count` points."""
+        if self.look is None:
+            points = Look.points_for(target, self.streams, count, as_scores)
+            self.spend(count)
+            return Look(points, target(points).value)
+        return self.look
+
+    def values_or_nan(self, target: Target, form: type[Cube], points: Array) -> Array:
+        """Chosen points may hit a singularity that random ones never would."""
+        self.spend(points.shape[1])
+        return nan_at_faults(lambda some: target(form(some)).value[None], points, 1)[0]
 
 
 @dataclass(frozen=True)
@@ -66,7 +86,7 @@ class Adaptation(Technique, ABC):
 
 @dataclass(frozen=True)
 class Climbing(Adaptation, ABC):
-    """Moves the draws to the integrand's mass in stages, and to an `event` by its score."""
+    """Follows an `event` by its score, which shows the way even where the integrand is 0."""
 
     event: Event | None
 

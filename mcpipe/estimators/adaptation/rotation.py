@@ -9,8 +9,6 @@ from mcpipe.estimators.adaptation.base import Adaptation, Pilot
 from mcpipe.estimators.pieces import piece_sizes
 from mcpipe.estimators.streams import normal
 from mcpipe.estimators.target import Sample, Target, Wrapper
-from mcpipe.estimators.technique import Candidate
-from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores
 
@@ -43,12 +41,6 @@ class Rotation(Adaptation):
         slope = np.linalg.solve(gram + 1e-6 * np.eye(dim + 1), moment / np.abs(moment).max())[:dim]
         slope[0] += np.copysign(np.linalg.norm(slope), slope[0])
         return _Reflected(target, slope / np.linalg.norm(slope))
-
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        integrand = hints.integrand
-        suits = integrand.measure.is_gaussian and integrand.dim > 1 and not hints.event
-        return [Candidate.on_sobol("rotation", cls.switch(), 22)] if suits else []
 
 
 @dataclass(frozen=True)

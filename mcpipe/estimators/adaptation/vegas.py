@@ -10,6 +10,7 @@ from mcpipe.estimators.adaptation import tempering
 from mcpipe.estimators.adaptation.base import Climbing, Pilot
 from mcpipe.estimators.designs.point_set import RandomisedSets
 from mcpipe.estimators.designs.sobol import Sobol
+from mcpipe.estimators.signs import Signs
 from mcpipe.estimators.target import Sample, Target, Wrapper
 from mcpipe.estimators.technique import Candidate
 from mcpipe.integrands.hints import Hints
@@ -20,6 +21,8 @@ from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 _BINS, _COARSE_BINS, _SMOOTHING = 1024, 64, 0.08
 _LEVELS = np.linspace(0, 1, _BINS + 1)
 _SETTLING_ROUNDS, _MOST_UNIFORMS = 4, 2**22
+#: A grid that is still moving after so many rounds will not fit well, and `auto` drops it.
+_ROUNDS_IN_A_RACE = 12
 #: The share of each axis that stays uniform. In several dimensions those multiply to almost 0.
 _AXIS_DEFENCE = 0.005
 #: So a share of the draws skips the map, which bounds the weights by 1 over that share. It is the
@@ -44,7 +47,8 @@ class Vegas(Climbing):
         size = Sobol().size_within(min(int(most), _MOST_UNIFORMS // dim), dim)
         grid = start = _Grid(np.tile(_LEVELS, (dim, 1)))
         beta, settled, needed = 0.0, 0, min(size / 4, 32 + 8 * dim)
-        for _ in range(pilot.points // size):
+        rounds = pilot.points // size
+        for _ in range(min(rounds, _ROUNDS_IN_A_RACE) if pilot.look else rounds):
             pieces = RandomisedSets(Sobol(), dim, size).pieces(pilot.streams, 1)
             u = np.hstack([piece.u for piece in pieces])
             x, slopes = grid.mapped(u)
@@ -60,13 +64,18 @@ class Vegas(Climbing):
             pilot.shortfall = tempering.shortfall(height)
         if grid is start:
             return None
-        fits_well = settled and tempering.effective_size(log_weights) > size / 2
-        return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if fits_well else _DEFENCE)
+        effective = tempering.effective_size(log_weights) / size if settled else 0.0
+        pilot.fits_well = effective > 1 / 4
+        return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if effective > 1 / 2 else _DEFENCE)
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         suits = not (hints.event or hints.integrand.measure.is_gaussian)
-        return [Candidate.on_sobol("vegas", cls.switch(), 20)] if suits else []
+        return [Candidate.on_sobol("vegas", cls.switch(), 20, _is_peaked)] if suits else []
+
+
+def _is_peaked(signs: Signs) -> bool:
+    return signs.concentration > 4
 
 
 @dataclass(frozen=True)

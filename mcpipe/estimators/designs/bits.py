@@ -1,16 +1,33 @@
 """From 32 random bits to the uniform at the middle of their step, or to its normal score."""
 
 from functools import cache
+from math import prod
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from mcpipe.core.arrays import Array
+from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
 BITS = 32
 _LOW_BITS = 19
 _CELLS = 2 ** (BITS - _LOW_BITS)
 _TAIL_CELLS = _CELLS // 80
+
+
+def words(rng: Generator, shape: tuple[int, ...]) -> Array:
+    """Draw 32-bit words. Splitting raw 64-bit ones is faster, and gives the same numbers."""
+    if prod(shape[1:]) % 2:
+        # This keeps the spare half of a raw word for the next replicate.
+        return rng.integers(2**32, size=shape, dtype=np.uint32)
+    return rng.bit_generator.random_raw(prod(shape) // 2).view(np.uint32).reshape(shape)
+
+
+def as_points(bits: Array, as_scores: bool, replicates: int) -> Cube:
+    if as_scores:
+        return Scores(to_scores(bits), replicates)
+    return Uniforms(to_uniforms(bits), replicates)
 
 
 def to_uniforms(bits: Array) -> Array:
@@ -25,13 +42,15 @@ def to_scores(bits: Array) -> Array:
     It errs by less than one step of the 32 bits does. The outer 1.25% on each side, where a
     parabola would not, is computed exactly.
     """
-    cell, within = (bits >> _LOW_BITS).astype(np.intp), (bits & (2**_LOW_BITS - 1)).astype(float)
+    cell = (bits >> _LOW_BITS).astype(np.intp)
+    # NumPy converts signed numbers faster, and its fastest way to take is to wrap.
+    within = (bits & (2**_LOW_BITS - 1)).view(np.int32).astype(float)
     square, linear, constant = _parabolas()
-    z = square.take(cell, mode="clip")
+    z = square.take(cell, mode="wrap")
     z *= within
-    z += linear.take(cell, mode="clip")
+    z += linear.take(cell, mode="wrap")
     z *= within
-    z += constant.take(cell, mode="clip")
+    z += constant.take(cell, mode="wrap")
     tails = np.flatnonzero(np.isnan(z))
     z.put(tails, special.ndtri(to_uniforms(bits.take(tails))))
     return z

@@ -1,4 +1,4 @@
-"""What Sobol, Halton and Latin hypercube points share: a whole point set is one group."""
+"""What Sobol, lattice, Halton and Latin hypercube points share: a whole point set is one group."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.estimator import Allowance
 from mcpipe.estimators.layout import Evaluate, Groups, Layout
-from mcpipe.estimators.pieces import piece_length, piece_starts
+from mcpipe.estimators.pieces import piece_length, piece_size, piece_starts
 from mcpipe.estimators.reduction.reducer import Reducer
 from mcpipe.estimators.reduction.skewness import HIGHEST, LOWEST
 from mcpipe.estimators.settings import axis
@@ -20,6 +20,8 @@ from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.technique import Request
 from mcpipe.integrands.measures.points import Cube
+
+_TRIAL_SETS = 16
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,15 @@ class RandomisedSets(Layout):
     def refined(self) -> Layout | None:
         size = self.design.size_within(2 * self.size, self.dim)
         return None if size == self.size else replace(self, size=size)
+
+    def for_trial(
+        self, points: int, least_steps: int, shared: dict[Any, Any]
+    ) -> tuple[Layout, int] | None:
+        """Many small sets give a steadier error than the usual few."""
+        points, sets = min(points, piece_size(self.dim)), max(_TRIAL_SETS, least_steps)
+        if points < sets:
+            return None
+        return replace(self, size=self.design.size_within(points // sets, self.dim)), sets
 
     def for_pilot(self, stack: Stack, evaluations: int) -> Layout:
         return self.design.layout(stack, Allowance(evaluations), evaluations)

@@ -91,6 +91,18 @@ def in_units(values: Array, unit: float, outputs: int = 1) -> Array:
     return np.concatenate([values[..., :outputs] / unit, values[..., outputs:]], axis=-1)
 
 
+def as_strata(parts: list[Moments]) -> Moments:
+    """Put the moments of separate samples, each of one replicate, side by side."""
+    unit = max(part.unit for part in parts)
+    return Moments(
+        np.array([[part.count.item() for part in parts]]),
+        np.concatenate([part.mean for part in parts], axis=1),
+        np.concatenate([part.scatter_in(unit) for part in parts], axis=1),
+        unit,
+        parts[0].outputs,
+    )
+
+
 def merged(parts: Iterable[Moments | None]) -> Moments | None:
     total = None
     for part in parts:

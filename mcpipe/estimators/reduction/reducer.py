@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.estimators.reduction.jumps import least_error
 from mcpipe.estimators.reduction.linearising import Linearised, doubts
 from mcpipe.estimators.reduction.means import Estimates, Means
 from mcpipe.estimators.reduction.moments import Folds, Moments, merged
@@ -39,6 +40,7 @@ class Reducer:
     details: Mapping[str, Array] = field(default_factory=dict)
     quantities: tuple[Quantity, ...] = ()
     other_coefficients: tuple[Array, ...] = ()
+    has_jumps: bool = False
 
     @property
     def outputs(self) -> int:
@@ -69,11 +71,13 @@ class Reducer:
         return Estimates.together(self._finished(estimates, moments) for estimates in each)
 
     def _finished(self, estimates: Estimates, moments: Moments) -> Estimates:
-        dof = np.maximum(estimates.dof, 1)
+        error, dof = estimates.std_error, np.maximum(estimates.dof, 1)
         if HIGHEST in self.columns:
+            if self.answer is mean_value and not (self.quantities or self.regression):
+                error = np.maximum(error, least_error(moments, self.has_jumps))
             dof = np.maximum(with_skewness(dof, moments), 1)
         details = {**self.details, **estimates.details}
-        return Estimates(estimates.estimate, estimates.std_error, dof, details, estimates.slopes)
+        return Estimates(estimates.estimate, error, dof, details, estimates.slopes)
 
     def output_means(self, means: Array) -> Array:
         """Give the answer for each output, as rows, from the means of the columns."""

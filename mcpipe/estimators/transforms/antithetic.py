@@ -36,5 +36,5 @@ class Antithetic(Transform):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
-        is_outdone = hints.event or hints.controls
-        return [] if is_outdone else [Candidate.on_sobol("antithetic", cls.switch(), 10)]
+        """Evenly spread points leave it little to remove."""
+        return []

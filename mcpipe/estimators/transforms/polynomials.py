@@ -7,9 +7,8 @@ from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.settings import axis
 from mcpipe.estimators.target import Column, Sample, Target
-from mcpipe.estimators.technique import Candidate, Request
+from mcpipe.estimators.technique import Request
 from mcpipe.estimators.transforms.base import Transform
-from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
 _MOST_POLYNOMIALS = 32
@@ -56,10 +55,3 @@ class Polynomials(Transform):
 
     def canonical_parts(self) -> dict[str, Any]:
         return {"degree": self.degree}
-
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        integrand = hints.integrand
-        if integrand.dim != 1 or hints.event or hints.controls or integrand.measure.is_gaussian:
-            return []
-        return [Candidate.on_sobol("polynomials", {"degree": 2, "fit": "cross"}, 41)]

@@ -12,6 +12,11 @@ from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.faults import are_finite
 from mcpipe.integrands.formulas.operations import MASKING, OPERATIONS
 
+_COMPARISONS = {"<", "<=", ">", ">="}
+_JUMPS = {*_COMPARISONS, "floor", "ceil", "round", "sign", "mod"}
+_KINKS = {"abs", "min", "max", "vector min", "vector max", "sort", "median", "trim_mean"}
+_MOST_MARGINS = 8
+
 
 @dataclass(frozen=True)
 class Step:
@@ -68,6 +73,26 @@ class Formula:
         places = (place for place in map(divisor, self.steps) if place is not None)
         parts = (extracted(self.steps, place) for place in places)
         return [part for part in parts if part.variables and part.length is None]
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        return any(step.operation in _JUMPS for step in self.steps)
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return any(step.operation in _KINKS for step in self.steps)
+
+    @cached_property
+    def margins(self) -> list["Formula"]:
+        """The differences between the two sides of its comparisons; for vectors, the least."""
+        found = []
+        for at, step in enumerate(self.steps):
+            if step.operation in _COMPARISONS:
+                sides = step.arguments if ">" in step.operation else step.arguments[::-1]
+                steps = [*self.steps[:at], Step("-", sides, step.length)]
+                steps += [Step("vector min", (at,))] if step.length else []
+                found.append(extracted(steps, len(steps) - 1))
+        return found[:_MOST_MARGINS]
 
     @property
     def nanoseconds(self) -> float:

@@ -7,7 +7,7 @@ from typing import Protocol, TypeAlias
 from scipy import special
 
 from mcpipe.core.arrays import Array
-from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.distributions.base import Distribution, interior
 
 
 class Points(Protocol):
@@ -25,6 +25,10 @@ class Uniforms:
 
     u: Array
     replicates: int = 1
+
+    @cached_property
+    def z(self) -> Array:
+        return special.ndtri(interior(self.u))
 
     def values(self, distribution: Distribution, place: slice) -> Array:
         return distribution.from_uniform(self.u[place])

@@ -1,0 +1,1 @@
+description: A shifted and folded lattice, for smooth integrands.

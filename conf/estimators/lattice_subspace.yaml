@@ -1,0 +1,3 @@
+description: A lattice along the gradient's axes, for paths.
+method: lattice
+adapt: subspace

@@ -1,0 +1,1 @@
+description: Many cheap coarse draws, and a few fine corrections.

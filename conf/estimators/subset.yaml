@@ -1,0 +1,1 @@
+description: Subset simulation, which climbs to a rare event by Markov chains.

@@ -1,0 +1,137 @@
+"""Lattices, nets of order 2, the gradient's axes and the product control, also in `auto`."""
+
+import numpy as np
+import pytest
+from support import agrees, cell
+
+import mcpipe
+from mcpipe.estimators.designs.generating_vectors import generating_vector, usable_size
+
+SMOOTH = {"f": "exp(x[0] * x[1])", "over": [0, 1], "dim": 2, "exact": 1.3179021514544038}
+PATH = {"over": "normal(0, 1)", "dim": 16}
+PRICES = "100 * exp(0.03 * seq(16) / 16 + 0.05 * cumsum(x))"
+PRODUCT = {"f": "prod(1 + x)^0.7 + x[0] / 10", "over": [0, 1], "dim": 8}
+
+
+def error(integrand, estimator, n):
+    return cell(integrand, estimator, n=n, replicates=24, checks=False)["std_error"]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "rate"), [("sobol", 1.5), ("lattice", 2), ({"method": "sobol", "order": 2}, 2.5)]
+)
+def test_rates_on_a_smooth_integrand(estimator, rate):
+    line = {"f": "exp(x)", "over": [0, 1]}
+    gain = error(line, estimator, 7 * 2**4) / error(line, estimator, 7 * 2**10)
+    assert np.log2(gain) / 6 == pytest.approx(rate, abs=0.2)
+
+
+@pytest.mark.parametrize("estimator", ["lattice", {"method": "sobol", "order": 2}])
+def test_sets_of_several_pieces_are_right(estimator):
+    row = cell(SMOOTH, estimator, n=2**20, replicates=4, checks=False)
+    assert abs(row["bias"]) < 1e-9 and row["std_error"] < 1e-9
+
+
+def test_lattices_have_a_prime_size_near_the_one_asked_for():
+    for points in (2, 3, 10, 143, 2048, 10**5):
+        size = usable_size(points)
+        assert 0.7 * points <= size <= points and all(size % k for k in range(2, size))
+
+
+def test_a_generating_vector_repeats_no_coordinate():
+    vector = generating_vector(2017, 300)
+    assert len(set(np.minimum(vector, 2017 - vector))) == 300
+
+
+def test_order_needs_sobol_points():
+    with pytest.raises(mcpipe.InputError, match="order needs points: sobol"):
+        mcpipe.integrate("x", (0, 1), "antithetic", order=2)
+
+
+def asian(x):
+    return np.maximum(
+        100 * np.exp(0.03 * np.arange(1, 17) / 16 + 0.05 * x.cumsum(axis=1)).mean(axis=1) - 100, 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("f", "gain"),
+    [
+        (f"max(mean({PRICES}) - 100, 0)", 50),
+        (asian, 50),
+        (f"1e6 + mean({PRICES})", 10),
+        (f"mean({PRICES}) > 105", 5),
+        (f"0.9 * (mean({PRICES}) > 105)", 5),
+        (lambda x: asian(x) > 5, 1.5),
+    ],
+)
+def test_the_gradients_axes_gain_on_a_path(f, gain):
+    turned, plain = (
+        error(PATH | {"f": f}, each, 2**14) for each in ("lattice_subspace", "lattice")
+    )
+    assert plain > gain * turned
+
+
+def test_a_sum_of_one_term_per_variable_is_not_turned():
+    sums = PATH | {"f": "sum(sin(x / 3))"}
+    assert error(sums, "lattice_subspace", 2**14) < 3 * error(sums, "lattice", 2**14)
+
+
+@pytest.mark.parametrize("adapt", ["subspace", "product"])
+def test_gradients_and_lines_count_in_n(adapt):
+    calls = []
+
+    def counted(x):
+        calls.append(len(x))
+        return np.exp(x.mean(axis=1))
+
+    def spent(n):
+        calls.clear()
+        found = mcpipe.integrate(counted, method="lattice", adapt=adapt, n=n, checks=False, **PATH)
+        return sum(calls), found.evaluations
+
+    (few, few_told), (many, many_told) = spent(2000), spent(20_000)
+    # Trying the function out takes the same few calls at any n.
+    assert many - few == many_told - few_told and many_told <= 20_000
+
+
+def test_the_product_control_is_unbiased_and_gains():
+    exact = ((2**1.7 - 1) / 1.7) ** 8 + 0.05
+    row = cell(PRODUCT | {"exact": exact}, {"method": "plain", "adapt": "product"}, replicates=50)
+    assert agrees(row, "bias", 0) and row["warnings"] == []
+    assert row["sd"] < error(PRODUCT, "plain", 10_000) / 100
+
+
+@pytest.mark.parametrize(
+    ("integrand", "choice"),
+    [
+        ("bridge", "lattice"),
+        ("keister", "lattice"),
+        (PRODUCT, "lattice, product"),
+        (PATH | {"f": asian}, "lattice, subspace"),
+        (PATH | {"f": f"mean({PRICES}) > 105"}, "sobol, subspace"),
+        ({"f": "sum(x^2) < 1", "over": [0, 1], "dim": 3}, "sobol"),
+        (PATH | {"f": "abs(sum(x)) > 18"}, "sobol, mixture"),
+    ],
+)
+def test_auto_follows_what_its_first_look_shows(integrand, choice):
+    assert (
+        cell(integrand, "auto", n=2**14, replicates=9, checks=False)["choice"].split(" (")[0]
+        == choice
+    )
+
+
+@pytest.mark.parametrize(
+    ("f", "exact", "method"),
+    [
+        ("x > 1", "pnorm(-1)", "sobol"),
+        ("x > 1", "pnorm(-1)", "lattice"),
+        ("x * (x > 1)", "dnorm(1)", "auto"),
+    ],
+)
+@pytest.mark.parametrize("n", [4000, 8000, 16_000])
+def test_sets_that_agree_on_one_jump_still_give_an_error(f, exact, method, n):
+    row = cell(
+        {"f": f, "over": "normal(0, 1)", "exact": exact}, method, n=n, replicates=100, checks=False
+    )
+    assert row["coverage"] > 0.75 and "no_hits" not in row["warnings"]
