@@ -9,6 +9,7 @@ CATALOGUE = sorted(path.stem for path in Path(__file__).parents[1].glob("conf/in
 SOBOL = {"method": "sobol"}
 CANDIDATES = {
     **dict.fromkeys(("plain", "sobol", "sobol_vegas", "sobol_rotation", "control_variates")),
+    **dict.fromkeys(("lattice", "lattice_subspace")),
     "sobol_antithetic": SOBOL | {"antithetic": True},
     "sobol_cross_entropy": SOBOL | {"adapt": "cross_entropy"},
     "sobol_conditional": SOBOL | {"conditional": True},

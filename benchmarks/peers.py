@@ -1,50 +1,59 @@
-"""Other integrators as mcpipe estimators, each called as its documentation recommends."""
+"""Other integrators, each called as its manual advises on a problem's own NumPy function.
+
+Each takes a problem, n and a seed, and gives an estimate, its standard error and its dof.
+"""
+
+from functools import cache, partial
 
 import numpy as np
+import qmcpy
+import vegas
+from scipy import special
 
-SCRAMBLES = 8
-
-
-def numpy_loop(integrand, n, rng):
-    y = integrand(rng.random((n, integrand.dim)))
-    return y.mean(), y.std(ddof=1) / np.sqrt(n), n - 1
+RANDOMISATIONS = 8
 
 
-def vegas(integrand, n, rng):
-    """Train the grid on a quarter of n and discard those results, then estimate."""
-    import vegas
-
-    f = vegas.lbatchintegrand(lambda u: integrand(u))
-    integrator = vegas.Integrator([[0, 1]] * integrand.dim, ran_array_generator=rng.random)
-    integrator(f, nitn=5, neval=n // 20)
-    # neval is approximate, and n may not be exceeded.
-    result = integrator(f, nitn=3, neval=int(0.24 * n))
-    return result.mean, result.sdev
+@cache
+def principal_components(steps):
+    """QMCPy's default way to build a path. The matrix is not charged to it."""
+    times = np.arange(1, steps + 1) / steps
+    variances, axes = np.linalg.eigh(np.minimum.outer(times, times))
+    return np.ascontiguousarray((axes * np.sqrt(variances)).T[::-1])
 
 
-def qmcpy(integrand, n, rng, points):
-    """All replications in one call. A lattice gets the baker's transform."""
-    import qmcpy
-
-    kind = qmcpy.DigitalNetB2 if points == "net" else qmcpy.Lattice
-    u = kind(integrand.dim, replications=SCRAMBLES, seed=int(rng.integers(2**63)))(n // SCRAMBLES)
-    u = u if points == "net" else 1 - np.abs(2 * u - 1)
-    means = integrand(u.reshape(n, -1)).reshape(SCRAMBLES, -1).mean(axis=1)
-    return means.mean(), means.std(ddof=1) / np.sqrt(SCRAMBLES), SCRAMBLES - 1
-
-
-def qmc_quad(integrand, n, rng):
-    """With Sobol points, which beat its default Halton points on these problems."""
-    from scipy.integrate import qmc_quad
-    from scipy.stats import qmc
-
-    def f(x):
-        # It first tries a point or two to learn the function's shape, and ignores the values.
-        return integrand(x.T) if x.size > 2 * integrand.dim else np.zeros(x.shape[1:])
-
-    corner = np.zeros(integrand.dim)
-    sobol = qmc.Sobol(integrand.dim, rng=rng)
-    result = qmc_quad(
-        f, corner, corner + 1, n_estimates=SCRAMBLES, n_points=n // SCRAMBLES, qrng=sobol
+def on_cube(problem, u):
+    if problem.inputs == "uniform":
+        return problem.function(u)
+    z = special.ndtri(u)
+    return problem.function(
+        z if problem.inputs == "normal" else z @ principal_components(z.shape[1])
     )
-    return result.integral, result.standard_error, SCRAMBLES - 1
+
+
+def by_qmcpy(points, problem, n, seed, folded=False, **settings):
+    """All the randomisations come from one call. They are evaluated singly, which is faster."""
+    sets = points(problem.dim, replications=RANDOMISATIONS, seed=seed, **settings)
+    means = [
+        on_cube(problem, (1 - np.abs(2 * u - 1)).clip(1e-16, 1 - 1e-16) if folded else u).mean()
+        for u in sets(n // RANDOMISATIONS)
+    ]
+    return np.mean(means), np.std(means, ddof=1) / RANDOMISATIONS**0.5, RANDOMISATIONS - 1
+
+
+def by_vegas(problem, n, seed, training, rounds):
+    """Train the grid on a share of n and discard those results, then estimate."""
+    f = vegas.lbatchintegrand(partial(on_cube, problem))
+    rng = np.random.default_rng(seed)
+    integrator = vegas.Integrator([[0, 1]] * problem.dim, ran_array_generator=rng.random)
+    integrator(f, nitn=rounds, neval=int(training * n / rounds))
+    result = integrator(f, nitn=2, neval=int((1 - training) * n / 2))
+    return result.mean, result.sdev, np.inf
+
+
+PEERS = {
+    "QMCPy net": partial(by_qmcpy, qmcpy.DigitalNetB2),
+    "QMCPy order-2 net": partial(by_qmcpy, qmcpy.DigitalNetB2, alpha=2),
+    "QMCPy lattice": partial(by_qmcpy, qmcpy.Lattice, folded=True, order="LINEAR"),
+    "vegas": partial(by_vegas, training=0.25, rounds=5),
+    "vegas, long training": partial(by_vegas, training=0.5, rounds=10),
+}

@@ -20,6 +20,12 @@ from trust_problems import HELD_OUT, SEEN
 import mcpipe
 
 METHODS = ["plain", "sobol", "auto", "vegas", "sobol_vegas", "cross_entropy", "mixture"]
+METHODS += ["lattice", "sobol, order 2", "lattice_subspace", "lattice, product", "subset"]
+SETTINGS = {
+    "sobol, order 2": {"method": "sobol", "order": 2},
+    "lattice, product": {"method": "lattice", "adapt": "product"},
+    "multilevel, sobol": {"method": "multilevel", "points": "sobol"},
+}
 SIZES = [10**4, 10**5]
 PAIRING = ["problem", "method", "n"]
 
@@ -29,8 +35,14 @@ def runs(problem, seed):
     threadpool_limits(1)
     found = []
     for n in SIZES:
-        for method in METHODS:
-            result = mcpipe.integrate(method=method, n=n, seed=seed, **problem.keys)
+        for method in ["multilevel", "multilevel, sobol"] if "levels" in problem.keys else METHODS:
+            settings = SETTINGS.get(method, {"method": method})
+            try:
+                result = mcpipe.integrate(n=n, seed=seed, **settings, **problem.keys)
+            except mcpipe.InputError as error:
+                if "needs an event" not in str(error):
+                    raise
+                continue
             slack = 1e-12 * abs(problem.exact)
             misses = [
                 not low - slack <= problem.exact <= high + slack

@@ -69,6 +69,13 @@ def geometric_asian(name, steps, strike):
     return problem(name, call(strike, mean, sd), f, NORMAL, dim=steps)
 
 
+def in_levels(name, exact, payoff):
+    """A payoff on the geometric mean `g` of that path, with 1 to 16 steps."""
+    lets = {"g": "100 * exp(mean(0.03 * seq(steps) / steps + 0.2 * cumsum(x) / sqrt(steps)))"}
+    value = exact(log(100) + 0.03 * 17 / 32, 0.2 * sqrt(17 * 33 / 6) / 16)
+    return problem(name, value, payoff, NORMAL, dim="steps", let=lets, levels={"steps": [1, 4, 16]})
+
+
 def genz(dim, seed):
     """Genz's six families, with his usual difficulties and random parameters."""
     rng = np.random.default_rng(seed)
@@ -214,6 +221,8 @@ SEEN = [
     geometric_asian("Asian call, 12", 12, 100),
     geometric_asian("far Asian call, 16", 16, 150),
     problem("exponential of a sum, 8", (e - 1) ** 8, "exp(sum(x))", UNIT, dim=8),
+    in_levels("call in levels", lambda mean, sd: call(100, mean, sd), "max(g - 100, 0)"),
+    in_levels("digital in levels", lambda mean, sd: Phi((mean - log(115)) / sd), "g > 115"),
 ]
 
 
