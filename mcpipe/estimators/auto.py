@@ -169,7 +169,10 @@ class Auto(Estimator):
         if self._has_pole or signs is None:
             return self._has_pole
         has_map = any(each.fits_well for each in race.adapted.values())
-        return signs.is_elusive or (signs.concentration > _CONCENTRATED and not has_map)
+        # A jump alone makes a peak that no map fits, and so does a path's payoff.
+        is_plain_peak = not (signs.has_jumps or signs.target.sources[0].measure.is_gaussian)
+        calls = signs.concentration > _CONCENTRATED or (signs.is_peaked and is_plain_peak)
+        return signs.is_elusive or (calls and not has_map)
 
 
 def _searches(candidate: MonteCarlo) -> bool:

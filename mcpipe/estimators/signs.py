@@ -15,6 +15,7 @@ from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 _ENOUGH_DRAWS = 25
 #: One draw with this share of the squared deviations has touched something that the rest missed.
 _OUTLIER = 0.3
+_PEAKED = 4
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class Signs:
         """The mean square of g over the square of its mean size: 1 / p for an event."""
         sizes = np.abs(self._scaled)
         return float(len(sizes) * (sizes @ sizes) / sizes.sum() ** 2) if sizes.any() else np.inf
+
+    @property
+    def is_peaked(self) -> bool:
+        return self.concentration > _PEAKED
 
     @cached_property
     def is_elusive(self) -> bool:

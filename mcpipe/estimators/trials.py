@@ -20,7 +20,7 @@ from mcpipe.estimators.target import Target
 _APART = 3
 #: A region that gets fewer draws than this is left to chance, even by evenly spread points.
 _FEW_DRAWS = 10
-_LEAST_TRIAL = 64
+_LEAST_TRIAL, _RATE_OF_GOOD_FIT = 64, 0.3
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,9 @@ class Race:
             return None
         estimate, error = result.estimate.item(), result.std_error.item()
         spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
+        if name in self.adapted and self.adapted[name].fits_well:
+            # Such a map leaves a smoother function, whose gain a short trial does not yet show.
+            rate += _RATE_OF_GOOD_FIT
         if run.target.quantities:
             # Missing a part of the mass can move a quantity either way, so its size says nothing.
             is_usable = np.isfinite(estimate) and 0 < error < np.inf

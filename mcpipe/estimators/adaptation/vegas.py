@@ -10,7 +10,7 @@ from mcpipe.estimators.adaptation import tempering
 from mcpipe.estimators.adaptation.base import Climbing, Pilot
 from mcpipe.estimators.designs.point_set import RandomisedSets
 from mcpipe.estimators.designs.sobol import Sobol
-from mcpipe.estimators.signs import Signs
+from mcpipe.estimators.signs import Look, Signs
 from mcpipe.estimators.target import Sample, Target, Wrapper
 from mcpipe.estimators.technique import Candidate
 from mcpipe.integrands.hints import Hints
@@ -22,7 +22,7 @@ _BINS, _COARSE_BINS, _SMOOTHING = 1024, 64, 0.08
 _LEVELS = np.linspace(0, 1, _BINS + 1)
 _SETTLING_ROUNDS, _MOST_UNIFORMS = 4, 2**22
 #: A grid that is still moving after so many rounds will not fit well, and `auto` drops it.
-_ROUNDS_IN_A_RACE = 12
+_ROUNDS_IN_A_RACE, _LARGEST_WEIGHT = 12, 50
 #: The share of each axis that stays uniform. In several dimensions those multiply to almost 0.
 _AXIS_DEFENCE = 0.005
 #: So a share of the draws skips the map, which bounds the weights by 1 over that share. It is the
@@ -65,7 +65,7 @@ class Vegas(Climbing):
         if grid is start:
             return None
         effective = tempering.effective_size(log_weights) / size if settled else 0.0
-        pilot.fits_well = effective > 1 / 4
+        pilot.fits_well = effective > 1 / 4 and _covers(grid, pilot.look)
         return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if effective > 1 / 2 else _DEFENCE)
 
     @classmethod
@@ -74,8 +74,20 @@ class Vegas(Climbing):
         return [Candidate.on_sobol("vegas", cls.switch(), 20, _is_peaked)] if suits else []
 
 
+def _covers(grid: "_Grid", look: Look | None) -> bool:
+    """Whether plain draws found no value that would get a large weight under the grid."""
+    if look is None or not look.values.any():
+        return True
+    sizes = np.abs(look.values) / np.abs(look.values).max()
+    weighted = sizes * grid.slopes_at(look.points.u)
+    # The lower quartile by mass stands for the integral, which so few draws give badly.
+    order = weighted.argsort()
+    typical = weighted[order][np.searchsorted(sizes[order].cumsum(), sizes.sum() / 4)]
+    return bool(weighted[sizes > 1e-4].max() < _LARGEST_WEIGHT * typical)
+
+
 def _is_peaked(signs: Signs) -> bool:
-    return signs.concentration > 4
+    return signs.is_peaked
 
 
 @dataclass(frozen=True)
