@@ -1,5 +1,6 @@
 import inspect
 import math
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -87,3 +88,18 @@ def test_a_plan_samples_nothing(capsys):
 def test_what_is_offered_to_one_estimate_is_used():
     offered = {"proposals": {"far": stats.norm(5, 1)}}
     assert mcpipe.integrate("x > 5", stats.norm(), seed=1, **offered).details["ess"] < 1000
+
+
+@pytest.mark.parametrize("method", ["plain", "auto", "mixture"])
+def test_a_loop_of_estimates_holds_on_to_no_arrays(method):
+    def estimate(seeds):
+        for seed in seeds:
+            mcpipe.integrate("exp(sum(x))", (0, 1), method, dim=4, n=100_000, seed=seed)
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before, after = estimate(range(5)), estimate(range(5, 10))
+    finally:
+        tracemalloc.stop()
+    assert after - before < 2e6

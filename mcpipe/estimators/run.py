@@ -58,17 +58,23 @@ class SamplingRun:
         steps = [each + (i < extra and self.layout.is_even) for i in range(len(self.folds))]
         firsts = [0, *accumulate(map(self.layout.chunks, steps))]
 
-        def moments(part: Segment) -> Folds:
-            if len(chunks := part.chunks(firsts[-1])) > 1:
-                return merged_folds(*map(moments, part.halves))
-            folds: list[Moments | None] = [None] * len(steps)
-            for chunk in chunks:
-                i = bisect_right(firsts, chunk) - 1
-                folds[i] = self._chunk(i, steps[i], chunk - firsts[i], kept)
-            return tuple(folds)
-
         self.streams.skip(segment.chunks(firsts[-1]).start * self.layout.requests)
-        return replace(self, folds=merged_folds(self.folds, moments(segment)), kept=tuple(kept))
+        found = self._by_halves(segment, steps, firsts, kept)
+        return replace(self, folds=merged_folds(self.folds, found), kept=tuple(kept))
+
+    def _by_halves(
+        self, part: Segment, steps: list[int], firsts: list[int], kept: list[tuple[int, Groups]]
+    ) -> Folds:
+        """Sample a segment. Each fold has its `steps`, and `firsts` are the folds' first chunks."""
+        if len(chunks := part.chunks(firsts[-1])) > 1:
+            return merged_folds(
+                *(self._by_halves(half, steps, firsts, kept) for half in part.halves)
+            )
+        folds: list[Moments | None] = [None] * len(steps)
+        for chunk in chunks:
+            i = bisect_right(firsts, chunk) - 1
+            folds[i] = self._chunk(i, steps[i], chunk - firsts[i], kept)
+        return tuple(folds)
 
     def _chunk(
         self, fold: int, steps: int, chunk: int, kept: list[tuple[int, Groups]]

@@ -21,8 +21,11 @@ def steady() -> Iterator[None]:
         stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
         stack.enter_context(np.errstate(all="ignore"))
         if not gc.get_freeze_count():
+            # Thawed objects count as old, and garbage among them would pile up in a long loop.
+            gc.collect(1)
             gc.freeze()
             stack.callback(gc.unfreeze)
+            stack.callback(gc.collect, 1)
         yield
 
 
