@@ -15,8 +15,9 @@ from mcpipe.analysis.accuracy import quantile
 from mcpipe.analysis.warnings import ABOUT_TIME, advice
 from mcpipe.config.checks import integrands
 from mcpipe.config.checks.remarks import remarks
-from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.config.files import layers
+from mcpipe.config.composer import Composer
+from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.files import hydra_settings, layers
 from mcpipe.config.files.overrides import Override
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
@@ -234,11 +235,24 @@ def load(folder: str | PathLike[str]) -> Study:
 
 
 def _experiment(overrides: list[Override], data: Mapping[str, Any] | None) -> Experiment:
+    composer = Composer("the arguments")
     try:
-        jobs = [read_experiment(d) for d in Composer("the arguments").drafts(overrides, data)]
+        is_sweep = data is None and composer.declares_sweep(overrides)
+        swept = composer.with_declared_sweep(overrides) if is_sweep else [overrides]
+        drafts = [draft for own in swept for draft in composer.drafts(own, data)]
+        jobs = [read_experiment(draft) for draft in drafts]
     except InputError as error:
         # The frames that found it are of no use to the caller.
         raise InputError(*error.args) from None
-    for remark in remarks(jobs, overrides):
+    if len({job.folder for job in jobs}) > 1 and is_sweep:
+        raise InputError("this sweep makes several experiments. Run it with the command.")
+    found = list(remarks(jobs, overrides))
+    if hydra := drafts[0].hydra:
+        unused = hydra_settings.for_the_command_only(hydra)
+        found += [f"{key} is used by the command, and not from Python." for key in unused]
+        found += [
+            each for each in hydra_settings.remarks(hydra, is_sweep, ()) if "not used" in each
+        ]
+    for remark in found:
         warnings.warn(remark, EstimateWarning, stacklevel=3)
     return joined(jobs)

@@ -138,3 +138,13 @@ def identifier(name: str) -> str:
     if not name.isidentifier() or name in ("and", "or", "not", "π"):
         raise InputError(f'"{name}" cannot be a name in a formula. Use letters, digits and _.')
     return name
+
+
+def plain(value: Any, what: str) -> Any:
+    """Require numbers and text, in lists and maps to any depth: what a key can be made of."""
+    if isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            plain(item, what)
+    elif not isinstance(value, str | int | float | None):
+        raise InputError(f"{what} is a number, text or a list, not a {type(value).__name__}.")
+    return value

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 import mcpipe
-from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.config.composer import Composer
+from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather

@@ -1,4 +1,7 @@
-"""Every example in the manual runs, in order, in a folder of its page's own."""
+"""Every example in the manual runs, in order, in a folder of its page's own.
+
+One in Python prints what its comments say.
+"""
 
 import re
 import shlex
@@ -12,7 +15,6 @@ from support import ROOT, write
 
 from mcpipe.cli import main
 from mcpipe.config.checks import integrands, schema
-from mcpipe.config.files.launch import Launcher
 from mcpipe.estimators import methods
 from mcpipe.integrands.formulas.operations import FUNCTIONS
 from mcpipe.report.vocabulary import FIGURES
@@ -25,11 +27,15 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-def run_line(line, tmp_path):
+def promised(code):
+    """A line that prints says what, in a comment."""
+    return [line.partition("  # ")[2] for line in code.splitlines() if line.startswith("print(")]
+
+
+def run_line(line):
     program, *arguments = shlex.split(line, comments=True)
     if "submitit_slurm" in line:
         # With no Slurm here, the launcher must accept its settings and the job must plan.
-        Launcher(None, [word for word in arguments if word.startswith("hydra")], tmp_path)
         arguments = [*arguments, "stage=plan", "n=256"]
     if program == "mcpipe":
         assert main(arguments) == 0, line
@@ -43,17 +49,20 @@ def run_line(line, tmp_path):
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
 @pytest.mark.slow
-def test_examples(page, tmp_path):
+@pytest.mark.released_streams
+def test_examples(page):
     for language, text in blocks(page):
         if file := re.match(r"[#%] (\S+\.(yaml|py|tex))\n", text):
             write(file[1], text)
         elif language == "python":
-            subprocess.run([sys.executable, "-c", text], check=True)
+            printed = subprocess.check_output([sys.executable, "-c", text], encoding="utf-8")
+            assert printed.splitlines() == promised(text), text
         elif language == "sql":
-            assert duckdb.sql(text).fetchall()
+            cells = duckdb.sql("select count(distinct cell) from 'results/store/*/*.parquet'")
+            assert len(duckdb.sql(text).fetchall()) == cells.fetchone()[0]
         elif language == "sh":
             for line in text.splitlines():
-                run_line(line, tmp_path)
+                run_line(line)
         else:
             assert language == "text" or text.startswith("make run"), text
 

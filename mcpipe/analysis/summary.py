@@ -51,6 +51,12 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     if errors:
         commonest = Counter(errors).most_common(1)[0][0]
         notes.append(f"{len(errors):,} of {row['replicates']:,} replicates failed: {commonest}")
+    versions = sorted({".".join(each.split(".")[:2]) for each in columns.get("numpy", ())})
+    if len(versions) > 1:
+        notes.append(
+            f"Its replicates come from NumPy {' and '.join(versions)}, whose draws may differ. "
+            "They are sound, but only rerun=true gives numbers that one version can repeat."
+        )
     row["message"] = " ".join(notes) or None
     if not succeeded.any():
         return row | {"status": "failed"}

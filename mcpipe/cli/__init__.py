@@ -20,6 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A Windows pipe is not UTF-8, and a label must not crash a finished run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if sys.platform == "darwin":
+        # Apple's Accelerate takes its number of threads from here, once, as NumPy loads.
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     handler = logging.StreamHandler()
     logging.getLogger("mcpipe").addHandler(handler)
     # Schedulers end a job with SIGTERM. Finished work is then saved, as at Ctrl-C.

@@ -2,123 +2,131 @@
 
 import logging
 import sys
-import textwrap
+from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
 import yaml
 
+from mcpipe.cli import arguments, completion, showing
 from mcpipe.config.checks.remarks import remarks
-from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.config.files import catalogue
-from mcpipe.config.files.overrides import SOURCE, is_hydras, sweep
-from mcpipe.errors import InputError, suggestion
-from mcpipe.experiment import Experiment
+from mcpipe.config.composer import Composer
+from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.files import hydra_internals, hydra_settings, launch
+from mcpipe.config.files.overrides import SOURCE, Override, is_hydras, sweep
+from mcpipe.config.files.search import SearchPath
+from mcpipe.core.grouping import grouped
+from mcpipe.errors import InputError
+from mcpipe.experiment import Experiment, ReportOptions
 from mcpipe.report import terminal
 from mcpipe.stages import pipeline
-from mcpipe.stages.multirun import Sweep
+from mcpipe.stages.multirun import Job, Sweep
 from mcpipe.stages.summarising import as_yaml
 from mcpipe.store import upkeep
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
-_FLAGS = ("-m", "--multirun", "-h", "--help", "--version", "--cfg", "--yes")
 _REDRAWN = ("report", "description", "name", "output")
-_USAGE = """\
-mcpipe ranks Monte Carlo estimators by efficiency, 1 / (variance × time).
-
-  mcpipe +experiment=NAME [key=value ...]    run, store and report an experiment
-  mcpipe f='exp(-x^2)' over='[1,3]'          race the default estimators, no file
-  mcpipe -m +experiment=NAME seed=1,2,3      sweep any key; one joint report
-  mcpipe +experiment=NAME --cfg job          print the resolved config
-  mcpipe store list | store prune [--yes]    see, or clear out, stored cells
-
-Keys
-  integrand, estimator, n   the grid; each takes one value or a [list]
-  budget, tolerance         in place of n: seconds, or a standard error to reach
-  replicates, seed          independent runs of each cell, and their seed
-  stage                     all, plan (forecast), run (tables only) or report
-  rerun                     true samples and times again what is stored
-  workers, engine           processes; local or dask (scheduler=tcp://... joins)
-  output, name              results go to <output>/<name>/
-  estimators.NAME.KEY       any key of a definition; integrands.NAME.KEY too
-
-Exit status: 0 done, 1 something failed, 2 bad input, 130 interrupted.
-Files in ./experiments and ./conf are found ahead of the packaged ones."""
 
 
-def perform(arguments: Sequence[str]) -> bool:
-    flags = [argument for argument in arguments if argument.startswith("-")]
-    words = [argument for argument in arguments if argument not in flags]
-    if unknown := [flag for flag in flags if flag not in _FLAGS]:
-        key = unknown[0].lstrip("-").partition("=")[0]
-        hint = suggestion(unknown[0], _FLAGS[:-1])
-        raise InputError(
-            f"{SOURCE}: {unknown[0]} is not a flag. {hint} Keys take no dashes: {key}=..."
-        )
-    if "--version" in flags:
+def perform(typed: Sequence[str]) -> bool:
+    flags, words = arguments.read(typed)
+    composer = arguments.composer(flags, words)
+    own = [word for word in words if not is_hydras(word)]
+    if flags.version:
         print(f"mcpipe {version('mcpipe')}")
-    elif not words or "-h" in flags or "--help" in flags:
-        print(_help())
-    elif words[0] == "store":
-        _upkeep(words[1:], "--yes" in flags)
-    elif "--cfg" in flags:
-        return _single([word for word in words if word != "job"], show_config=True)
-    elif {"-m", "--multirun"} & set(flags) or "hydra.mode=MULTIRUN" in words:
-        return _sweep(words)
+    elif flags.shell_completion:
+        completion.perform(composer, words)
+    elif flags.hydra_help:
+        hydra_internals.show_help(SearchPath(composer.conf), arguments.parser())
+    elif flags.help or not (
+        words or composer.config_name or flags.config_path or flags.cfg or flags.info
+    ):
+        showing.show_help(composer.conf)
+    elif words[:1] == ["store"]:
+        _upkeep(words[1:], flags.yes)
     else:
-        return _single(words)
+        is_sweep = flags.multirun or _declares_sweep(composer, own)
+        composer.interpolator.is_multirun = is_sweep
+        overrides = sweep(own, is_sweep, composer.options)
+        if flags.cfg or flags.info:
+            _describe(flags, composer, overrides, is_sweep)
+        else:
+            return _sweep(composer, overrides) if is_sweep else _single(composer, overrides[0])
     return True
 
 
-def _help() -> str:
-    lines = [_USAGE]
-    for kind in ("experiments", "estimators", "integrands"):
-        lines.append(f"\n{kind.capitalize()}")
-        for name, description in catalogue.descriptions(kind).items():
-            lines.append(
-                f"  {name:<24}{textwrap.shorten(description, 54, placeholder='...')}".rstrip()
-            )
-    return "\n".join(lines)
+def _declares_sweep(composer: Composer, words: list[str]) -> bool:
+    with suppress(InputError):
+        return composer.declares_sweep(sweep(words, True, composer.options)[0])
+    return False
 
 
-def _single(words: list[str], show_config: bool = False) -> bool:
-    for word in filter(is_hydras, words):
-        if "launcher" in word:
-            raise InputError(f"{SOURCE}: {word} launches the jobs of a sweep. Add -m.")
-        log.warning("%s has no effect without -m. Results go to <output>/<name>/.", word)
-    (overrides,) = sweep([word for word in words if not is_hydras(word)], multirun=False)
-    jobs = [read_experiment(draft) for draft in Composer(SOURCE).drafts(overrides)]
-    experiment = joined(jobs)
-    for remark in remarks(jobs, overrides):
+def _remark(composer: Composer, jobs: list[Job], overrides: list[Override], is_sweep: bool) -> None:
+    found = list(remarks([job.experiment for job in jobs], overrides))
+    for job in {job.draft.file: job for job in jobs}.values():
+        found += hydra_settings.remarks(job.draft.hydra, is_sweep, composer.settings)
+    for remark in dict.fromkeys(found):
         log.warning(remark)
-    if show_config:
-        print(as_yaml(experiment.config), end="")
-    elif experiment.stage == "plan":
+
+
+def _describe(
+    flags: Namespace, composer: Composer, overrides: list[list[Override]], is_sweep: bool
+) -> None:
+    if flags.info:
+        showing.show_info(flags.info, composer, overrides[0])
+        if flags.info not in ("all", "config"):
+            return
+        print("\nConfig\n******")
+        flags.cfg = "job"
+    if is_sweep:
+        overrides = [job for own in overrides for job in composer.with_declared_sweep(own)]
+    drafts = [draft for own in overrides for draft in composer.drafts(own)]
+    try:
+        jobs = [Job("", draft, read_experiment(draft)) for draft in drafts]
+    except InputError:
+        if drafts[0].file or overrides[0]:
+            raise
+        # With nothing to integrate, the defaults are still worth seeing.
+        defaults = {key: value for key, value in drafts[0].data.items() if value is not None}
+        experiment = Experiment(drafts[0].name, Path(), "all", defaults, ReportOptions())
+        showing.show_config(flags, composer, drafts[0], experiment)
+        return
+    _remark(composer, jobs, overrides[0], is_sweep)
+    for i, same in enumerate(grouped(jobs, lambda job: job.experiment.folder).values()):
+        print(end="---\n" if i else "")
+        showing.show_config(
+            flags, composer, same[0].draft, joined([job.experiment for job in same])
+        )
+
+
+def _single(composer: Composer, overrides: list[Override]) -> bool:
+    for setting in (setting for setting in composer.settings if "launcher" in setting):
+        raise InputError(f"{SOURCE}: {setting} launches the jobs of a sweep. Add -m.")
+    jobs = [Job("", draft, read_experiment(draft)) for draft in composer.drafts(overrides)]
+    experiment = joined([job.experiment for job in jobs])
+    _remark(composer, jobs, overrides, is_sweep=False)
+    if experiment.stage == "plan":
         pipeline.forecast(experiment)
-    else:
-        return _show(experiment, pipeline.execute(experiment))
-    return True
+        return True
+    config = composer.hydra_config(jobs[0].draft, experiment)
+    return bool(launch.run_single(config, lambda: _show(experiment, pipeline.execute(experiment))))
 
 
-def _sweep(words: list[str]) -> bool:
-    overrides = sweep([word for word in words if not is_hydras(word)], multirun=True)
-    jobs = Sweep.of(overrides)
-    for remark in remarks([job.experiment for job in jobs.jobs], overrides[0]):
-        log.warning(remark)
-    for experiment in jobs.experiments():
-        if experiment.stage == "plan":
-            pipeline.forecast(experiment)
-    jobs.launch([word for word in words if is_hydras(word)])
-    outcomes = [_show(*done) for done in jobs.finish()]
+def _sweep(composer: Composer, overrides: list[list[Override]]) -> bool:
+    jobs = Sweep.of(composer, overrides)
+    _remark(composer, jobs.jobs, overrides[0], is_sweep=True)
+    is_well = jobs.run(_show)
     if jobs.failures:
         print("Failed:", *jobs.failures, sep="\n  ", file=sys.stderr)
-    return all(outcomes) and not jobs.failures
+    return is_well and not jobs.failures
 
 
 def _show(experiment: Experiment, results: Results) -> bool:
     terminal.show_results(results, experiment)
+    sys.stdout.flush()
     if experiment.stage != "report":
         return "failed" not in results.summary["status"].to_pylist()
     stored = yaml.load(results.config, yaml.BaseLoader)

@@ -1,9 +1,8 @@
 """From the configs of one or more jobs to one Experiment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from mcpipe import values
 from mcpipe.config.checks.grid import MAX_CELLS, expand
@@ -12,8 +11,7 @@ from mcpipe.config.checks.reports import read_report
 from mcpipe.config.checks.schema import SCHEMA, folder_name, read_compute
 from mcpipe.config.checks.statements import as_data
 from mcpipe.config.files import catalogue, layers
-from mcpipe.config.files.compose import Draft, from_file, from_mapping, overridden
-from mcpipe.config.files.overrides import Override
+from mcpipe.config.files.drafts import Draft
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Cell, Experiment, as_json
 from mcpipe.integrands.user_code.sources import portable
@@ -23,50 +21,17 @@ _PASSING = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")
 _FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
 
 
-class Composer:
-    """Composes each experiment file once, however many jobs use it."""
-
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self._bases: dict[Path | None, Draft] = {}
-
-    def drafts(
-        self, overrides: Sequence[Override], data: Mapping[str, Any] | None = None
-    ) -> list[Draft]:
-        """One, or one for each of the `jobs` that the experiment lists."""
-        given = {o.path[0]: o.value for o in overrides if len(o.path) == 1}
-        rest = [override for override in overrides if override.path != ("experiment",)]
-        file = _experiment_file(given)
-        if data is None and file not in self._bases:
-            self._bases[file] = from_file(file)
-        base = self._bases[file] if data is None else from_mapping(data)
-        jobs = base.data.get("jobs")
-        if not (isinstance(jobs, list) and jobs and all(isinstance(job, dict) for job in jobs)):
-            return [overridden(base, rest, self.source)]
-        layered = (layers.merged(base.data, layers.sized(job, base.place)) for job in jobs)
-        return [overridden(replace(base, data=data), rest, self.source) for data in layered]
-
-
-def _experiment_file(given: Mapping[str, Any]) -> Path | None:
-    """To redraw a report, the config.yaml among the results serves as well as the original."""
-    name, stored = given.get("experiment"), None
-    if str(given.get("stage")).lower() == "report":
-        folder = folder_name(str(given.get("name") or name or "adhoc"))
-        stored = Path(str(given.get("output") or "results"), folder, "config.yaml").absolute()
-        stored = stored if stored.is_file() else None
-    try:
-        return stored if name is None else catalogue.find_experiment(values.text(name))
-    except InputError:
-        if stored is None:
-            raise
-        return stored
-
-
 def read_experiment(draft: Draft) -> Experiment:
     """Check a job's config. Its cells get their labels in `joined`."""
     place, file = draft.place, draft.file
+    for key in (key for key in draft.data if key not in SCHEMA and (place / key).origin):
+        if any((folder / key).is_dir() for folder in draft.conf) and key != "experiment":
+            (place / key).report(
+                'nothing uses this group. Begin its file with "# @package _global_".'
+            )
+            place.raise_problems()
     config = place.section(draft.data, SCHEMA, "an experiment")
-    name = config.get("name") or (file.stem if file else "adhoc")
+    name = config.get("name") or draft.name
     output, stage = Path(config.get("output", "results")).expanduser(), config.get("stage", "all")
     report = read_report(config.get("report"), config.get("description"), place / "report")
     kept = {key: value for key, value in draft.data.items() if key not in _PASSING}
@@ -79,7 +44,7 @@ def read_experiment(draft: Draft) -> Experiment:
     else:
         folders = _folders(config.get("folders", []), file)
         searched = dict.fromkeys([Path.cwd(), *(Path(folder).resolve() for folder in folders)])
-        grid = expand(config, place, list(searched))
+        grid = expand(config, place, list(searched), draft.conf)
         cells, kept = grid.cells, kept | grid.resolved | {"name": name, "folders": folders or None}
         if not place.problems and not any(key in config for key in layers.SIZES):
             place.report("give one of n, budget and tolerance.")
@@ -126,7 +91,12 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
         raise InputError(f"the jobs have {len(cells):,} cells, and the limit is {MAX_CELLS:,}.")
     config = dict(first.config)
     if len(jobs) > 1:
-        config = {k: v for k, v in config.items() if all(job.config.get(k) == v for job in jobs)}
+        varying = {
+            k for job in jobs for k in (*config, *job.config) if job.config.get(k) != config.get(k)
+        }
+        # Half of an integrand, laid on the other half, would count as a change to it.
+        varying |= set(layers.INLINE) if varying & set(layers.INLINE) else set()
+        config = {key: value for key, value in config.items() if key not in varying}
         config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
     whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)
     return replace(whole, baseline=_baseline(whole)) if cells else whole

@@ -97,6 +97,7 @@ class Auto(Estimator):
         self._searching = [name for name, each in candidates.items() if _searches(each)]
         self._quick = [name for name in candidates if name not in self._searching]
         self.smallest = min(candidate.smallest for candidate in candidates.values())
+        self.largest = min(candidate.largest for candidate in candidates.values())
         self.is_divisible = all(candidate.is_divisible for candidate in candidates.values())
 
     def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import Any, ClassVar, Protocol
 
 from mcpipe.core.identity import Canonical
@@ -49,6 +50,10 @@ class Estimator(ABC):
     #: The least n that it can work with, pilots included, and a clause that says why.
     smallest: int = 1
     why_smallest: str = ""
+    #: The most evaluations that a budget or a tolerance may give it.
+    largest: float = inf
+    #: Whether more draws can mend a standard error that is NaN.
+    may_lack_error_at_first: bool = True
     #: The size at which to try it out first.
     first_trial: int = 32
     #: Whether its runs are `SamplingRun`s whose segments can be computed apart.

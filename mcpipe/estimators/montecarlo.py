@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.errors import Inapplicable
 from mcpipe.estimators.adaptation.base import Adaptation, Pilot
 from mcpipe.estimators.adaptation.mass import Mass
 from mcpipe.estimators.designs.base import Design
@@ -61,7 +62,8 @@ class MonteCarlo(Estimator):
         self._least_pilots = {t.name: least for t in techniques if (least := t.least_pilot(stack))}
         pilots = (max(least, int(pilot or 0)) for least in self._least_pilots.values())
         self.smallest, self.why_smallest = stack.least + sum(pilots), self.design.why_smallest
-        self.is_divisible = not any(technique.keeps_draws for technique in techniques)
+        self.largest = min(technique.most_kept for technique in techniques)
+        self.is_divisible = self.largest == np.inf
 
     def _stacked(self, base: Target) -> Stack:
         target = self._transformed(base)
@@ -117,8 +119,8 @@ class MonteCarlo(Estimator):
         return sizes
 
     def batch(self, n: int) -> int:
-        for technique in self.techniques:
-            technique.check_size(n)
+        if n > self.largest:
+            raise Inapplicable(f"it keeps its draws, {self.largest:,} at most.")
         if self.adaptation or not self.is_divisible:
             return 1
         target = self.stack.target

@@ -114,6 +114,7 @@ class PluginRun:
 
 class UsersEstimator(Estimator):
     first_trial = 1024
+    may_lack_error_at_first = False
 
     def __init__(self, recipe: Plugin) -> None:
         self.recipe = recipe

@@ -89,7 +89,8 @@ class Technique:
     form: ClassVar[type[Cube] | None] = None
     #: Whether quadrature can find the variance of an estimator that uses it.
     has_theory: ClassVar[bool] = True
-    keeps_draws: ClassVar[bool] = False
+    #: If it keeps its draws, how many it can keep.
+    most_kept: ClassVar[float] = inf
     adds_controls: ClassVar[bool] = False
     #: False if it has a bias at finite n, or rests on a mean that the user declares.
     is_unbiased: ClassVar[bool] = True
@@ -167,9 +168,6 @@ class Technique:
     def check_dimension(self, dim: int) -> None:
         if dim > self.most_dimensions:
             raise Inapplicable(f"{self.name} has at most {self.most_dimensions:,} dimensions.")
-
-    def check_size(self, n: int) -> None:
-        """Raise Inapplicable if n is too large for it."""
 
     @property
     def has_pilot(self) -> bool:

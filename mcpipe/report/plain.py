@@ -13,7 +13,10 @@ from mcpipe.report.tables import Table
 
 
 def as_csv(summary: pa.Table) -> bytes:
-    """Every column in full precision. Lists of words are joined by semicolons."""
+    """Every column in full precision. Lists of words are joined by semicolons.
+
+    Without a byte-order mark, Excel would read it in the local code page.
+    """
 
     def cell(value: Any) -> Any:
         if isinstance(value, list):
@@ -24,7 +27,7 @@ def as_csv(summary: pa.Table) -> bytes:
     writer = csv.writer(text)
     writer.writerow(summary.column_names)
     writer.writerows(map(cell, row.values()) for row in summary.to_pylist())
-    return text.getvalue().encode()
+    return text.getvalue().encode("utf-8-sig")
 
 
 def as_markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) -> str:

@@ -44,9 +44,10 @@ def _of_quantity(outcomes: list[Outcome], wanted: range, quantity: int) -> Colum
 
 
 def timing_columns(block: range, setup_seconds: float) -> Columns:
-    """Say where and how the replicates of one block were timed."""
+    """Say where and how the replicates of one block were sampled and timed."""
     return {
         "machine": machine(),
+        "numpy": np.__version__,
         "block": block.start,
         "setup_seconds": setup_seconds,
         "timing_revision": TIMING_REVISION,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.draws import KEPT_VALUES, inspected
-from mcpipe.errors import ReplicateError
+from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.estimator import Allowance, Estimator, Run
 from mcpipe.estimators.ledger import Ledger, Spread
 from mcpipe.estimators.reduction.means import Estimates
@@ -88,7 +88,7 @@ def within_time(
     run = _started(estimator, streams, ledger, Allowance(expected, parts=16))
     times, cost = clocks.since(start), ledger.cost
     pilot, pilot_time, done = ledger.evaluations, spent(times), 0
-    piece = max(run.step, expected // 64)
+    piece = max(run.step, int(min(expected, estimator.largest)) // 64)
     while piece >= run.step and spent(times) < 0.99 * size.budget:
         longer = run.extended(piece)
         if spent(now := clocks.since(start)) > size.budget:
@@ -96,6 +96,7 @@ def within_time(
         run, times, cost, done = longer, now, ledger.cost, ledger.evaluations - pilot
         fitting = (size.budget - spent(now)) * done / max(spent(now) - pilot_time, 1e-9)
         piece = max(int(min(0.6 * fitting, 8 * done)), run.step if fitting >= run.step else 0)
+        piece = int(min(piece, estimator.largest - ledger.evaluations))
     if by_wall and size.clock == "cpu":
         times = Times(times.wall, times.wall)
     return Finished(_result(run, done, size), pilot + done, cost, times, ledger=ledger)
@@ -109,7 +110,11 @@ def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: 
     while not ledger.exhausted:
         if ledger.evaluations > 1000 * expected + 10**6:
             raise ReplicateError("the simulator's costs are too small ever to use up the budget.")
-        run = run.extended(max(piece + 3 * int(expected**0.5), run.least))
+        if (room := estimator.largest - ledger.evaluations) < run.step:
+            raise ReplicateError(
+                f"it can keep {estimator.largest:,} draws, and the budget buys more."
+            )
+        run = run.extended(int(min(max(piece + 3 * int(expected**0.5), run.least), room)))
         piece = ledger.evaluations // 8
     estimates = _result(run, ledger.evaluations - pilot, size)
     return Finished(estimates, ledger.evaluations, ledger.cost, ledger=ledger)
@@ -137,14 +142,16 @@ def to_tolerance(
     # Many groups keep the standard error steady, so that stopping on a low one costs no coverage.
     run = _started(estimator, streams, ledger, Allowance(nominal, parts=32))
     piece = max(size.min_n, run.least, 32 * run.step if run.refined() else 0)
-    done, last = 0, False
+    done, last, most = 0, False, int(min(size.max_n, estimator.largest))
     while True:
         before = ledger.evaluations
-        run = run.extended(min(piece, size.max_n - before))
+        run = run.extended(min(piece, most - before))
         done += ledger.evaluations - before
         estimates = run.result()
         assert estimates is not None
-        error, room = estimates.std_error.item(), size.max_n - ledger.evaluations
+        error, room = estimates.std_error.item(), most - ledger.evaluations
+        if np.isnan(error) and not estimator.may_lack_error_at_first:
+            raise SamplingError("a tolerance needs a standard error, and this estimator gave NaN.")
         goal = size.tolerance * (abs(estimates.estimate.item()) if size.relative else 1)
         if error <= 1e-14 * abs(estimates.estimate.item()) < np.inf:
             believed = can_be_exact

@@ -1,21 +1,28 @@
-"""A sweep: jobs share the store, and each experiment gets one joint summary and report."""
+"""A sweep: jobs share the store, and each experiment gets one report when its jobs are done."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mcpipe.config.checks.labels import labelled
-from mcpipe.config.experiments import Composer, joined, read_experiment
-from mcpipe.config.files.compose import Draft
-from mcpipe.config.files.launch import Launcher
-from mcpipe.config.files.overrides import SOURCE, Override
+from mcpipe.config.composer import Composer
+from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.files.drafts import Draft
+from mcpipe.config.files.launch import Launcher, launch_key, launching
+from mcpipe.config.files.overrides import Override
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
+from mcpipe.report.progress import speaking
 from mcpipe.stages import pipeline
+from mcpipe.stages.mailbox import Mailbox, watched
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store.cells import Store
 from mcpipe.store.keeping import Cells, Memory
 from mcpipe.store.results import Results
+
+#: Shows an experiment's results, and says whether all of it went well.
+Show = Callable[[Experiment, Results], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,78 +40,137 @@ class _JobRunner:
 
     drafts: Sequence[Draft]
     one_core: bool
+    mailbox: Mailbox | None = None
 
-    def __call__(self, number: int) -> tuple[Unfinished, Memory]:
-        job = read_experiment(self.drafts[number])
+    def __call__(self, place: int) -> tuple[Unfinished, Memory]:
+        job = read_experiment(self.drafts[place])
         job = replace(job, cells=tuple(labelled(list(job.cells))))
         if self.one_core and job.compute.workers is None:
             job = replace(job, compute=replace(job.compute, workers=1))
         plan = pipeline.plan(job)
-        return pipeline.run(plan), plan.store.memory
+        outcome = pipeline.run(plan), plan.store.memory
+        if self.mailbox:
+            self.mailbox.post(place, outcome)
+        return outcome
 
 
 @dataclass
 class Sweep:
     """`failures` lists the jobs and reports that failed. None of them stops the rest."""
 
+    composer: Composer
     jobs: list[Job] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
-    unfinished: Unfinished = field(default_factory=dict)
-    memory: Memory = field(default_factory=Memory)
+    _outcomes: dict[Job, Any] = field(default_factory=dict)
+    _shown: list[bool] = field(default_factory=list)
 
     @classmethod
-    def of(cls, overrides: list[list[Override]]) -> "Sweep":
+    def of(cls, composer: Composer, overrides: list[list[Override]]) -> "Sweep":
         """Raises InputError if no job can run."""
-        sweep, composer, causes = cls(), Composer(SOURCE), list[str]()
-        swept = [i for i, first in enumerate(overrides[0]) if first != overrides[-1][i]]
-        for own in overrides:
-            name = " ".join(own[i].typed for i in swept)
+        sweep, causes = cls(composer), list[str]()
+        shared = [o for o in overrides[0] if o in overrides[-1]]
+
+        def attempt(own: list[Override], step: Callable[[str], list[Any]]) -> list[Any]:
+            name = " ".join(override.typed for override in own if override not in shared)
             try:
-                sweep.jobs += [
-                    Job(name, draft, read_experiment(draft)) for draft in composer.drafts(own)
-                ]
+                return step(name)
             except InputError as error:
                 sweep.failures.append(f"job {name}: {error}")
-                causes += error.args
+                causes.extend(error.args)
+                return []
+
+        def jobs_of(own: list[Override]) -> list[Job]:
+            return attempt(
+                own, lambda name: [Job(name, d, read_experiment(d)) for d in composer.drafts(own)]
+            )
+
+        def with_declared(own: list[Override]) -> list[list[Override]]:
+            return attempt(own, lambda _: composer.with_declared_sweep(own))
+
+        sweep.jobs = [
+            job for given in overrides for own in with_declared(given) for job in jobs_of(own)
+        ]
         if not sweep.jobs:
-            raise InputError(*causes)
+            raise InputError(*dict.fromkeys(causes))
         return sweep
 
-    def experiments(self) -> list[Experiment]:
-        every = (job.experiment for job in self.jobs)
-        by_folder = grouped(every, lambda each: (each.folder, each.stage == "plan"))
-        return [joined(jobs) for jobs in by_folder.values()]
-
-    def launch(self, hydra_overrides: Sequence[str]) -> None:
-        if not (jobs := [job for job in self.jobs if job.experiment.stage in ("all", "run")]):
-            return
-        files, first = {job.draft.file for job in jobs}, jobs[0].experiment
-        launcher = Launcher(
-            files.pop() if len(files) == 1 else None, hydra_overrides, first.output / ".launcher"
-        )
-        Store(first.output).require_writable(first.output)
-        outcomes = launcher.launch(
-            _JobRunner([job.draft for job in jobs], launcher.shares_cores), len(jobs)
-        )
-        if all(isinstance(outcome, InputError) for outcome in outcomes):
-            raise InputError(*self.failures, *(cause for error in outcomes for cause in error.args))
-        for job, outcome in zip(jobs, outcomes, strict=True):
-            if isinstance(outcome, BaseException):
-                self.failures.append(f"job {job.name}: {outcome}")
-                if isinstance(outcome, InputError):
-                    # It ran nothing, so it must not replace an earlier report.
-                    self.jobs.remove(job)
+    def run(self, show: Show) -> bool:
+        """Say whether every experiment that was shown went well."""
+        sampled: list[Job] = []
+        for same in grouped(self.jobs, lambda job: (job.experiment.folder, _kind(job))).values():
+            # Joining finds the mistakes of the whole, such as a baseline that no job has.
+            experiment = joined([job.experiment for job in same])
+            if experiment.stage == "plan":
+                pipeline.forecast(experiment)
+            elif experiment.stage == "report":
+                self._report(experiment, pipeline.report, show)
             else:
-                self.unfinished |= outcome[0]
-                self.memory.absorb(outcome[1])
+                sampled += same
+        with speaking(lambda: f"{len(self._outcomes):,} of {len(sampled):,} jobs done"):
+            for same in grouped(sampled, lambda job: launch_key(job.draft.hydra)).values():
+                self._launch(same, lambda job, outcome: self._record(job, outcome, sampled, show))
+        if sampled and all(isinstance(each, InputError) for each in self._outcomes.values()):
+            raise InputError(*self.failures)
+        return all(self._shown)
 
-    def finish(self) -> Iterator[tuple[Experiment, Results]]:
-        for experiment in (e for e in self.experiments() if e.stage != "plan"):
-            try:
-                if experiment.stage == "report":
-                    yield experiment, pipeline.report(experiment)
-                else:
-                    store = Cells(Store(experiment.output), self.memory)
-                    yield experiment, pipeline.finish(experiment, store, self.unfinished)
-            except (InputError, RunError) as error:
-                self.failures.append(f"the report of {experiment.name}: {error}")
+    def _launch(self, jobs: list[Job], record: Callable[[Job, Any], None]) -> None:
+        output = jobs[0].experiment.output
+        Store(output).require_writable(output)
+        configs = [self.composer.hydra_config(job.draft, job.experiment) for job in jobs]
+        drafts = [replace(job.draft, hydra=None) for job in jobs]
+        with launching(configs, output / ".launcher") as launcher:
+            runner = _JobRunner(drafts, launcher.shares_cores)
+            if launcher.is_serial:
+                for place, job in enumerate(jobs):
+                    record(job, *launcher.launch(runner, [place]))
+            else:
+                self._side_by_side(launcher, runner, jobs, record)
+
+    def _side_by_side(
+        self,
+        launcher: Launcher,
+        runner: _JobRunner,
+        jobs: list[Job],
+        record: Callable[[Job, Any], None],
+    ) -> None:
+        """A launcher returns only when all its jobs have, so they also post their outcomes."""
+        output = jobs[0].experiment.output
+        with watched(output, lambda place, outcome: record(jobs[place], outcome)) as mailbox:
+            outcomes = launcher.launch(replace(runner, mailbox=mailbox), range(len(jobs)))
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            if job not in self._outcomes:
+                record(job, outcome)
+
+    def _record(self, job: Job, outcome: Any, jobs: list[Job], show: Show) -> None:
+        """Take note of a job's end, and report its experiment if it was the last."""
+        self._outcomes[job] = outcome
+        if isinstance(outcome, BaseException):
+            self.failures.append(f"job {job.name}: {outcome}")
+        same = [each for each in jobs if each.experiment.folder == job.experiment.folder]
+        if not all(each in self._outcomes for each in same):
+            return
+        # A job with bad input ran nothing, so it must not replace an earlier report.
+        if not (ran := [each for each in same if not isinstance(self._outcomes[each], InputError)]):
+            return
+        unfinished, memory = Unfinished(), Memory()
+        for found in (self._outcomes[each] for each in ran):
+            if not isinstance(found, BaseException):
+                unfinished |= found[0]
+                memory.absorb(found[1])
+
+        def finish(experiment: Experiment) -> Results:
+            return pipeline.finish(experiment, Cells(Store(experiment.output), memory), unfinished)
+
+        self._report(joined([each.experiment for each in ran]), finish, show)
+
+    def _report(
+        self, experiment: Experiment, make: Callable[[Experiment], Results], show: Show
+    ) -> None:
+        try:
+            self._shown.append(show(experiment, make(experiment)))
+        except (InputError, RunError) as error:
+            self.failures.append(f"the report of {experiment.name}: {error}")
+
+
+def _kind(job: Job) -> str:
+    return job.experiment.stage if job.experiment.stage in ("plan", "report") else "sampled"

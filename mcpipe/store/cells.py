@@ -10,7 +10,7 @@ import json
 import logging
 import re
 import shutil
-import tempfile
+import uuid
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -62,7 +62,9 @@ class Store:
                 make_folder(folder)
                 if not is_writable(folder):
                     raise PermissionError(0, "Permission denied")
-                tempfile.TemporaryFile(dir=folder, prefix=".").close()
+                # On Windows, tempfile would try billions of names in a folder that refuses them.
+                (probe := folder / f".{uuid.uuid4().hex}.tmp").touch()
+                probe.unlink()
             except (OSError, ValueError) as error:
                 cause = getattr(error, "strerror", error)
                 raise InputError(f"output: cannot write to {folder}: {cause}.") from None

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from mcpipe.errors import InputError
 
 #: Raise it with any new column, and list that below. Released columns keep their names and types.
-FORMAT = 5
+FORMAT = 6
 #: By format, the columns that it added, each with the value that older rows have in it. Where the
 #: summary has had a column of that name for longer, its own stays.
 _ADDED: dict[int, dict[str, object]] = {
@@ -19,6 +20,7 @@ _ADDED: dict[int, dict[str, object]] = {
     5: dict.fromkeys(
         ("level_values", "level_means", "level_variances", "level_costs", "level_draws")
     ),
+    6: {"numpy": None},
 }
 
 
@@ -30,12 +32,20 @@ def require_known_format(path: Path, found: int) -> None:
         )
 
 
-def migrated(table: pa.Table, schema: pa.Schema, found: int) -> pa.Table:
-    """Give a table of format `found` the columns of `schema` that were added since."""
+def migrated(table: pa.Table, schema: pa.Schema, found: int, numpy: str | None) -> pa.Table:
+    """Give a table of format `found` the columns of `schema` that were added since.
+
+    `numpy` is the version that wrote its file, which is the best guess at the one that sampled.
+    """
     wanted, present = schema.names, set(table.column_names)
     for later in range(found + 1, FORMAT + 1):
         for name, value in _ADDED[later].items():
             if name in wanted and name not in present:
-                column = pa.repeat(pa.scalar(value, schema.field(name).type), len(table))
+                kind = schema.field(name).type
+                one = pa.array(
+                    [numpy if name == "numpy" else value],
+                    getattr(kind, "value_type", kind) if pa.types.is_dictionary(kind) else kind,
+                )
+                column = one.cast(kind).take(np.zeros(len(table), np.int32))
                 table, present = table.append_column(name, column), present | {name}
     return table.select([name for name in wanted if name in present])

@@ -123,11 +123,12 @@ class ParquetReader:
 
     def batches(self, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         wanted = pa.schema(map(self.schema.field, columns)) if columns else self.schema
+        numpy = self.provenance.get("versions", {}).get("numpy")
         with self._reading():
             for batch in self._file.iter_batches(
                 BATCH_ROWS, columns=wanted.names, use_threads=False
             ):
-                table = migrated(pa.Table.from_batches([batch]), wanted, self._format)
+                table = migrated(pa.Table.from_batches([batch]), wanted, self._format, numpy)
                 if not table.schema.equals(wanted):
                     raise self.not_ours("its columns differ")
                 yield table

@@ -16,7 +16,7 @@ CODED = pa.schema([(f.name, _CODED_TEXT if f.type == TEXT else f.type) for f in 
 #: The columns that a stored cell keeps under any name and any clock.
 OWN_COLUMNS = [name for name in REPLICATES.names[len(IDENTITY) :] if name != "seconds"]
 #: The columns of which a summary needs only the distinct values.
-DISTINCT = ("machine", "run", "setup_seconds")
+DISTINCT = ("machine", "run", "setup_seconds", "numpy")
 
 
 def from_arrays(columns: Mapping[str, Any]) -> pa.Table:
@@ -50,7 +50,7 @@ def to_arrays(tables: Iterable[pa.Table], count: int, clock: str) -> dict[str, A
             if column.null_count == len(column) or name in ("replicate", "timing_revision"):
                 continue
             if name in DISTINCT:
-                found = np.array(column.unique().to_pylist())
+                found = np.array(column.drop_null().unique().to_pylist())
                 arrays[name] = np.union1d(arrays.get(name, found), found)
                 continue
             values = _numpy(column.combine_chunks())

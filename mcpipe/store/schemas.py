@@ -129,6 +129,7 @@ REPLICATES = pa.schema(
         *_fields(REAL, "effective_share largest_value tail_index pilot_shortfall error_estimate"),
         ("denominator_score", REAL),
         *_fields(REALS, BY_LEVEL),
+        ("numpy", TEXT),
     ]
 )
 #: What timing a replicate again replaces.

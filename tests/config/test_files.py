@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from support import write
 
-from mcpipe.config.experiments import Composer, joined, read_experiment
+from mcpipe.config.composer import Composer
+from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.config.files.documents import load_text
 from mcpipe.config.files.overrides import sweep
 
@@ -139,7 +140,7 @@ def test_a_changed_integral_drops_what_was_known_of_the_old(change):
     ],
 )
 def test_sweeps(typed, values):
-    assert [job[0].value for job in sweep([typed], multirun=True)] == values
+    assert [job[0].value for job in sweep([typed], True, Composer("test").options)] == values
 
 
 def test_text_stays_text():

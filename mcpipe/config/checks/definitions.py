@@ -20,11 +20,12 @@ class Definitions:
     kind: str
     own: Mapping[str, Any]
     root: Place
+    conf: catalogue.Conf
     used: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @cached_property
     def _files(self) -> dict[str, list[Path]]:
-        return catalogue.files(self.kind)
+        return catalogue.files(self.kind, self.conf)
 
     def place(self, name: str) -> Place:
         return self.root / self.kind / name
@@ -46,8 +47,17 @@ class Definitions:
                     self._listed(name, name, layers.integrand_on), own
                 )
             else:
-                self.used[name] = self._estimator(name, own, (name,))
+                self.used[name] = self._with_defaults(name, self._estimator(name, own, (name,)))
         return self.used[name]
+
+    def _with_defaults(self, name: str, definition: dict[str, Any]) -> dict[str, Any]:
+        """A setting that is null goes back to its method's default."""
+        unset = [key for key, value in definition.items() if value is None]
+        if not (unset and isinstance(method := definition.get("method"), str)):
+            return definition
+        defaults = self._listed(method, name, layers.estimator_on)
+        given = {key: value for key, value in definition.items() if key not in unset}
+        return layers.estimator_on({key: defaults[key] for key in unset if key in defaults}, given)
 
     def _own(self, name: str) -> dict[str, Any]:
         own = self.own.get(name)
@@ -59,9 +69,9 @@ class Definitions:
 
     def _listed(self, name: str, user: str, lay: Callable[..., dict[str, Any]]) -> dict[str, Any]:
         entry: dict[str, Any] = {}
-        for path in reversed(catalogue.paths_of(self.kind, name)):
+        for path in reversed(catalogue.paths_of(self.kind, name, self.conf)):
             document = catalogue.load_entry(self.kind, path)
-            entry = lay(document.data, entry)
+            entry = lay(layers.with_calls(document.data), entry)
             self.root.problems.extend(document.flaws)
             for key, origin in document.origins.items():
                 self.root.origins.setdefault((self.kind, user, *key), origin)

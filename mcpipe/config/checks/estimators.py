@@ -1,6 +1,6 @@
 """From an estimator's definition to its methods for one integrand, one for each of its settings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
@@ -95,12 +95,4 @@ class Estimators:
 
 
 def _users_setting(value: Any) -> list[Any]:
-    def check(item: Any) -> Any:
-        if isinstance(item, list | Mapping):
-            for part in item.values() if isinstance(item, Mapping) else item:
-                check(part)
-        elif not isinstance(item, str | int | float | None):
-            raise InputError(f"a setting is a number, text or a list, not a {type(item).__name__}.")
-        return item
-
-    return values.several(check)(values.literal(value))
+    return values.several(lambda item: values.plain(item, "a setting"))(values.literal(value))

@@ -13,14 +13,14 @@ from mcpipe.config.checks.estimators import Estimators
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.schema import read_sizes
 from mcpipe.config.files import layers
+from mcpipe.config.files.catalogue import Conf
+from mcpipe.config.files.layers import INLINE_NAME
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Cell, Fixed, Method, Problem, Size, Tolerance, as_json
 from mcpipe.integrands.hints import Hints
 
 MAX_CELLS = 100_000
-#: The name of the integrand in the one-line form.
-INLINE_NAME = "f"
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class Grid:
     resolved: dict[str, Any]
 
 
-def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid:
+def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: Conf) -> Grid:
     """`config` has been through the schema. Mistakes are noted in `place`."""
-    problems, problem_names, entries = _integrands(config, place)
-    definitions = Definitions("estimators", config.get("estimators", {}), place)
+    problems, problem_names, entries = _integrands(config, place, conf)
+    definitions = Definitions("estimators", config.get("estimators", {}), place, conf)
     estimators = Estimators(definitions, Reader({}, folders, (), {}))
     method_names = _names(config.get("estimator", ()), definitions, place / "estimator")
     axes = _sound_axes(estimators, method_names)
@@ -65,19 +65,24 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path]) -> Grid
 
 
 def _integrands(
-    config: Mapping[str, Any], place: Place
+    config: Mapping[str, Any], place: Place, conf: Conf
 ) -> tuple[Definitions, list[str], dict[str, tuple[dict[str, Any], Place]]]:
     """The names in the grid, and every definition with its place. Unlisted ones are checked too."""
     inline = _inline(config, place)
     own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
-    problems, usual = Definitions("integrands", own, place), [INLINE_NAME] if inline else list(own)
+    problems, usual = (
+        Definitions("integrands", own, place, conf),
+        [INLINE_NAME] if inline else list(own),
+    )
     if not (config.get("integrand") or usual or place.problems):
         place.report("there is nothing to integrate. Give +experiment=NAME, or f= and over=.")
     names, entries = _names(config.get("integrand", usual), problems, place / "integrand"), {}
     for name in dict.fromkeys([*names, *own]):
         where = place if inline and name == INLINE_NAME else problems.place(name)
         with where.checking():
-            definition = inline if where is place else problems[name]
+            definition = layers.with_arguments_as_params(
+                inline if where is place else problems[name]
+            )
             entries[name] = where.section(definition, integrands.SCHEMA, "an integrand"), where
     return problems, names, entries
 

@@ -146,7 +146,7 @@ def _param(value: Any, scope: Scope, is_python: bool) -> Any:
         return [_param(item, scope, is_python) for item in value]
     if isinstance(value, int | float) or (is_python and not isinstance(value, str)):
         if isinstance(value, int | float | dict | None):
-            return value
+            return values.plain(value, "a param")
         raise InputError(f"a param is a number, text or a list, not a {type(value).__name__}.")
     try:
         found = scope.value(values.formula_text(value))

@@ -56,7 +56,7 @@ _TABLE = {
     "columns": _tuple_of(values.one_of(HEADINGS)),
     **_COMMON,
 }
-_REPORT: dict[str, Converter] = {
+REPORT: dict[str, Converter] = {
     "title": values.text,
     "figures": values.several(values.anything, may_be_empty=True),
     "tables": values.several(values.anything, may_be_empty=True),
@@ -70,7 +70,7 @@ _REPORT: dict[str, Converter] = {
 
 
 def read_report(data: Any, description: str | None, place: Place) -> ReportOptions:
-    options = place.section({} if data is None else data, _REPORT, "report")
+    options = place.section({} if data is None else data, REPORT, "report")
     for key, schema in (("figures", _FIGURE), ("tables", _TABLE)):
         if key in options:
             items = enumerate(options[key])

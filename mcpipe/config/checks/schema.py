@@ -11,7 +11,10 @@ from mcpipe.errors import InputError
 from mcpipe.experiment import Budget, Compute, Fixed, Size, Tolerance
 from mcpipe.values import Converter
 
-_RESERVED = re.compile(r"store|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+#: Windows keeps these for devices, whatever ending follows.
+_RESERVED = re.compile(
+    r"store$|(con|prn|aux|nul|(com|lpt)[\d¹²³]|conin\$|conout\$)(?= *(\.|$))", re.I
+)
 _EVALUATIONS = values.whole(1, 10**15)
 
 
@@ -38,6 +41,13 @@ def _workers(value: Any) -> int | None:
     return None if str(value).lower() == "auto" else values.whole(1, 1024)(value)
 
 
+#: The keys that take one of a few words.
+CHOICES = {
+    "rule": ("sequential", "two_stage"),
+    "clock": ("cpu", "wall", "cost"),
+    "stage": ("all", "plan", "run", "report"),
+    "engine": ("local", "dask"),
+}
 SCHEMA: dict[str, Converter] = {
     "description": values.text,
     "integrand": values.several(values.text),
@@ -51,20 +61,20 @@ SCHEMA: dict[str, Converter] = {
     "relative": values.flag,
     "max_n": _EVALUATIONS,
     "min_n": values.whole(10, 10**15),
-    "rule": values.several(values.one_of(("sequential", "two_stage"))),
+    "rule": values.several(values.one_of(CHOICES["rule"])),
     "replicates": values.whole(1, 10**8),
     "seed": values.several(values.whole(0, 2**63 - 1)),
-    "clock": values.one_of(("cpu", "wall", "cost")),
+    "clock": values.one_of(CHOICES["clock"]),
     "baseline": values.text,
     "level": _level,
     "output": values.text,
     "name": values.text,
     "folders": values.several(values.text, may_be_empty=True),
-    "stage": values.one_of(("all", "plan", "run", "report")),
+    "stage": values.one_of(CHOICES["stage"]),
     "rerun": values.flag,
     "checks": values.flag,
     "workers": _workers,
-    "engine": values.one_of(("local", "dask")),
+    "engine": values.one_of(CHOICES["engine"]),
     "scheduler": values.text,
     "report": values.anything,
     "jobs": values.several(values.named("{seed: 1}")),
@@ -92,4 +102,5 @@ def read_compute(config: Mapping[str, Any]) -> Compute:
 def folder_name(name: str) -> str:
     """A name that stays inside the output folder on any system, and is not the store's."""
     safe = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)[:60].strip(" .") or "_"
-    return f"{safe}_" if _RESERVED.fullmatch(safe) else safe
+    reserved = _RESERVED.match(safe)
+    return f"{reserved[0]}_{safe[reserved.end() :]}" if reserved else safe

@@ -1,208 +1,157 @@
-"""Composing a job's config with Hydra: the defaults, the experiment and what it inherits."""
+"""Composing files: Hydra says which there are and in what order, and mcpipe lays them."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.plugins import Plugins
-from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
-from hydra.plugins.config_source import ConfigResult, ConfigSource
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcpipe.config.files import catalogue, layers
-from mcpipe.config.files.documents import Document, KeyPath, load_file
-from mcpipe.config.files.overrides import Override, is_text
-from mcpipe.config.files.places import Place
+from mcpipe.config.files import catalogue, hydra_internals, layers
+from mcpipe.config.files.documents import Document, load_text
+from mcpipe.config.files.drafts import Draft, key_paths
+from mcpipe.config.files.interpolation import as_text
+from mcpipe.config.files.overrides import SOURCE, Override
+from mcpipe.config.files.search import SearchPath, added_folders
 from mcpipe.errors import InputError
 
-PRIMARY = "mcpipe"
-_CHOSEN = "experiment/_chosen_"
-_INTERPOLATION = re.compile(r"\$\{[\w.]+(:[^{}]*)?\}")
-#: Stands in for the $ of a `${` that is text, while OmegaConf has the config.
-_SHIELD = "\ue024"
+#: An option of one of these groups is a definition, which goes under its name.
+_DEFINITIONS = ("integrand", "integrands", "estimator", "estimators")
 
 
-@dataclass
-class Draft:
-    """A job's config before it is checked. `file` is its experiment's."""
+@dataclass(frozen=True)
+class Selection:
+    """The files of a job. `overrides` are for Hydra: its own settings, and groups' options."""
 
-    data: dict[str, Any]
-    origins: dict[KeyPath, str] = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)
-    file: Path | None = None
-    overridden: frozenset[str] = frozenset()
-
-    @property
-    def place(self) -> Place:
-        return Place(self.origins, self.problems)
+    search: SearchPath
+    overrides: tuple[str, ...] = ()
 
 
-class Files(ConfigSource):
-    """Serves Hydra the primary config and the experiments, read by our own YAML reader.
-
-    Its path is the chosen experiment's file. Every file lands in the global package, so a
-    `@package` header is neither needed nor in the way.
-    """
-
-    served: ClassVar[dict[str, Draft]] = {}
-
-    @staticmethod
-    def scheme() -> str:
-        return "mcpipe"
-
-    def _paths(self, config_path: str) -> list[Path]:
-        name = config_path.removesuffix(".yaml")
-        if name == PRIMARY:
-            return catalogue.paths_of("defaults", PRIMARY)
-        if name == _CHOSEN:
-            return [Path(self.path)]
-        group, _, name = name.partition("/")
-        return catalogue.paths_of("experiments", name)[-1:] if group == "experiment" else []
-
-    def load_config(self, config_path: str) -> ConfigResult:
-        draft = Draft({})
-        for path in self._paths(config_path):
-            _lay(draft, load_file(path))
-        self.served[config_path.removesuffix(".yaml")] = draft
-        config = OmegaConf.create(_map_text(draft.data, _shielded))
-        return ConfigResult(self.provider, self.full_path(), config, {"package": "_global_"})
-
-    def is_config(self, config_path: str) -> bool:
-        return bool(self._paths(config_path))
-
-    def is_group(self, config_path: str) -> bool:
-        return config_path in ("", "experiment")
-
-    def available(self) -> bool:
-        return True
-
-    def list(self, config_path: str, results_filter: Any) -> list[str]:
-        return sorted(catalogue.files("experiments")) if config_path == "experiment" else []
+def searched(conf: catalogue.Conf, chosen: Sequence[Path], settings: Sequence[str]) -> SearchPath:
+    """Add the folders that `hydra.searchpath` names, on the command line or else in a file."""
+    search = SearchPath(conf, tuple(chosen))
+    entries: Any = []
+    for path in search.roots.values():
+        own = search.document(path).data.get("hydra")
+        entries = own.get("searchpath", entries) if isinstance(own, dict) else entries
+    for key, _, typed in (setting.lstrip("+").partition("=") for setting in settings):
+        entries = load_text(typed, SOURCE, False).data if key == "hydra.searchpath" else entries
+    return replace(search, conf=(*conf, *added_folders(entries)))
 
 
-def hydra_config(
-    file: Path | None, hydra_overrides: Sequence[str] = (), mode: RunMode = RunMode.RUN
-) -> tuple[ConfigLoaderImpl, DictConfig]:
-    """Compose without Hydra's global state, so that this works inside another Hydra app too."""
-    if version.getbase() is None:
-        version.setbase("1.3")
-    setup_globals()
-    Plugins.instance().register(Files)
-    search_path = create_config_search_path(None)
-    if Path("conf").is_dir():
-        search_path.prepend("user", f"file://{Path('conf').absolute()}")
-    search_path.prepend("main", f"mcpipe://{file or ''}")
-    loader = ConfigLoaderImpl(search_path)
-    chosen = [f"+{_CHOSEN.replace('/', '=')}"] if file else []
+def chooses_option(override: Override, search: SearchPath) -> bool:
+    """Whether it is `group=option`. A folder named like a key leaves that key's other values be."""
+    key = ".".join(override.path)
+    if "@" in key or "/" in key:
+        return "/" in override.path[0] or "@" in override.path[0]
+    if len(override.path) > 1 or key == "experiment" or not (options := search.options(key)):
+        return False
+    values = override.value if isinstance(override.value, list) else [override.value]
+    return all(value is None or str(value) in options for value in values)
+
+
+def selected(search: SearchPath, groups: Sequence[Override], settings: Sequence[str]) -> Selection:
+    """Write the overrides in Hydra's grammar, where a group that no list has needs a plus."""
+    own = [each for each in settings if not each.lstrip("+").startswith("hydra.searchpath=")]
+    has_lists = any("defaults" in search.document(p).data for p in list(search.roots.values())[:-1])
+    if not (groups or has_lists):
+        return Selection(search, tuple(own))
+    with _explained(search):
+        # An option that a file leaves open as ??? is needed before its list can be read.
+        typed = {".".join(o.path): _option(o.value) for o in groups}
+        known = _known_groups(search, typed)
+    for key, option in typed.items():
+        if key in known:
+            own.append(f"~{key}" if option == "null" else f"{key}={option}")
+        elif option == "null":
+            raise InputError(f"{SOURCE}: no defaults list has the group {key}, so it cannot go.")
+        else:
+            own.append(f"+{key}={option}")
+    is_replaced = "experiment" in known and len(search.chosen) > 0 and has_lists
+    return Selection(search, (*own, *["~experiment"] * is_replaced))
+
+
+def _known_groups(search: SearchPath, typed: Mapping[str, str]) -> set[str]:
+    needed: list[str] = []
+    while True:
+        try:
+            return hydra_internals.defaults_list(search, needed)[1]
+        except HydraException as error:
+            asked = [f"{k}={v}" for k, v in typed.items() if f"must specify '{k}'" in str(error)]
+            if "must specify 'experiment'" in str(error) and search.chosen:
+                asked = ["~experiment"]
+            if not asked or asked[0] in needed:
+                raise
+            needed += asked
+
+
+def _option(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_option, value))}]"
+    return "null" if value is None else repr(str(value))
+
+
+@contextmanager
+def _explained(search: SearchPath) -> Iterator[None]:
     try:
-        return loader, loader.load_configuration(PRIMARY, [*chosen, *hydra_overrides], mode)
+        yield
     except (HydraException, OmegaConfBaseException, RecursionError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        cause = str(error) or str(error.__cause__)
-        cause = cause.partition("\n\nConfig search path")[0].replace(_CHOSEN, "its defaults list")
-        raise InputError(f"{file or 'Hydra'}: {cause.strip()}") from None
+        cause = (str(error) or str(error.__cause__)).partition("\n\nConfig search path")[0]
+        if isinstance(error, RecursionError):
+            cause = "its defaults list includes itself."
+        if "hydra/sweeper" in cause:
+            cause = f"{cause.strip()}\nmcpipe sweeps a grid, as in -m n=1e3,1e4, with no sweeper."
+        where = search.chosen[-1] if search.chosen else "Hydra"
+        raise InputError(f"{where}: {cause.strip()}") from None
 
 
-def from_file(file: Path | None) -> Draft:
-    """The defaults with the experiment on top, if there is one."""
-    Files.served.clear()
-    config = OmegaConf.to_container(hydra_config(file)[1])
-    assert isinstance(config, dict)
-    draft = Draft({str(key): value for key, value in config.items() if key != "hydra"}, file=file)
-    if config["hydra"]["sweeper"].get("params"):
-        draft.problems.append(f"{file}: hydra.sweeper.params: write a list as the value instead.")
-    for name in sorted(Files.served, key=lambda name: (name != PRIMARY, name == _CHOSEN)):
-        draft.origins |= Files.served[name].origins
-        draft.problems += Files.served[name].problems
-    draft.origins[()] = draft.origins[()] if file else ""
-    return draft
+def from_files(selection: Selection) -> Draft:
+    search, overrides = selection.search, list(selection.overrides)
+    with _explained(search):
+        entries, _ = hydra_internals.defaults_list(search, overrides)
+        draft = Draft(search.conf, hydra=hydra_internals.own_settings(search, overrides))
+    racing = None
+    for name, package in entries:
+        if package.split(".")[0] == "hydra" or name == hydra_internals.PRIMARY:
+            continue
+        if path := search.file(name):
+            document = _placed(search, path, package)
+            layer = layers.with_axes(document.data, racing)
+            draft = draft.under(replace(document, data=layer))
+            racing = racing if path in search.defaults else layer.get("estimator", racing)
+        elif not hydra_internals.is_own(name):
+            raise InputError(f'the config "{name}" is no file. Write it as one, in ./conf.')
+    file = search.chosen[-1] if search.chosen else None
+    whole = search.document(file).origins[()] if file else ""
+    return replace(draft, file=file, origins=draft.origins | {(): whole})
 
 
-def from_mapping(data: Mapping[str, Any]) -> Draft:
+def _placed(search: SearchPath, path: Path, package: str) -> Document:
+    """Give the file's keys under their package."""
+    document = search.document(path)
+    own = {key: value for key, value in document.data.items() if key not in ("defaults", "hydra")}
+    if package in _DEFINITIONS and path.parent.name == package and document.package is None:
+        kind = f"{package.removesuffix('s')}s"
+        entry = catalogue.unwrapped(replace(document, data=own), kind, path.stem)
+        placed = entry.under(kind, path.stem)
+        return (
+            replace(placed, data=placed.data | {package: path.stem}) if package != kind else placed
+        )
+    return replace(document, data=own).under(*filter(None, package.split(".")))
+
+
+def from_mapping(conf: catalogue.Conf, data: Mapping[str, Any]) -> Draft:
     """The defaults with an experiment from Python on top. It may hold functions."""
-    draft = Draft({})
-    for path in catalogue.paths_of("defaults", PRIMARY):
-        _lay(draft, load_file(path))
-    draft.data.pop("hydra", None)
-    own = _map_text(layers.plain_data(data), lambda text, path: _shielded(text, ("label",)))
-    _lay(draft, Document(own, dict.fromkeys(_paths(own), "")))
-    return draft
-
-
-def overridden(base: Draft, overrides: Sequence[Override], source: str) -> Draft:
-    """`base` with the overrides on top, and its interpolations resolved."""
-    draft = Draft(base.data, dict(base.origins), list(base.problems), base.file)
-    layer: dict[str, Any] = {}
-    for override in _aimed(overrides, base.data):
-        layer = layers.merged(layer, override.as_layer())
-        kept = {p: o for p, o in draft.origins.items() if p[: len(override.path)] != override.path}
-        draft.origins = kept | {override.path: source}
-        for length in range(1, len(override.path)):
-            draft.origins.setdefault(override.path[:length], source)
-    draft.overridden = frozenset(layer)
-    layer = _map_text(layers.sized(layer, draft.place), _shielded)
-    draft.data = layers.experiment_on(draft.data, layer)
-    draft.data = _map_text(_interpolated(draft), lambda text, _: text.replace(_SHIELD, "$"))
-    return draft
-
-
-def _aimed(overrides: Sequence[Override], base: Mapping[str, Any]) -> Sequence[Override]:
-    """With a single integrand in the grid, `params.a=1` can only mean that integrand's."""
-    given = {**base, **{o.path[0]: o.value for o in overrides}}
-    names = given.get("integrand") or base.get("integrands")
-    names = [names] if isinstance(names, str) else names
-    is_inline = any(map(given.get, layers.MAKES_INTEGRAND))
-    if is_inline or not isinstance(names, list | dict) or len(names) != 1:
-        return overrides
-    place = ("integrands", str(*names))
-    return [
-        replace(o, path=(*place, *o.path)) if o.path[0] in layers.INLINE else o for o in overrides
-    ]
-
-
-def _lay(draft: Draft, document: Document) -> None:
-    draft.origins |= document.origins
-    draft.problems += document.flaws
-    layer = layers.with_axes(layers.sized(document.data, draft.place))
-    draft.data = layers.merged(draft.data, layer)
-
-
-def _paths(value: Any, path: KeyPath = ()) -> Iterator[KeyPath]:
-    yield path
-    for key, item in value.items() if isinstance(value, dict) else ():
-        yield from _paths(item, (*path, key))
-
-
-def _shielded(text: str, path: KeyPath) -> str:
-    is_meant = not is_text(path) and "${" not in _INTERPOLATION.sub("", text)
-    return text if is_meant else text.replace("${", _SHIELD + "{")
-
-
-def _map_text(value: Any, change: Callable[[str, KeyPath], str], path: KeyPath = ()) -> Any:
-    if isinstance(value, dict):
-        return {key: _map_text(item, change, (*path, key)) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_map_text(item, change, path) for item in value]
-    return change(value, path) if isinstance(value, str) else value
-
-
-def _interpolated(draft: Draft) -> Any:
-    if "${" not in repr(draft.data):
-        return draft.data
-    try:
-        config = OmegaConf.create(draft.data, flags={"allow_objects": True})
-        return OmegaConf.to_container(config, resolve=True)
-    except (OmegaConfBaseException, RecursionError) as error:
-        place = draft.place
-        for key in str(getattr(error, "full_key", "")).split("."):
-            place /= key
-        raise InputError(*draft.problems, f"{place}: {str(error).splitlines()[0]}.") from None
+    search, draft = SearchPath(conf), Draft(conf)
+    if any("defaults" in search.document(path).data for path in search.defaults):
+        draft = from_files(Selection(search))
+    else:
+        # Hydra takes longer to compose than a small integral takes to estimate.
+        for document in (_placed(search, path, "") for path in search.defaults):
+            draft = draft.under(replace(document, data=layers.with_axes(document.data, None)))
+    own = layers.with_axes(as_text(layers.plain_data(data)), None)
+    return draft.under(Document(own, dict.fromkeys(key_paths(own), "")))

@@ -20,6 +20,7 @@ from mcpipe.errors import InputError
 KeyPath = tuple[str | int, ...]
 _MAX_DEPTH = 40
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_PACKAGE = re.compile(r"\s*(?:#.*\n\s*)*?#[ \t]*@package[ \t]+(\S+)")
 _DOUBLE_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"', re.DOTALL)
 _ESCAPE = re.compile(r'\\(?:[\\"/ \n]|x[0-9A-F]{2}|u[0-9A-F]{4}|U[0-9A-F]{8}|(.))', re.IGNORECASE)
 
@@ -37,11 +38,25 @@ class Document:
     data: Any = None
     origins: dict[KeyPath, str] = field(default_factory=dict)
     flaws: list[str] = field(default_factory=list)
+    #: What a header `# @package NAME` names.
+    package: str | None = None
+
+    def under(self, *keys: str) -> "Document":
+        data = self.data
+        for key in reversed(keys):
+            data = {key: data}
+        whole = {keys[:length]: self.origins.get((), "") for length in range(len(keys))}
+        origins = whole | {(*keys, *path): origin for path, origin in self.origins.items()}
+        return Document(data, origins, self.flaws)
 
 
-def load_file(path: Path) -> Document:
+def load_file(path: Path, may_be_empty: bool = False) -> Document:
     shown = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    document = load_text(read_text(path, shown), shown)
+    document = load_text(text := read_text(path, shown), shown)
+    if header := _PACKAGE.match(text):
+        document.package = header[1]
+    if document.data is None and may_be_empty:
+        document.data = {}
     if not isinstance(document.data, dict):
         what = "is empty" if document.data is None else 'must hold lines such as "n: 1000"'
         raise InputError(f"{shown}: the file {what}.")

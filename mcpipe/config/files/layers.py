@@ -1,21 +1,29 @@
-"""How one layer of config lies on another: defaults, then the file, then the overrides."""
+"""How one layer of config lies on another.
+
+There is one rule. It serves a `defaults` list, a config group, an entry of `jobs`, the catalogue
+and the command line alike.
+"""
 
 import logging
-from collections.abc import Mapping
+import re
+from collections.abc import Container, Mapping
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from mcpipe.config.files.places import Place
+from mcpipe.integrands.formulas.operations import CONSTANTS
 
 log = logging.getLogger("mcpipe")
+Layer = Mapping[str, Any]
 SIZES = ("n", "budget", "tolerance")
-#: The keys of an integrand that may stand at the top level, for the one-line form.
+#: The keys of an integrand that may stand at the top level, for the one-line form, and its name.
 INLINE = (
     *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let", "levels"),
     *("exact", "controls", "proposals", "simulate"),
 )
+INLINE_NAME = "f"
 #: Each of these says what is integrated, and so replaces the others.
 _BODIES = {"f", "log_f", "outputs"}
 MAKES_INTEGRAND = {*_BODIES, "simulate"}
@@ -25,7 +33,7 @@ _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", 
 _WORDS = ("label", "description")
 
 
-def merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+def merged(base: Layer, top: Layer) -> dict[str, Any]:
     result = dict(base)
     for key, value in top.items():
         both_maps = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
@@ -41,49 +49,144 @@ def sized(layer: dict[str, Any], place: Place) -> dict[str, Any]:
     return dict.fromkeys(SIZES) | layer | dict.fromkeys(given[1:]) if given else layer
 
 
-def with_axes(layer: dict[str, Any]) -> dict[str, Any]:
-    """A file that defines estimators and lists none races them against plain sampling."""
-    if isinstance(defined := layer.get("estimators"), Mapping) and defined:
+def with_axes(layer: dict[str, Any], racing: Any) -> dict[str, Any]:
+    """A file that defines estimators and lists none races them against plain sampling.
+
+    It leaves the list alone if it only adjusts some that a file below already has `racing`.
+    """
+    defined, racing = layer.get("estimators"), [racing] if isinstance(racing, str) else racing
+    if isinstance(defined, Mapping) and any(name not in (racing or ()) for name in defined):
         return {"estimator": list(dict.fromkeys(["plain", *defined]))} | layer
     return layer
 
 
-def integrand_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    """A true value and controls must not outlive a change to the function that they describe."""
-    bodies = _BODIES & set(top)
-    if "simulate" in top or (bodies and "over" in top):
-        return dict(top)
-    replaced = {"exact"} if "quantity" in top else set()
-    if bodies:
-        replaced |= _BODIES - bodies | ({"quantity"} if "outputs" not in bodies else set())
-    base = {key: value for key, value in base.items() if key not in replaced}
-    if changed := sorted(_DEFINING & set(top)):
-        if dropped := [key for key in base if key in _DERIVED and key not in (*top, *_WORDS)]:
-            log.warning(
-                "An integrand's %s was changed, so its %s no longer apply.",
-                changed[0],
-                ", ".join(dropped),
-            )
-        base = {key: value for key, value in base.items() if key not in (*_DERIVED, *_WORDS)}
-    return merged(base, top)
+def with_calls(value: Any) -> Any:
+    """Read Hydra's `_target_` as `call`. A function is always called later, as `_partial_` asks."""
+    if isinstance(value, list):
+        return [with_calls(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    if "_target_" in value and "call" not in value:
+        kept = {key: item for key, item in value.items() if key not in ("_target_", "_partial_")}
+        value = {"call": value["_target_"], **kept}
+    return {key: item if key == "params" else with_calls(item) for key, item in value.items()}
 
 
-def estimator_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    replaced = {"strata"} if {"edges", "counts"} & set(top) else set()
+def with_arguments_as_params(definition: Layer) -> dict[str, Any]:
+    """Keys beside an integrand's `call` are that function's keywords, as they are in Hydra."""
+    result = dict(definition)
+    for key in MAKES_INTEGRAND & set(definition):
+        body, params = definition[key], result.get("params") or {}
+        if isinstance(body, Mapping) and "call" in body and len(body) > 1 and key != "outputs":
+            arguments = {name: value for name, value in body.items() if name != "call"}
+            result[key] = {"call": body["call"]}
+            result["params"] = arguments | params if isinstance(params, dict) else params
+    return result
+
+
+def sole_integrand(base: Layer, top: Layer) -> str | None:
+    """With one named integrand in the grid, a top-level `params` can only mean that one's."""
+    both = {**base, **top}
+    names: Any = both.get("integrand") or base.get("integrands")
+    names = [names] if isinstance(names, str) else names
+    is_inline = _given(top) & MAKES_INTEGRAND or (
+        _given(both) & MAKES_INTEGRAND and not _chooses_others(top)
+    )
+    is_one = isinstance(names, list | dict) and len(names) == 1
+    return str(*names) if is_one and not is_inline else None
+
+
+def _given(layer: Layer) -> set[str]:
+    return {key for key, value in layer.items() if value is not None}
+
+
+def _chooses_others(layer: Layer) -> bool:
+    names = layer.get("integrand")
+    return bool(names) and INLINE_NAME not in (names if isinstance(names, list) else [names])
+
+
+def _is_whole(definition: Layer) -> bool:
+    given = _given(definition)
+    return "simulate" in given or bool(given & _BODIES and "over" in given)
+
+
+def integrand_on(base: Layer, top: Layer, is_listed: bool = False) -> dict[str, Any]:
+    """A true value and controls must not outlive a change to the function that they describe.
+
+    `is_listed` says that `base` itself lies on an entry of the catalogue.
+    """
+    old, new = _given(base), _given(top)
+    if _is_whole(top) and (is_listed or old & {*MAKES_INTEGRAND, "over"}):
+        return _replacing(base, top)
+    whole, is_defined = merged(base, top), is_listed or _is_whole(base)
+    others = (_BODIES - new) & old if _BODIES & new else set()
+    changed = [
+        key
+        for key in sorted(_DEFINING & set(top))
+        if whole[key] != base.get(key) and (is_defined or key in old or others)
+    ]
+    stale = {*_DERIVED, *_WORDS} if changed else set()
+    if dropped := [key for key in base if key in stale & _DERIVED & old and key not in top]:
+        log.warning(
+            "An integrand's %s was changed, so its %s no longer apply.",
+            changed[0],
+            ", ".join(dropped),
+        )
+    stale |= others | ({"quantity"} if "outputs" in others else set())
+    stale |= (
+        {"exact"} if top.get("quantity", base.get("quantity")) != base.get("quantity") else set()
+    )
+    return merged({key: value for key, value in base.items() if key not in stale}, top)
+
+
+def _replacing(base: Layer, top: Layer) -> dict[str, Any]:
+    """A whole definition replaces the old one. It keeps only the params and lets that it uses."""
+    result = dict(top)
+    own = [top.get(key) for key in ("over", "params", "let", "levels")]
+    defined = {*CONSTANTS, *(name for each in own if isinstance(each, Mapping) for name in each)}
+    defined |= set() if isinstance(top.get("over"), Mapping) else {"x"}
+    used = set(re.findall(r"\w+", repr([v for k, v in top.items() if k not in _WORDS]))) - defined
+    for key in ("let", "params"):
+        kept: dict[str, Any] = {}
+        old = base[key] if isinstance(base.get(key), Mapping) else {}
+        for name, value in reversed(old.items()):
+            if name in used:
+                kept = {name: value} | kept
+                used |= set(re.findall(r"\w+", str(value))) - defined
+        if kept and isinstance(top.get(key, {}), dict):
+            result[key] = kept | top.get(key, {})
+    is_python = not any(isinstance(top.get(key), str | int | float) for key in _BODIES)
+    for key in ("dim", "params") if is_python else ("dim",):
+        if base.get(key) and key not in result:
+            log.warning("An integrand was defined anew, so its old %s no longer applies.", key)
+    return result
+
+
+def estimator_on(base: Layer, top: Layer) -> dict[str, Any]:
+    replaced = {"strata"} if {"edges", "counts"} & _given(top) else set()
+    replaced |= {"method"} if "call" in top else {"call"} if "method" in top else set()
     return {key: value for key, value in base.items() if key not in replaced} | dict(top)
 
 
-def experiment_on(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+def experiment_on(base: Layer, top: Layer, listed: Container[str]) -> dict[str, Any]:
+    """`listed` has the names of the catalogue's integrands."""
     result = {key: value for key, value in merged(base, top).items() if key not in INLINE}
-    result |= integrand_on(*({k: layer[k] for k in INLINE if k in layer} for layer in (base, top)))
-    if MAKES_INTEGRAND & set(top) and "integrand" not in top:
+    old, new = ({key: layer[key] for key in INLINE if key in layer} for layer in (base, top))
+    is_left = _chooses_others(top) and _given(old) & MAKES_INTEGRAND
+    result |= integrand_on({} if is_left else old, new)
+    if MAKES_INTEGRAND & _given(top) and "integrand" not in top and _chooses_others(base):
         result["integrand"] = None
-    for kind, lay in (("integrands", integrand_on), ("estimators", estimator_on)):
-        old, new = base.get(kind), top.get(kind)
-        if isinstance(old, Mapping) and isinstance(new, Mapping):
-            for name in old.keys() & new.keys():
-                if isinstance(old[name], Mapping) and isinstance(new[name], Mapping):
-                    result[kind][name] = lay(old[name], new[name])
+    for kind in ("integrands", "estimators"):
+        below, above = base.get(kind), top.get(kind)
+        if not (isinstance(below, Mapping) and isinstance(above, Mapping)):
+            continue
+        for name in below.keys() & above.keys():
+            if isinstance(below[name], Mapping) and isinstance(above[name], Mapping):
+                result[kind][name] = (
+                    integrand_on(below[name], above[name], name in listed)
+                    if kind == "integrands"
+                    else estimator_on(below[name], above[name])
+                )
     return result
 
 

@@ -5,9 +5,9 @@ are read here, as a file's values are. Hydra still expands `range(...)` and `glo
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 from math import prod
 from typing import Any
 
@@ -19,6 +19,8 @@ SOURCE = "the command line"
 #: Their values are prose or paths, in which commas, brackets and `${` mean nothing.
 TEXT_KEYS = {"label", "description", "title", "caption", "titles", "captions"}
 _MOST_JOBS = 100_000
+#: Gives the names that glob(...) chooses from, for a key.
+Options = Callable[[str], Iterable[str]]
 
 
 @dataclass(frozen=True)
@@ -42,43 +44,48 @@ def is_hydras(argument: str) -> bool:
     return argument.lstrip("+~").startswith(("hydra.", "hydra/"))
 
 
-def sweep(arguments: Sequence[str], multirun: bool) -> list[list[Override]]:
+def sweep(
+    arguments: Sequence[str],
+    multirun: bool,
+    options: Options = lambda key: (),
+    source: str = SOURCE,
+) -> list[list[Override]]:
     """The overrides of each job."""
     axes: dict[tuple[str, ...], list[Override]] = {}
     problems: list[str] = []
     for argument in arguments:
         try:
-            choices = _choices(argument, multirun)
+            choices = _choices(argument, multirun, options, source)
             if (path := choices[0].path) in axes:
-                raise InputError(f"{SOURCE}: {'.'.join(path)} is given twice. Keep one.")
+                raise InputError(f"{source}: {'.'.join(path)} is given twice. Keep one.")
             axes[path] = choices
         except InputError as error:
             problems += error.args
     if (count := prod(map(len, axes.values()))) > _MOST_JOBS:
-        problems.append(f"{SOURCE}: the sweep has {count:,} jobs, and the limit is {_MOST_JOBS:,}.")
+        problems.append(f"{source}: the sweep has {count:,} jobs, and the limit is {_MOST_JOBS:,}.")
     if problems:
         raise InputError(*problems)
     return [list(job) for job in product(*axes.values())]
 
 
-def _choices(argument: str, multirun: bool) -> list[Override]:
+def _choices(argument: str, multirun: bool, options: Options, source: str) -> list[Override]:
     key, equals, typed = argument.partition("=")
     key, typed = key.strip().lstrip("+"), typed.strip()
     path = tuple(key.removeprefix("~").split("."))
     if key.startswith("~"):
         return [Override(path, None, argument)]
-    where = f"{SOURCE}: {key}"
+    where = f"{source}: {key}"
     if not equals:
         is_experiment = argument in catalogue.files("experiments") or argument.endswith("ml")
         hint = (
             f"Write +experiment={argument}." if is_experiment else "Quote a value that has spaces."
         )
-        raise InputError(f'{SOURCE}: "{argument}" is not of the form key=value. {hint}')
+        raise InputError(f'{source}: "{argument}" is not of the form key=value. {hint}')
     if not typed or not all(path):
-        raise InputError(f'{SOURCE}: "{argument}" needs a key and a value, with no space at the =.')
+        raise InputError(f'{source}: "{argument}" needs a key and a value, with no space at the =.')
     if is_text(path) or (path in (("output",), ("name",), ("experiment",)) and not multirun):
         return [Override(path, _unquoted(typed), argument)]
-    values = _expanded(path[-1], typed, where)
+    values = _expanded(typed, where, lambda: options(key))
     if any(re.fullmatch(r"0\d+", value) for value in values[1:]):
         raise InputError(f"{where}: a number has no commas. Write 0.5 and 10000 (or 1e4).")
     if len(values) > 1 and not multirun:
@@ -102,10 +109,12 @@ def _value(typed: str, where: str) -> Any:
     return scalar(bare)
 
 
-def _expanded(key: str, typed: str, where: str) -> list[str]:
+def _expanded(typed: str, where: str, options: Callable[[], Iterable[str]]) -> list[str]:
+    if re.fullmatch(r"(interval|tag)\(.*\)", typed):
+        raise InputError(f"{where}: {typed} is for other sweepers. List values, or use range(...).")
     if match := re.fullmatch(r"choice\((.*)\)", typed):
         return _split(match[1])
-    if not re.fullmatch(r"(range|glob)\(.*\)|(sort|shuffle)\(.*,.*\)", typed):
+    if not re.fullmatch(r"(range|glob|int|float|str|bool)\(.*\)|(sort|shuffle)\(.*,.*\)", typed):
         return _split(typed)
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
@@ -113,17 +122,12 @@ def _expanded(key: str, typed: str, where: str) -> list[str]:
     try:
         parsed: Any = OverridesParser.create().parse_override(f"key={typed}")
         if typed.startswith("glob"):
-            known = (
-                catalogue.files(f"{key}s")
-                if key in ("experiment", "integrand", "estimator")
-                else ()
-            )
+            known = (name for name in options() if "/" in typed or "/" not in name)
             values = parsed.value().filter(sorted(known))
+        elif parsed.is_sweep_override():
+            values = list(islice(parsed.sweep_string_iterator(), _MOST_JOBS + 1))
         else:
-            values = [
-                v
-                for v, _ in zip(parsed.sweep_string_iterator(), range(_MOST_JOBS + 1), strict=False)
-            ]
+            values = [parsed.get_value_element_as_str()]
     except HydraException as error:
         raise InputError(f"{where}: {str(error).splitlines()[0]}") from None
     if not values:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.errors import Inapplicable
 from mcpipe.estimators.layout import Groups
 from mcpipe.estimators.pieces import piece_sizes
 from mcpipe.estimators.reduction.means import Estimates
@@ -34,16 +33,12 @@ class Bootstrap(Technique):
     is_method = False
     settings = {"error": axis(one_of(("formula", "bootstrap")))}
     suits_simulators = True
-    keeps_draws = True
+    most_kept = _MOST_EVALUATIONS
     objection_as_member = "members are reduced together, so give error to the combination."
 
     @classmethod
     def is_requested(cls, request: Request) -> bool:
         return request.settings.get("error") == "bootstrap"
-
-    def check_size(self, n: int) -> None:
-        if n > _MOST_EVALUATIONS:
-            raise Inapplicable(f"the bootstrap keeps its draws, {_MOST_EVALUATIONS:,} at most.")
 
     def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
         return replace(run, resampling=_with_resampled_error)

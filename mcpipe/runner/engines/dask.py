@@ -3,12 +3,13 @@
 import logging
 import os
 import shutil
+import sys
 import tempfile
 import time
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, chdir, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from mcpipe.estimators.registry import revisions
 from mcpipe.experiment import Cell
 from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.runner.clocks import TIMING_REVISION
+from mcpipe.runner.engines.local import THREAD_VARIABLES
 from mcpipe.runner.engines.shipping import ONE_AT_A_TIME, Deliveries, Parcel, pooled, work
 
 _CONNECT_SECONDS = 5
@@ -87,10 +89,13 @@ def on_dask(
 def _local_cluster(stack: ExitStack, workers: int) -> Any:
     """Start a cluster on loopback only: Dask opens HTTP ports even with its dashboard off."""
     scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
     stack.enter_context(dask.config.set({"temporary-directory": scratch}))
+    stack.enter_context(_without_main_script())
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
+        env=one_thread,
         processes=True,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
@@ -98,6 +103,21 @@ def _local_cluster(stack: ExitStack, workers: int) -> Any:
         silence_logs=logging.CRITICAL,
     )
     return stack.enter_context(cluster)
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A new worker runs the calling script again if it can find it. It gets functions by value."""
+    names = vars(sys.modules["__main__"])
+    hidden: dict[str, Any] = {
+        name: names[name] for name in ("__file__", "__spec__") if name in names
+    }
+    names.pop("__file__", None)
+    names["__spec__"] = None
+    try:
+        yield
+    finally:
+        names.update(hidden)
 
 
 def _mirrored(stack: ExitStack, client: Any, mirror: _Mirror) -> tuple[str, ...]:

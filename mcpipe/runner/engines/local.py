@@ -6,11 +6,12 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
+from contextlib import suppress
 
 from mcpipe.runner.engines.shipping import Deliveries, Parcel, pooled, work
 from mcpipe.runner.worker import Worker
 
-_THREAD_VARIABLES = (
+THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -45,7 +46,7 @@ def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
     import loky
 
     def start() -> loky.ProcessPoolExecutor:
-        one_thread = dict.fromkeys(_THREAD_VARIABLES, "1")
+        one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
         return loky.ProcessPoolExecutor(
             workers, initializer=_follow, initargs=(os.getpid(),), env=one_thread
         )
@@ -71,12 +72,16 @@ def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
 
 def _follow(driver: int) -> None:
     """Leave Ctrl-C to the driver, and exit if the driver is killed."""
+    import psutil
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
+        # On Windows a process keeps its parent's id after that has gone, so psutil is asked.
+        with suppress(psutil.Error):
+            parent = psutil.Process(driver)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -167,6 +167,12 @@ def _moved(node: Node, scope: Scope, depth: int) -> Distribution:
     if _is_random(left) == _is_random(right) or (node.text == "/" and not first):
         raise FormulaError(node, "one distribution may be shifted or scaled by a number, no more.")
     inner, other = (left, right) if first else (right, left)
+    if _is_random(other):
+        raise FormulaError(
+            other,
+            "gamma and beta are ambiguous here, being both distributions and functions. Give a "
+            "second distribution a variable of its own, or a function's value as a param.",
+        )
     if node.text == "-" and first:
         return moved(inner, _number(Node("operator", "negate", node.column, (other,)), scope))
     number = _number(other, scope)

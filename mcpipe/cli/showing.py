@@ -1,0 +1,78 @@
+"""The commands that print and do not run: --help, --cfg and --info."""
+
+import textwrap
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from mcpipe.config.composer import Composer
+from mcpipe.config.files import catalogue, hydra_internals, hydra_settings
+from mcpipe.config.files.drafts import Draft
+from mcpipe.config.files.overrides import Override
+from mcpipe.errors import InputError, suggestion
+from mcpipe.experiment import Experiment
+from mcpipe.stages.summarising import as_yaml
+
+_USAGE = """\
+mcpipe ranks Monte Carlo estimators by efficiency, 1 / (variance × time).
+
+  mcpipe +experiment=NAME [key=value ...]    run, store and report an experiment
+  mcpipe f='exp(-x^2)' over='[1,3]'          race the default estimators, no file
+  mcpipe -m +experiment=NAME seed=1,2,3      sweep any key; one joint report
+  mcpipe +experiment=NAME --cfg job          print the resolved config
+  mcpipe --hydra-help                        Hydra's flags, and tab completion
+  mcpipe store list | store prune [--yes]    see, or clear out, stored cells
+
+Keys
+  integrand, estimator, n   the grid; each takes one value or a [list]
+  budget, tolerance         in place of n: seconds, or a standard error to reach
+  replicates, seed          independent runs of each cell, and their seed
+  stage                     all, plan (forecast), run (tables only) or report
+  rerun                     true samples and times again what is stored
+  workers, engine           processes; local or dask (scheduler=tcp://... joins)
+  output, name              results go to <output>/<name>/
+  estimators.NAME.KEY       any key of a definition; integrands.NAME.KEY too
+
+Exit status: 0 done, 1 something failed, 2 bad input, 130 interrupted.
+Files in ./experiments and ./conf are found ahead of the packaged ones."""
+
+
+def show_help(conf: catalogue.Conf) -> None:
+    print(_USAGE)
+    for kind in ("experiments", "estimators", "integrands"):
+        print(f"\n{kind.capitalize()}")
+        for name, description in catalogue.descriptions(kind, conf).items():
+            print(f"  {name:<23} {textwrap.shorten(description, 54, placeholder='...')}".rstrip())
+
+
+def show_config(flags: Namespace, composer: Composer, draft: Draft, experiment: Experiment) -> None:
+    """The job's part is always resolved, so that it can be run as it stands."""
+    shown: Any = {}
+    if flags.cfg in ("hydra", "all"):
+        config = composer.hydra_config(draft, experiment)
+        shown["hydra"] = hydra_settings.as_shown(config, flags.resolve)
+    if flags.cfg != "hydra":
+        shown |= experiment.config
+    if flags.package not in (None, "_global_"):
+        shown |= draft.helpers
+        for key in flags.package.split("."):
+            known = shown if isinstance(shown, Mapping) else {}
+            if key not in known:
+                raise InputError(
+                    f'--package: there is no "{flags.package}". {suggestion(key, known)}'
+                )
+            shown = known[key]
+        if not isinstance(shown, Mapping):
+            print(shown)
+            return
+        print(f"# @package {flags.package}")
+    print(as_yaml(shown), end="")
+
+
+def show_info(topic: str, composer: Composer, overrides: list[Override]) -> None:
+    """Hydra knows the files and their order. It is not given the job's keys."""
+    selection, _ = composer.selection(overrides)
+    composer.drafts(overrides)
+    parts = ("plugins", "searchpath", "defaults-tree", "defaults")
+    for part in {"all": parts, "config": parts[1:]}.get(topic, (topic,)):
+        hydra_internals.show_info(selection.search, list(selection.overrides), part)

@@ -1,0 +1,145 @@
+"""From what a command or a call asks for to the drafts of its jobs."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig
+
+from mcpipe import values
+from mcpipe.config.checks.schema import SCHEMA, folder_name
+from mcpipe.config.checks.statements import as_data
+from mcpipe.config.files import catalogue, compose, hydra_settings
+from mcpipe.config.files.compose import Selection
+from mcpipe.config.files.documents import Document
+from mcpipe.config.files.drafts import Draft
+from mcpipe.config.files.interpolation import Interpolator, escaped
+from mcpipe.config.files.overrides import Override, sweep
+from mcpipe.config.files.search import DEFAULTS, SearchPath
+from mcpipe.errors import InputError, suggestion
+from mcpipe.experiment import Experiment
+
+
+@dataclass
+class Composer:
+    """Composes each selection of files once, however many jobs use it.
+
+    `source` says where the overrides come from, and `settings` are those of Hydra's own.
+    """
+
+    source: str
+    conf: catalogue.Conf = field(default_factory=catalogue.usual_conf)
+    config_name: str | None = None
+    settings: Sequence[str] = ()
+    interpolator: Interpolator = field(default_factory=Interpolator)
+    _bases: dict[Any, Draft] = field(default_factory=dict)
+    _count: int = 0
+
+    def options(self, key: str) -> list[str]:
+        """Give the names that a key or a group can take."""
+        is_listed = key in ("experiment", "integrand", "estimator")
+        listed = catalogue.files(f"{key}s", self.conf) if is_listed else ()
+        search = SearchPath(self.conf, tuple(self._primary()))
+        return sorted({*listed, *search.options(key.partition("@")[0])})
+
+    def declares_sweep(self, overrides: Sequence[Override]) -> bool:
+        """A mistake is left for `drafts` to report."""
+        with suppress(InputError):
+            return hydra_settings.is_multirun(self._base(overrides)[0].hydra)
+        return False
+
+    def with_declared_sweep(self, overrides: list[Override]) -> list[list[Override]]:
+        """Give the jobs that `hydra.sweeper.params` makes of one. Its own overrides prevail."""
+        base, _ = self._base(overrides)
+        source, given = (
+            f"{base.origins[()] or self.source}: hydra.sweeper.params",
+            {o.path for o in overrides},
+        )
+        jobs = sweep(hydra_settings.swept(base.hydra), True, self.options, source)
+        kept = ([override for override in job if override.path not in given] for job in jobs)
+        return [[*job, *overrides] for job in {repr(job): job for job in kept}.values()]
+
+    def drafts(
+        self, overrides: Sequence[Override], data: Mapping[str, Any] | None = None
+    ) -> list[Draft]:
+        """One, or one for each of the `jobs` that the experiment lists."""
+        if data is None:
+            base, rest = self._base(overrides)
+        else:
+            base, rest = compose.from_mapping(self.conf, data), list(overrides)
+        jobs: Any = base.data.get("jobs")
+        is_listed = isinstance(jobs, list) and jobs and all(isinstance(job, dict) for job in jobs)
+        found = []
+        for job in jobs if is_listed else [{}]:
+            draft = base.under(Document(job)).with_overrides(rest, self.source)
+            typed = escaped([override.typed for override in overrides])
+            hydra = draft.hydra and hydra_settings.for_job(draft.hydra, self._count, typed)
+            draft = replace(draft, hydra=hydra, number=self._count)
+            found.append(self.interpolator.resolved(draft, SCHEMA))
+            self._count += 1
+        return found
+
+    def hydra_config(self, draft: Draft, experiment: Experiment) -> DictConfig:
+        """Give the job's whole config, as Hydra's launchers and callbacks expect it."""
+        data = {**experiment.config, **as_data(draft.helpers), **as_data(draft.data)}
+        data = {key: value for key, value in data.items() if value is not None}
+        return self.interpolator.whole(draft, escaped(data))
+
+    def selection(self, overrides: Sequence[Override]) -> tuple[Selection, list[Override]]:
+        """Set apart the overrides that choose files, and give the rest."""
+        file, _ = self._experiment(overrides)
+        search = compose.searched(
+            self.conf, [*self._primary(), *filter(None, [file])], self.settings
+        )
+        groups = [o for o in overrides if compose.chooses_option(o, search)]
+        rest = [o for o in overrides if o not in groups and o.path != ("experiment",)]
+        for key in (o.path[0] for o in rest if len(o.path) == 1 and o.path[0] not in SCHEMA):
+            if options := search.options(key):
+                typed = next(str(o.value) for o in rest if o.path == (key,))
+                hint = suggestion(typed, options)
+                raise InputError(f'{self.source}: the group {key} has no option "{typed}". {hint}')
+        return compose.selected(search, groups, self.settings), rest
+
+    def _base(self, overrides: Sequence[Override]) -> tuple[Draft, list[Override]]:
+        selection, rest = self.selection(overrides)
+        if selection not in self._bases:
+            self._bases[selection] = compose.from_files(selection)
+        base, (_, name) = self._bases[selection], self._experiment(overrides)
+        return replace(base, name=name or (base.file.stem if base.file else base.name)), rest
+
+    def _primary(self) -> list[Path]:
+        """Find the file of --config-name, in the folders of config or among the experiments."""
+        if (name := self.config_name) is None or catalogue.without_ending(name) == DEFAULTS:
+            return []
+        stem = catalogue.without_ending(name)
+        paths = (folder / f"{stem}{end}" for folder in self.conf for end in catalogue.ENDINGS)
+        if found := next((path for path in paths if path.is_file()), None):
+            return [found]
+        try:
+            return [catalogue.find_experiment(name, self.conf)[0]]
+        except InputError:
+            places = ", ".join(map(str, self.conf))
+            raise InputError(
+                f'--config-name: there is no "{name}" in {places} or ./experiments.'
+            ) from None
+
+    def _experiment(self, overrides: Sequence[Override]) -> tuple[Path | None, str | None]:
+        """To redraw a report, the config.yaml among the results serves as well as the original."""
+        given = {o.path[0]: o.value for o in overrides if len(o.path) == 1}
+        name, stored = given.get("experiment"), None
+        if str(given.get("stage")).lower() == "report" and (name or not self.config_name):
+            folder = folder_name(str(given.get("name") or name or "adhoc"))
+            stored = Path(str(given.get("output") or "results"), folder, "config.yaml").absolute()
+            stored = stored if stored.is_file() else None
+        try:
+            return (
+                (stored, None)
+                if name is None
+                else catalogue.find_experiment(values.text(name), self.conf)
+            )
+        except InputError:
+            if stored is None:
+                raise
+            return stored, None

@@ -1,0 +1,106 @@
+"""Resolving `${key}` with OmegaConf, while a `${` in a user's text stays text."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Container
+from contextlib import nullcontext
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from mcpipe.config.files import hydra_internals
+from mcpipe.config.files.documents import KeyPath
+from mcpipe.config.files.drafts import Draft
+from mcpipe.config.files.overrides import is_text
+from mcpipe.errors import InputError
+
+_INNERMOST = re.compile(r"\$\{\s*[\w.\[\]@/-]+\s*(:[^{}]*)?\}")
+#: Stands in for the $ of a `${` that is text, while OmegaConf has the config.
+_SHIELD = "\ue024"
+
+
+def as_text(data: Any) -> Any:
+    """Keep every string as it is. Python has interpolation of its own."""
+    return _map_text(data, lambda text, _: text.replace("${", _SHIELD + "{"))
+
+
+def escaped(data: Any) -> Any:
+    """Write resolved data so that OmegaConf will not resolve it again."""
+    return _map_text(data, lambda text, _: re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+
+
+@dataclass
+class Interpolator:
+    """Resolves the jobs of one command. They share resolvers' results, and so one ${now:}."""
+
+    is_multirun: bool = False
+    _cache: dict[str, Any] = field(default_factory=lambda: defaultdict(dict))
+
+    def resolved(self, draft: Draft, keys: Container[str]) -> Draft:
+        """A top-level key that is none of `keys` is a helper, if something refers to it."""
+        data = _map_text(draft.data, _shielded)
+        text = repr(data)
+        if "${" in text:
+            data = self._through_omegaconf(draft, data)
+        data = _map_text(data, lambda text, _: text.replace(_SHIELD, "$"))
+        text += repr(OmegaConf.to_container(draft.hydra)) if draft.hydra else ""
+        used = set(re.findall(r"\$\{\s*(?:oc\.[\w.]+:\s*)?\.*(\w+)", text))
+        helpers = {key: value for key, value in data.items() if key in used and key not in keys}
+        kept = {key: value for key, value in data.items() if key not in helpers}
+        return replace(draft, data=kept, helpers=helpers)
+
+    def whole(self, draft: Draft, data: dict[str, Any]) -> DictConfig:
+        """Give a config of Hydra's settings beside the data, each able to refer to the other."""
+        config = OmegaConf.create(data, flags={"allow_objects": True})
+        if draft.hydra is not None:
+            config.hydra = deepcopy(draft.hydra.hydra)
+        OmegaConf.set_cache(config, self._cache)
+        return config
+
+    def _through_omegaconf(self, draft: Draft, data: dict[str, Any]) -> Any:
+        try:
+            config = self.whole(draft, data)
+            if draft.hydra and "runtime.output_dir" in repr(data):
+                config.hydra.runtime.output_dir = escaped(str(self._output_folder(config)))
+            with hydra_internals.as_current(config) if draft.hydra else nullcontext():
+                found = {key: _plain(config[key]) for key in data}
+        except (OmegaConfBaseException, RecursionError) as error:
+            place = draft.place
+            for key in str(getattr(error, "full_key", "")).split("."):
+                place /= key
+            raise InputError(*draft.problems, f"{place}: {str(error).splitlines()[0]}.") from None
+        self._cache = OmegaConf.get_cache(config)
+        return found
+
+    def _output_folder(self, config: DictConfig) -> Path:
+        hydra = config.hydra
+        with hydra_internals.as_current(config):
+            parts = (hydra.sweep.dir, hydra.sweep.subdir) if self.is_multirun else (hydra.run.dir,)
+        return Path(*map(str, parts)).absolute()
+
+
+def _plain(value: Any) -> Any:
+    if OmegaConf.is_config(value):
+        return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+    return value
+
+
+def _shielded(text: str, path: KeyPath) -> str:
+    """Outside labels, a `${` is text only if it is mathematics, as in ${\\alpha}$."""
+    rest, count = text, 1
+    while count:
+        rest, count = _INNERMOST.subn("_", rest)
+    is_mathematics = "${" in rest and rest.count("$") > rest.count("${")
+    return as_text(text) if is_text(path) or is_mathematics else text
+
+
+def _map_text(value: Any, change: Callable[[str, KeyPath], str], path: KeyPath = ()) -> Any:
+    if isinstance(value, dict):
+        return {key: _map_text(item, change, (*path, key)) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_map_text(item, change, path) for item in value]
+    return change(value, path) if isinstance(value, str) else value
