@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: run figures test test-all lint benchmark
+.PHONY: run figures test test-all test-oldest lint benchmark
 
 run: .venv/.installed
 	$(BIN)/python -m mcpipe +experiment=stratified_sweep
@@ -15,6 +15,13 @@ test: .venv/.installed-dev
 
 test-all: test
 	$(PYTEST) -m slow
+
+test-oldest: OLDEST := .venv/oldest/$(notdir $(BIN))
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	$(PYTHON) .ci/oldest.py > .venv/oldest/pins.txt
+	$(OLDEST)/python -m pip install --quiet --constraint .venv/oldest/pins.txt --editable . pytest hypothesis
+	$(OLDEST)/python -m pytest -q tests/test_smoke.py
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
