@@ -14,13 +14,14 @@ estimators:
     label: fitted weights
     of: [plain, mirrored]
 report:
+  title: Antithetic variables
   figures:
     - {kind: efficiency, estimator: [plain, antithetic, fitted]}
     - x: weight
       y: n_variance
       estimator: [plain, weighted]
-      xlabel: weight w of $g(U)$
-      caption: The variance of $w g(U) + (1 - w) g(1 - U)$ is least at one half, unless g is symmetric.
+      xlabel: weight $w$ of $g(U)$
+      caption: The variance of $w g(U) + (1 - w) g(1 - U)$ is least at one half. If g is symmetric, the second evaluation is wasted at any weight.
   tables:
     - name: summary
       estimator: [plain, antithetic, fitted]

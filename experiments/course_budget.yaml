@@ -17,6 +17,7 @@ jobs:
     n: 4000
     replicates: 1000
 report:
+  title: Sampling within a budget
   figures:
     - {x: budget, y: draw_rate, integrand: ruin, xlabel: "budget c, in bets"}
     - {x: budget, y: budget_variance, integrand: ruin, xlabel: "budget c, in bets"}

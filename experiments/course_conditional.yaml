@@ -7,5 +7,6 @@ integrands:
   absolute_difference:
     params: {rho: [0, 0.5]}
 report:
+  title: Conditional Monte Carlo
   columns: [mean, n_variance, theory_n_variance, seconds, relative_efficiency]
   figures: [efficiency, variance, spread]

@@ -2,23 +2,25 @@ description: Controls as a regression, and the best c.
 n: 1e4
 replicates: 1000
 estimators:
-  decay: {method: control_variates, controls: [decay]}
-  rational: {method: control_variates, controls: [rational]}
-  both: {method: control_variates, controls: [decay, rational]}
+  decay: {method: control_variates, controls: [decay], label: control decay}
+  rational: {method: control_variates, controls: [rational], label: control rational}
+  both: {method: control_variates, controls: [decay, rational], label: both controls}
   pilot: {method: control_variates, controls: [decay], fit: pilot, label: "decay, from a pilot"}
   cross: {method: control_variates, controls: [decay], fit: cross, label: "decay, cross-fitted"}
   given:
     method: control_variates
-    label: given c
+    label: given
     controls: [x]
-    coefficients: [-3.5, -3, -2.5, -2, -1.69, -1.4, -1, -0.5, 0, 0.5]
+    coefficients: [-3.5, -3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5]
 jobs:
   - {integrand: damped, estimator: [plain, decay, rational, both, pilot, cross]}
   - {integrand: exp_0_1, estimator: [plain, control_variates, given]}
   - {integrand: ruin, estimator: [plain, control_variates], n: 1000}
 report:
+  title: Control variates
   columns: [n_variance, theory_n_variance, coefficients, theory_coefficients, r_squared]
   figures:
+    - {kind: integrand, integrand: damped, estimator: [decay, rational]}
     - {kind: control, estimator: [decay, rational, control_variates]}
-    - {x: coefficients, y: n_variance, integrand: exp_0_1, xlabel: coefficient c, estimator: [plain, given]}
+    - {x: coefficients, y: n_variance, integrand: exp_0_1, xlabel: coefficient $c$ of the control, estimator: [plain, given]}
     - {kind: efficiency, integrand: [damped, ruin]}

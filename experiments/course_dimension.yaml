@@ -15,7 +15,8 @@ estimators:
 n: 1e5
 replicates: 100
 report:
+  title: The curse of dimension
   figures:
     - {x: d, y: rmse, xlabel: dimension d}
   tables:
-    - {name: summary, caption: Error at the same n as the dimension grows., columns: [evaluations, mean, rmse, seconds]}
+    - {name: summary, caption: Error from at most the same n as the dimension grows., columns: [evaluations, mean, rmse, seconds]}

@@ -4,8 +4,9 @@ estimator: [plain, importance]
 n: 1e4
 replicates: 1000
 estimators:
-  importance: {label: "{proposal}"}
+  importance: {label: "proposal {proposal}"}
 report:
+  title: Importance sampling
   columns: [mean, std_error, waste, ess, n_variance, theory_n_variance]
   figures:
     - {kind: proposal, estimator: importance}

@@ -12,4 +12,10 @@ estimators:
   f4_strata: {method: stratified, strata: 4, proposal: f4, label: "f4, 4 strata"}
   f4_antithetic: {method: antithetic, proposal: f4, label: "f4, antithetic"}
 report:
-  columns: [mean, n_variance, theory_n_variance, seconds, relative_efficiency]
+  title: Ways to reduce variance
+  columns: [mean, std_error, variance_reduction, seconds, relative_efficiency]
+  tables:
+    - auto
+    - name: theory
+      caption: The variance of one evaluation, as measured and in theory.
+      columns: [n_variance, theory_n_variance]

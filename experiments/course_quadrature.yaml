@@ -6,11 +6,27 @@ estimators:
   few_nodes: {method: gauss, nodes: [2, 3, 5], label: "Legendre, {nodes} nodes"}
   trapezoid: {method: newton_cotes, degree: 1}
   simpson: {method: newton_cotes, degree: 2}
-  gauss: {family: [legendre, chebyshev1, chebyshev2, laguerre, hermite], label: "Gauss, {family}"}
+  gauss: {family: [legendre, chebyshev1, chebyshev2, laguerre, hermite]}
+  legendre: {method: gauss, label: Gauss–Legendre}
 jobs:
   - {estimator: [panel, few_nodes], n: 5}
-  - {estimator: [plain, trapezoid, simpson, gauss, adaptive_quadrature], n: [10, 20, 50, 100, 200]}
+  - {estimator: gauss, n: [5, 10, 20, 50, 100, 200]}
+  - {estimator: [plain, trapezoid, simpson, legendre], n: [3, 5, 9, 33, 129, 1025, 16385, 262145]}
+  - {estimator: adaptive_quadrature, n: 129}
 report:
+  title: Quadrature
   figures:
-    - {kind: error, estimator: [plain, trapezoid, simpson, gauss, adaptive_quadrature]}
-    - {kind: error_time, estimator: [plain, simpson, gauss, adaptive_quadrature]}
+    - {kind: nodes, estimator: [panel, few_nodes]}
+    - {kind: error, name: rates, estimator: [plain, trapezoid, simpson, legendre, adaptive_quadrature]}
+    - kind: error
+      name: families
+      estimator: gauss
+      caption: Laguerre's and Hermite's rules cover an infinite range, on which this integrand jumps to 0. So they hardly converge.
+    - {kind: error_time, estimator: [plain, trapezoid, simpson, legendre]}
+  tables:
+    - {name: few_nodes, estimator: [panel, few_nodes], columns: [node_count, mean, bias]}
+    - {name: families, estimator: gauss, n: [10, 50, 100], columns: [node_count, evaluations, mean, bias]}
+    - name: rates
+      estimator: [plain, trapezoid, simpson, legendre, adaptive_quadrature]
+      n: [9, 129]
+      columns: [evaluations, mean, rmse, seconds]

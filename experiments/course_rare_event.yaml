@@ -6,5 +6,6 @@ replicates: 500
 estimators:
   importance: {label: "{proposal} proposal"}
 report:
-  columns: [mean, std_error, n_variance, theory_n_variance, coverage]
+  title: Rare events
+  columns: [mean, std_error, n_variance, theory_n_variance, relative_efficiency]
   figures: [proposal, efficiency, intervals]

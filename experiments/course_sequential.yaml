@@ -5,6 +5,7 @@ tolerance: [0.005, 0.002, 0.001, 0.0005]
 rule: [sequential, two_stage]
 replicates: 500
 report:
+  title: Stopping at a tolerance
   columns: [mean, sd, evaluations, theory_evaluations, coverage]
   figures:
     - {x: tolerance, y: evaluations}

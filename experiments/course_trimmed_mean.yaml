@@ -9,7 +9,8 @@ integrands:
 estimators:
   bootstrap: {method: plain, error: bootstrap, label: bootstrap error}
 report:
+  title: The error of a trimmed mean
   columns: [mean, sd, std_error, bias_eliminated_coverage]
   figures:
-    - {x: k, y: mean, estimator: plain, xlabel: values dropped at each end, ylabel: MSE of the trimmed mean}
-    - {x: k, y: std_error, xlabel: values dropped at each end}
+    - {x: k, y: mean, estimator: plain, xlabel: "k, of the 20 values, dropped at each end", ylabel: MSE of the trimmed mean}
+    - {x: k, y: std_error, xlabel: "k, of the 20 values, dropped at each end"}

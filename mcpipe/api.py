@@ -15,14 +15,17 @@ from mcpipe.analysis.accuracy import quantile
 from mcpipe.analysis.warnings import ABOUT_TIME, advice
 from mcpipe.config.checks import integrands
 from mcpipe.config.checks.remarks import remarks
+from mcpipe.config.checks.reports import read_figure, read_report
 from mcpipe.config.composer import Composer
 from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.config.files import hydra_settings, layers
+from mcpipe.config.files.documents import load_text
 from mcpipe.config.files.overrides import Override
+from mcpipe.config.files.places import Place
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
-from mcpipe.experiment import Experiment
+from mcpipe.experiment import Experiment, ReportOptions
 from mcpipe.report import terminal
 from mcpipe.report.html import notebook_table
 from mcpipe.report.notes import notes
@@ -36,11 +39,12 @@ from mcpipe.store.schemas import BY_LEVEL
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _RUN_KEYS = ("n", "budget", "tolerance", "relative", "max_n", "min_n", "rule", "clock", "checks")
 _DETAILS = (
     *("controls", "coefficients", "weights", "r_squared"),
-    *("waste", "ess", "choice", "error_estimate"),
+    *("waste", "ess", "choice", "error_estimate", "nodes"),
     *BY_LEVEL.split(),
 )
 
@@ -92,11 +96,31 @@ class Study:
         """One row per replicate."""
         return self._results.replicates.to_pandas()
 
+    def figure(self, kind: str, **keys: Any) -> "Figure":
+        """Draw one figure with Matplotlib, to adjust or to show in a notebook.
+
+        `keys` are those of an entry of `report.figures`. If it would take several pages, this is
+        the first: select cells by `integrand`, `estimator` or `n` to get the others.
+        """
+        from mcpipe.report.figures.gallery import one_figure
+
+        place = Place({})
+        exhibit = read_figure(layers.plain_data({"kind": kind, **keys}), place)
+        place.raise_problems()
+        return one_figure(self._results, self._options, exhibit)
+
+    @cached_property
+    def _options(self) -> ReportOptions:
+        config = load_text(self._results.config, "config.yaml").data or {}
+        return read_report(config.get("report"), config.get("description"), Place({}))
+
     def __repr__(self) -> str:
-        return terminal.as_text(self._results) if len(self._results.summary) else "No results."
+        is_empty = not len(self._results.summary)
+        return "No results." if is_empty else terminal.as_text(self._results, self._options)
 
     def _repr_html_(self) -> str:
-        return notebook_table(self._results) if len(self._results.summary) else repr(self)
+        is_empty = not len(self._results.summary)
+        return repr(self) if is_empty else notebook_table(self._results, self._options)
 
 
 def integrate(

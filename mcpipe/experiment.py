@@ -53,6 +53,15 @@ class Tolerance:
 Size = Fixed | Budget | Tolerance
 
 
+@dataclass(frozen=True)
+class Words:
+    """What a report can say of an integrand. `offers` has a sentence for each control and so on."""
+
+    typeset: str | None = None
+    description: str | None = None
+    offers: Mapping[str, str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """An integrand at one value of its params.
@@ -72,6 +81,7 @@ class Problem:
     unmentioned: tuple[str, ...] = ()
     event: Event | None = None
     quantity: int = 0
+    words: Words = field(default_factory=Words)
 
     @cached_property
     def key(self) -> str:

@@ -28,7 +28,7 @@ def test_every_estimator_from_a_file_to_a_report():
     command("+experiment=it", "workers=2")
     summary = mcpipe.load("results/mcpipe").summary
     assert set(summary.status) == {"ok", "skipped"} and summary.bias.abs().max() < 0.01
-    assert Path("results/mcpipe/figures/variance.pdf").is_file() and Path("runs/.hydra").is_dir()
+    assert Path("results/mcpipe/figures/efficiency.pdf").is_file() and Path("runs/.hydra").is_dir()
     assert "gauss_1_3" in command("store", "list").stdout
 
 

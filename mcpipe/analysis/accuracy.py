@@ -82,6 +82,8 @@ def of_estimates(row: Row, columns: Columns, draws_kurtosis: float | None) -> Ro
     found["mean_dof"] = count - 1 or float(
         np.nan_to_num(columns.get("dof", np.nan), nan=1e9).item()
     )
+    reach = quantile(row["level"], np.array([found["mean_dof"]], float)).item() * found["mean_mcse"]
+    found |= {"ci_low": mean - reach, "ci_high": mean + reach}
     if exact is not None:
         found["bias_mcse"] = sd / count**0.5
         found["relative_bias_mcse"] = sd / count**0.5 / abs(exact) if exact else None

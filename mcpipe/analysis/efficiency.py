@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.analysis.warnings import is_disqualified
+from mcpipe.analysis.warnings import UNSEEN_VARIANCE, is_disqualified
 from mcpipe.core.grouping import grouped
 
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
@@ -37,10 +37,9 @@ def compare(race: list[Row], baseline: str | None) -> None:
         if not row["sd"] or "variance" in row:
             row["efficiency"] = float(np.exp(-_log_loss(row)))
             row["efficiency_mcse"] = row["efficiency"] * _relative_variance(row) ** 0.5
-    if base and not {"no_hits", "heavy_tail", "missed_mass"} & set(base["warnings"]):
+    if base and (known := _with_known_variance(base)):
         for row in measurable:
-            row |= _ratios(row, base)
-
+            row |= _ratios(row, known)
     trusted = [
         row
         for row in measurable
@@ -52,6 +51,15 @@ def compare(race: list[Row], baseline: str | None) -> None:
         row["tied"] = rank > 1 and not relative_efficiency(trusted[0], row)[1] > 1
     if trusted:
         trusted[0]["tied"] = any(row["tied"] for row in trusted)
+
+
+def _with_known_variance(base: Row) -> Row | None:
+    """Where the baseline's draws do not show its variance, theory may."""
+    if not UNSEEN_VARIANCE & set(base["warnings"]):
+        return base
+    if not base.get("theory_variance"):
+        return None
+    return base | {"sd": base["theory_variance"] ** 0.5, "sd_mcse": 0.0}
 
 
 def _flag_waiting(race: list[Row]) -> None:

@@ -56,6 +56,8 @@ _ADVICE_FOR_RULES = {
     "not_converged": "The rule's error estimate is over a thousandth of the integral. Raise n, or "
     "use adaptive_quadrature for a kink, a pole or a narrow peak.",
 }
+#: With these, the spread of the replicates says little about the variance.
+UNSEEN_VARIANCE = {"no_hits", "heavy_tail", "missed_mass"}
 #: These concern the time alone.
 ABOUT_TIME = {"noisy_timing", "off_cpu", "mixed_machines"}
 #: These cast doubt on the estimate or its variance, and cost the cell its rank.

@@ -112,7 +112,11 @@ def _single(composer: Composer, overrides: list[Override]) -> bool:
         pipeline.forecast(experiment)
         return True
     config = composer.hydra_config(jobs[0].draft, experiment)
-    return bool(launch.run_single(config, lambda: _show(experiment, pipeline.execute(experiment))))
+    return bool(
+        launch.run_single(
+            config, lambda: _show(experiment, pipeline.execute(experiment, terminal.show_table))
+        )
+    )
 
 
 def _sweep(composer: Composer, overrides: list[list[Override]]) -> bool:
@@ -125,8 +129,7 @@ def _sweep(composer: Composer, overrides: list[list[Override]]) -> bool:
 
 
 def _show(experiment: Experiment, results: Results) -> bool:
-    terminal.show_results(results, experiment)
-    sys.stdout.flush()
+    terminal.show_files(experiment)
     if experiment.stage != "report":
         return "failed" not in results.summary["status"].to_pylist()
     stored = yaml.load(results.config, yaml.BaseLoader)

@@ -57,7 +57,7 @@ def read_experiment(draft: Draft) -> Experiment:
         output=output,
         stage=stage,
         config=as_data({key: value for key, value in kept.items() if value is not None}),
-        report=replace(report, title=report.title or name),
+        report=report,
         cells=tuple(cells),
         baseline=config.get("baseline"),
         level=config.get("level", 0.95),

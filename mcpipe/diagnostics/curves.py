@@ -1,6 +1,6 @@
 """The curves that some figures need, which only the sampling stage can compute."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from mcpipe.estimators.estimator import Allowance, Estimator
 from mcpipe.estimators.influence import Influence
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.streams import Streams, uniform
 from mcpipe.estimators.target import FunctionTarget
+from mcpipe.integrands.measures.distributions.base import Distribution
+from mcpipe.integrands.measures.points import Uniforms
 
 #: Series by name, each with lists "x" and "y", and perhaps "std_error" and "dof".
 Curves = dict[str, dict[str, list[Any]]]
+_DRAWS = 4000
 
 
 def _series(**columns: Array | list[float]) -> dict[str, list[Any]]:
@@ -54,36 +57,70 @@ def control(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
     }
 
 
-def proposal(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Curves:
-    """In one dimension: f p, the proposal's density q, and their ratio."""
+def _on_one_axis(estimator: Estimator) -> FunctionTarget | None:
     base = estimator.stack.base if isinstance(estimator, MonteCarlo) else None
-    if not isinstance(base, FunctionTarget) or not base.measure.proposal:
-        return {}
-    if base.integrand.dim > 1 or base.outputs > 1:
-        return {}
-    ((variable, _, drawn_from),) = base.measure.factors
-    if not drawn_from.is_fixed:
-        # A blend's density is known, and its range is that of the variable.
-        drawn_from = variable.distribution
-    low, high = variable.distribution.support
-    if variable.distribution.discrete or not np.isfinite([low, high]).all():
-        low, high = np.clip(drawn_from.ppf(np.array([1e-3, 1 - 1e-3])), low, high)
+    is_plain = isinstance(base, FunctionTarget) and base.integrand.dim == base.outputs == 1
+    return cast(FunctionTarget, base) if is_plain else None
+
+
+def _grid(law: Distribution, low: float, high: float) -> Array:
     x = low + (high - low) * np.arange(0.5, 400) / 400
-    x = (
-        np.unique(variable.distribution.ppf(variable.distribution.cdf(x)))
-        if drawn_from.discrete
-        else x
+    return np.unique(law.ppf(law.cdf(x))) if law.discrete else x
+
+
+def _range(law: Distribution, tail: float) -> Array:
+    return np.where(
+        np.isfinite(law.support) & (not law.discrete),
+        law.support,
+        law.ppf(np.array([tail, 1 - tail])),
+    )
+
+
+def integrand(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Curves:
+    """In one dimension: f, and each declared control and its mean."""
+    if (base := _on_one_axis(estimator)) is None or base.measure.proposal:
+        return {}
+    (variable,) = base.integrand.variables
+    x = _grid(
+        variable.distribution,
+        *_range(variable.distribution, 1e-3 if variable.has_distribution else 0.05),
     )
     variables = {variable.name: variable.shaped(x[None])}
-    g = base.integrand.values(variables) * np.exp(variable.log_density(x)) * base.measure.volume
-    q = np.exp(base.measure.log_preference(variables) + variable.distribution.logpdf(x))
-    g = np.ravel(g)
-    ratio = np.where(q > 0, g / q, np.nan)
+    found = {"": _series(x=x, y=np.ravel(base.integrand.values(variables)))}
+    for column, function in base.extras if variable.has_distribution else ():
+        found[f"control {column.name}"] = _series(x=x, y=function(variables, 1))
+        found[f"mean {column.name}"] = _series(x=[], y=[column.centre or 0.0])
+    return found
+
+
+def proposal(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Curves:
+    """In one dimension: f p, the proposal q wherever it draws, and its draws' values in order."""
+    if (base := _on_one_axis(estimator)) is None or not base.measure.proposal:
+        return {}
+    ((variable, _, drawn_from),) = base.measure.factors
+    own = variable.distribution
+    # A blend's density is known, and its range is that of the variable.
+    law = drawn_from if drawn_from.is_fixed else own
+    low, high = _range(law, 1e-3)
+    if np.isfinite(own.support).all() and not own.discrete:
+        a, b = own.support
+        low, high = np.clip(low, a - (b - a), a), np.clip(high, b, b + (b - a) / 2)
+    x = _grid(law, low, high)
+    variables = {variable.name: variable.shaped(x[None])}
+    weight = np.exp(variable.log_density(x)) * base.measure.volume
+    g = np.where(weight != 0, np.ravel(base.integrand.values(variables)) * weight, 0)
+    log_q = law.logpdf(x) + (0 if drawn_from.is_fixed else base.measure.log_preference(variables))
+    u = streams.coordinates(uniform, base.dim, _DRAWS)
+    u[0] = np.arange(0.5, _DRAWS) / _DRAWS
+    shares = np.arange(0.5, 400) / 400
     return {
         "integrand": _series(x=x, y=g),
-        "density": _series(x=x, y=q),
-        "ratio": _series(x=x, y=ratio),
+        "probability" if own.discrete else "density": _series(x=x, y=np.exp(log_q)),
+        "domain": _series(x=np.clip(own.support, -1e300, 1e300), y=[0, 0]),
+        "draws": _series(
+            x=shares, y=np.quantile(np.abs(base(Uniforms(u)).value), shares, method="nearest")
+        ),
     }
 
 
-CURVES = {"running": running, "control": control, "proposal": proposal}
+CURVES = {"running": running, "control": control, "proposal": proposal, "integrand": integrand}

@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.gaps import mass_in_gaps
 from mcpipe.diagnostics.probes import is_bounded, pole_index
@@ -31,6 +33,7 @@ from mcpipe.experiment import Cell, Fixed
 
 #: A tail this heavy is checked for being a bounded peak's, or for a finite variance.
 SUSPECT_INDEX = 0.45
+_LIMIT_RUNS = 16
 
 
 def diagnostic_draws(cell: Cell) -> int:
@@ -87,14 +90,25 @@ def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
 
 
 def budget_limits(estimator: Estimator, n: int, quantity: int) -> dict[str, float]:
-    """Estimate 1/E[τ] and E[τ] Var(X), the limits for a large budget, from one long run."""
+    """Estimate 1/E[τ] and E[τ] Var(X), the limits for a large budget, from a few long runs."""
+    n, found = max(n // _LIMIT_RUNS, 4 * estimator.smallest), []
     with suppress(SamplingError):
-        ledger, n = Ledger(), max(n, estimator.smallest)
-        run = estimator.start(Streams(b"limits"), ledger, Allowance(n))
-        estimates = run.extended(n - ledger.evaluations).result()
-        if estimates and ledger.cost is not None and (cost := ledger.cost.item()) > 0:
-            return {
-                "draw_rate_limit": ledger.evaluations / cost,
-                "budget_variance_limit": cost * estimates.each[quantity].std_error.item() ** 2,
-            }
+        for number in range(_LIMIT_RUNS):
+            ledger = Ledger()
+            run = estimator.start(Streams(b"limits %d" % number), ledger, Allowance(n))
+            estimates = run.extended(n - ledger.evaluations).result()
+            if not (estimates and ledger.cost is not None and (cost := ledger.cost.item()) > 0):
+                return {}
+            variance = estimates.each[quantity].std_error.item() ** 2
+            found.append((cost / ledger.evaluations, cost * variance))
+        (cost, limit), errors = (
+            np.mean(found, axis=0),
+            np.std(found, axis=0, ddof=1) / len(found) ** 0.5,
+        )
+        return {
+            "draw_rate_limit": 1 / cost,
+            "draw_rate_limit_mcse": errors[0] / cost**2,
+            "budget_variance_limit": limit,
+            "budget_variance_limit_mcse": errors[1],
+        }
     return {}

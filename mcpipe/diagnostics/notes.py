@@ -34,7 +34,7 @@ from mcpipe.estimators.target import FunctionTarget
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.
-REVISIONS = {"reference": 3, "facts": 3, "theory": 3, **dict.fromkeys(CURVES, 1)}
+REVISIONS = {"reference": 3, "facts": 3, "theory": 3, **dict.fromkeys(CURVES, 1), "proposal": 2}
 #: The folder of true values, whose notes are named by their problems' keys.
 REFERENCES = "_references"
 

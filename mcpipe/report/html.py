@@ -9,8 +9,9 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.experiment import ReportOptions
 from mcpipe.report.markup import printable, to_html, to_text
 from mcpipe.report.notes import notes
-from mcpipe.report.races import by_problem, definition, findings, race_titles, true_value
-from mcpipe.report.tables import INTERVAL, RANKING, Table, make_table
+from mcpipe.report.races import findings, race_titles
+from mcpipe.report.tables import Table, make_table, ranking
+from mcpipe.report.words import heading, readable, statements
 from mcpipe.store.results import Results
 
 
@@ -24,31 +25,34 @@ def _templates() -> Any:
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["label"] = lambda text: Markup(to_html(text))
-    environment.filters |= {"text": to_text, "definition": definition, "true_value": true_value}
+    environment.filters["text"] = to_text
     return environment
 
 
 def _table(rows: list[Row], columns: Sequence[str]) -> dict[str, Any]:
     has_rules = any(row["deterministic"] for row in rows)
-    usual = (*RANKING[:2], *["rmse"] * has_rules, *RANKING[2:])
-    table: Table = make_table("all", "", rows, columns or usual)
-    keys = ["relative_efficiency_low" if column == INTERVAL else column for column in table.columns]
-    return {"table": table, "keys": keys, "race": race_titles(rows)}
+    table = make_table("all", "", rows, columns or (*ranking(rows), *["rmse"] * has_rules))
+    return {"table": table, "race": race_titles(rows)}
 
 
-def notebook_table(results: Results) -> str:
-    rows = results.summary.to_pylist()
-    return (
-        _templates()
-        .get_template("table.html")
-        .render(**_table(rows[:200], ()), finding=findings(rows)[0])
+def notebook_table(results: Results, options: ReportOptions) -> str:
+    rows = readable(results.summary.to_pylist())
+    template = _templates().get_template("table.html")
+    return template.render(
+        **_table(rows[:200], options.columns), headline=findings(rows, options)[:1]
     )
 
 
-def page(results: Results, options: ReportOptions, figures: Sequence[tuple[bytes, str]]) -> str:
-    """`figures` pairs each PNG with its caption."""
-    rows = results.summary.to_pylist()
-    problems = [problem[0] for problem in by_problem(rows)]
+def page(
+    results: Results,
+    options: ReportOptions,
+    tables: Sequence[Table],
+    figures: Sequence[tuple[bytes, str]],
+) -> str:
+    """`figures` pairs each PNG with its caption. The page's own table has every cell."""
+    rows = readable(results.summary.to_pylist())
+    title, description = heading(rows, options)
+    named = {exhibit.name for exhibit in options.tables}
     provenance = results.provenance
     facts = {
         "sampled on": "; ".join(sorted({row["machine"] for row in rows if row["machine"]})),
@@ -62,9 +66,11 @@ def page(results: Results, options: ReportOptions, figures: Sequence[tuple[bytes
         _templates()
         .get_template("report.html")
         .render(
-            options=options,
-            findings=findings(rows),
-            problems=problems,
+            title=title,
+            description=description,
+            findings=findings(rows, options),
+            statements=list(statements(rows)),
+            others=[each for each in tables if each.name in named or each.subject == "level"],
             figures=[(base64.b64encode(png).decode(), caption) for png, caption in figures],
             notes=[note.split("\n", 1) for note in notes(rows)],
             config="\n".join(map(printable, results.config.splitlines())),

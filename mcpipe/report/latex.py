@@ -1,7 +1,7 @@
 """Booktabs fragments, and the document that gathers them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mcpipe.report.markup import pieces, to_latex, to_text
 from mcpipe.report.numbers import Number
@@ -23,41 +23,51 @@ def _prose(text: str) -> str:
     )
 
 
-def _cell(entry: Entry, bold: bool) -> str:
-    """Two columns, which meet at the decimal point."""
+def _column(entries: Sequence[Entry]) -> list[str]:
+    """Write a left-aligned column, padded so that its decimal points stand under one another."""
+    wholes = [each.parts[0].replace(",", "") for each in entries if isinstance(each, Number)]
+    widest = max(wholes, key=len, default="")
 
-    def styled(text: str) -> str:
-        return rf"{{\bfseries\boldmath {to_latex(text)}}}" if bold and text else to_latex(text)
+    def cell(entry: Entry) -> str:
+        if isinstance(entry, str):
+            return to_latex(entry)
+        whole, rest, exponent = entry.parts
+        missing = widest[: len(widest) - len(whole.replace(",", ""))]
+        padding = rf"\phantom{{{re.sub('[0-9]', '0', missing)}}}" if missing else ""
+        power = "" if exponent is None else rf"\times10^{{{exponent}}}"
+        text = f"${padding}{whole.replace(',', '{,}')}{rest}{power}$"
+        return text.replace("−", "-").replace("∞", r"\infty")
 
-    if isinstance(entry, Number):
-        return f"{styled(entry.whole)} & {styled(entry.tail)}"
-    return rf"\multicolumn{{2}}{{c}}{{{styled(entry)}}}"
+    return list(map(cell, entries))
 
 
-def _line(line: Line, wraps: bool) -> str:
-    label = _prose(line.row["label"])
-    label = rf"{{\bfseries\boldmath {label}}}" if line.best else label
-    marks = rf"\textsuperscript{{{line.marks}}}" if line.marks else ""
-    label = _RAGGED * wraps + label
-    return (
-        " & ".join([line.rank, label + marks, *(_cell(e, line.best) for e in line.entries)])
-        + r" \\"
-    )
+def _label(line: Line, wraps: bool) -> str:
+    label = rf"\textbf{{{_prose(line.row['label'])}}}" if line.best else _prose(line.row["label"])
+    return _RAGGED * wraps + label + (rf"\textsuperscript{{{line.marks}}}" if line.marks else "")
 
 
 def fragment(table: Table) -> str:
     """A float, or for a long table a longtable, which breaks across pages."""
-    span = 2 + 2 * len(table.columns)
+    ranks = int(table.is_ranked)
+    span = ranks + 1 + len(table.columns)
     widest = max(len(to_text(line.row["label"])) for line in table.lines)
-    columns = zip(table.headings, *(line.entries for line in table.lines), strict=True)
-    width = 4 + min(widest, _WIDEST_LABEL) + sum(1.5 + max(len(str(e)) for e in c) for c in columns)
-    width = max(width, 40)
+    columns = list(zip(*(line.entries for line in table.lines), strict=True))
+    named = zip(table.headings, columns, strict=True)
+    width = sum(
+        1.5 + max(len(name), *(len(str(e)) + 2 * ("×" in str(e)) for e in own))
+        for name, own in named
+    )
+    width = max(40, width + 5 * ranks + min(widest, _WIDEST_LABEL))
     size = next(command for command, fitting in _SIZES if width <= fitting)
     wraps = widest > _WIDEST_LABEL
-    label = "p{13em}" if wraps else "l"
-    layout = rf"@{{}}r{label}{'r@{}l' * len(table.columns)}@{{}}"
-    headings = (rf"\multicolumn{{2}}{{c}}{{{to_latex(heading)}}}" for heading in table.headings)
-    head = [r"\toprule", " & ".join(["", "estimator", *headings]) + r" \\"]
+    layout = rf"@{{}}{'r' * ranks}{'p{13em}' if wraps else 'l'}{'l' * len(columns)}@{{}}"
+    headings = [*["rank"] * ranks, table.subject, *map(to_latex, table.headings)]
+    head = [r"\toprule", " & ".join(headings) + r" \\"]
+    cells = list(map(_column, columns))
+    written = iter(
+        " & ".join([*[line.rank] * ranks, _label(line, wraps), *(own[i] for own in cells)]) + r" \\"
+        for i, line in enumerate(table.lines)
+    )
     is_long = len(table.lines) + 2 * len(table.sections) + 2 * len(table.notes) > _LONG
     body = []
     for title, lines in table.sections:
@@ -66,8 +76,8 @@ def fragment(table: Table) -> str:
         heading = (
             rf"\multicolumn{{{span}}}{{@{{}}{column}@{{}}}}{{{ragged}\itshape {_prose(title)}}} \\"
         )
-        body += [r"\midrule", heading + "*" * is_long, *(_line(line, wraps) for line in lines)]
-    notes = [_prose(table.legend)]
+        body += [r"\midrule", heading + "*" * is_long, *(next(written) for _ in lines)]
+    notes = [_prose(table.legend)] if table.legend else []
     notes += [
         rf"\textsuperscript{{{letter}}}\,{_prose(note)}" for letter, note in table.notes.items()
     ]
@@ -76,7 +86,7 @@ def fragment(table: Table) -> str:
     closing = [r"{\footnotesize\raggedright", *(rf"\noindent {note}\par" for note in notes), "}"]
     if is_long:
         lines_out = [
-            r"% Needs \usepackage{booktabs,longtable}.",
+            r"% Needs \usepackage{booktabs,longtable}. Run LaTeX twice, to settle its widths.",
             rf"\begingroup{setup}\setlength{{\LTcapwidth}}{{\linewidth}}\setlength{{\LTpost}}{{4pt}}",
             rf"\begin{{longtable}}{{{layout}}}",
             *(caption + r"\\", *head, r"\endfirsthead", *head, r"\midrule", r"\endhead"),
@@ -107,7 +117,10 @@ def fragment(table: Table) -> str:
 
 
 def document(
-    title: str, paragraphs: Sequence[str], tables: Sequence[str], figures: Sequence[tuple[str, str]]
+    title: str,
+    paragraphs: Sequence[str],
+    tables: Mapping[str, str],
+    figures: Sequence[tuple[str, str]],
 ) -> str:
     """`figures` pairs the path of each with its caption."""
     lines = [
@@ -122,7 +135,11 @@ def document(
             for paragraph in paragraphs
         ),
     ]
-    floats = [rf"\input{{tables/{name}.tex}}" for name in tables]
+    # A longtable does not float, and must not pass a table that is still looking for a page.
+    floats = [
+        r"\clearpage" * (i > 0 and r"{longtable}" in text) + rf"\input{{tables/{name}.tex}}"
+        for i, (name, text) in enumerate(tables.items())
+    ]
     for path, caption in figures:
         size = r"width=0.85\linewidth,height=0.85\textheight,keepaspectratio"
         picture = (

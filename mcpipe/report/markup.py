@@ -83,7 +83,7 @@ def to_text(label: str) -> str:
 
 
 def to_html(label: str) -> str:
-    return rendered(label, html.escape, lambda mathematics: mathematics.html)
+    return rendered(label, html.escape, lambda mathematics: f"<math>{mathematics.html}</math>")
 
 
 def to_markdown(label: str) -> str:

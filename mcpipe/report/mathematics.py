@@ -104,23 +104,41 @@ def parse_mathematics(source: str) -> Mathematics | None:
 
 def _sequence(tokens: list[str]) -> Mathematics:
     parts: list[Mathematics] = []
-    scripts = ""
     while tokens and tokens[-1] != "}":
-        if tokens[-1] not in "^_'":
-            parts.append(_atom(tokens))
-            scripts = ""
-            continue
-        sign = tokens.pop()
-        inner = Mathematics(r"\prime", "′", "′") if sign == "'" else _atom(tokens)
-        sign = "_" if sign == "_" else "^"
-        if sign in scripts:
-            raise ValueError
-        scripts += sign
-        tag, small = ("sub", _LOWERED) if sign == "_" else ("sup", _RAISED)
-        fits = all(ord(char) in small for char in inner.text)
-        text = inner.text.translate(small) if fits else sign + _bracketed(inner.text)
-        parts.append(Mathematics(f"{sign}{{{inner.tex}}}", f"<{tag}>{inner.html}</{tag}>", text))
+        base = Mathematics("", "<mrow></mrow>", "") if tokens[-1] in "^_'" else _atom(tokens)
+        parts.append(_with_scripts(base, tokens))
     return _joined(parts)
+
+
+def _with_scripts(base: Mathematics, tokens: list[str]) -> Mathematics:
+    scripts: dict[str, str] = {}
+    tex, markup, text = base
+    while tokens and tokens[-1] in "^_'":
+        sign = tokens.pop()
+        inner = Mathematics(r"\prime", "<mo>′</mo>", "′") if sign == "'" else _atom(tokens)
+        sign, tag, small = ("_", "sub", _LOWERED) if sign == "_" else ("^", "sup", _RAISED)
+        if tag in scripts:
+            raise ValueError
+        scripts[tag], fits = inner.html, all(ord(char) in small for char in inner.text)
+        tex += f"{sign}{{{inner.tex}}}"
+        text += inner.text.translate(small) if fits else sign + _bracketed(inner.text)
+    if scripts:
+        tags = sorted(scripts)
+        markup = _element(f"m{''.join(tags)}", markup + "".join(scripts[tag] for tag in tags))
+    return Mathematics(tex, markup, text + " " * (base.text in ("∫", "∑", "∏")))
+
+
+def _element(tag: str, inner: str, attribute: str = "") -> str:
+    """The HTML is MathML, which a browser typesets by itself."""
+    return f"<{tag}{attribute and ' ' + attribute}>{inner}</{tag}>"
+
+
+def _token(text: str) -> str:
+    if text.isalpha() or text in "∞∂∇":
+        return _element("mi", text, 'mathvariant="normal"' if text in "ΓΔΘΛΞΠΣΦΨΩ" else "")
+    if text[0].isdigit() or text == ".":
+        return _element("mn", text)
+    return _element("mo", html.escape(text), 'stretchy="false"' if text in "()[]{}|" else "")
 
 
 def _bracketed(text: str) -> str:
@@ -133,34 +151,36 @@ def _atom(tokens: list[str]) -> Mathematics:
         inner = _sequence(tokens)
         if tokens.pop() != "}" or not inner.text.strip() or sum(map(inner.tex.count, "{")) > 30:
             raise ValueError
-        return inner._replace(tex=f"{{{inner.tex}}}")
+        return Mathematics(f"{{{inner.tex}}}", _element("mrow", inner.html), inner.text)
     if token in _COMMAND_OF or token.startswith("\\"):
         name = _COMMAND_OF.get(token) or token[1:]
         return _command(_SHORT.get(name, name), tokens)
     if not re.fullmatch(r"[-−A-Za-z0-9+*/=<>()\[\]|,.;:!]", token):
         raise ValueError
     text = f" {token} " if token in "=<>" else token.replace("-", "−")
-    return Mathematics(
-        token.replace("−", "-"), f"<i>{token}</i>" if token.isalpha() else html.escape(text), text
-    )
+    return Mathematics(token.replace("−", "-"), _token(text.strip()), text)
 
 
 def _command(name: str, tokens: list[str]) -> Mathematics:
     if name in SYMBOLS or name in _SPACES or name in _WORDS:
         text = SYMBOLS.get(name) or _SPACES.get(name, name)
-        return Mathematics(f"\\{name}" + " " * name.isalpha(), text, text)
+        markup = _token(text) if text.strip() else _element("mtext", "\u2009" * len(text))
+        return Mathematics(f"\\{name}" + " " * name.isalpha(), markup, text)
     if name not in ("frac", "sqrt", *_ACCENTS, *_FONTS):
         raise ValueError
     first = _atom(tokens)
     tex = f"{{\\{name}{{{first.tex}}}}}"
     if name == "frac":
         second = _atom(tokens)
-        markup = [
-            p.html if _bracketed(p.text) == p.text else f"({p.html})" for p in (first, second)
-        ]
         text = f"{_bracketed(first.text)}/{_bracketed(second.text)}"
-        return Mathematics(f"{tex[:-1]}{{{second.tex}}}}}", "/".join(markup), text)
+        markup = _element("mfrac", first.html + second.html)
+        return Mathematics(f"{tex[:-1]}{{{second.tex}}}}}", markup, text)
     if name == "sqrt":
-        return Mathematics(tex, f"√({first.html})", f"√{_bracketed(first.text)}")
-    mark = _ACCENTS.get(name, "")
-    return Mathematics(tex, html.escape(first.text) + mark, first.text + mark)
+        return Mathematics(tex, _element("msqrt", first.html), f"√{_bracketed(first.text)}")
+    if mark := _ACCENTS.get(name):
+        above = _element("mo", {"hat": "^", "tilde": "~"}.get(name, "¯"))
+        return Mathematics(
+            tex, _element("mover", first.html + above, 'accent="true"'), first.text + mark
+        )
+    is_word = name in ("mathrm", "mathbf") and first.text.replace(" ", "").isalnum()
+    return Mathematics(tex, _element("mtext", first.text) if is_word else first.html, first.text)

@@ -3,9 +3,11 @@
 import re
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.analysis.warnings import advice
+from mcpipe.analysis.warnings import UNSEEN_VARIANCE, advice
 from mcpipe.core.grouping import grouped
 from mcpipe.report.markup import printable, to_text
+
+THEORY_AS_BASELINE = "The baseline's draws do not show its variance, so that is taken from theory."
 
 
 def remarks(row: Row) -> list[str]:
@@ -13,6 +15,26 @@ def remarks(row: Row) -> list[str]:
     status = "" if row["status"] == "ok" else f"{row['status'].capitalize()}: "
     message = [status + row["message"]] if row["message"] else []
     return [*(f"{code}: {advice(code, row)}" for code in row["warnings"]), *message]
+
+
+def caveats(row: Row) -> list[str]:
+    """What is wrong with a cell, for a table in print. It leaves out what to do about that."""
+
+    def first_sentence(text: str) -> str:
+        return re.split(r"(?<=[a-z\d)\]]\.) (?=[A-Z])|\n", text)[0]
+
+    found = [first_sentence(advice(code, row)) for code in row["warnings"]]
+    if row["status"] != "ok":
+        return [*found, f"{row['status'].capitalize()}: {first_sentence(row['message'] or '')}"]
+    return found + [f"{row['failures']:,} of {row['replicates']:,} replicates failed."] * bool(
+        row["failures"]
+    )
+
+
+def uses_theory(rows: list[Row]) -> bool:
+    return any(
+        row["baseline"] == row["label"] and UNSEEN_VARIANCE & set(row["warnings"]) for row in rows
+    )
 
 
 def gist(row: Row, remark: str) -> str:

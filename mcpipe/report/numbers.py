@@ -1,7 +1,8 @@
 """Numbers with the digits that their uncertainty supports: 0.13938(6) is 0.13938 ± 0.00006."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -9,25 +10,51 @@ RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 @dataclass(frozen=True)
 class Number:
-    """`whole` and `rest` meet at the decimal point, where a column aligns them."""
+    """`value` is rounded to its last digit, and `error` counts in that digit."""
 
-    whole: str
-    rest: str = ""
-    exponent: int | None = None
+    value: Decimal
+    error: int | None = None
+    is_trimmed: bool = False
+    #: Whether to write it with a power of ten; by default, if it is very large or small.
+    as_power: bool | None = None
+    is_count: bool = False
+
+    @property
+    def needs_power(self) -> bool:
+        is_ordinary = self.is_count or not self.value.is_finite() or not (self.value or self.error)
+        return not is_ordinary and not -3 <= self.value.adjusted() <= 5
+
+    @property
+    def parts(self) -> tuple[str, str, int | None]:
+        """Give the text before the decimal point, the text from it on, and any power of ten."""
+        if self.is_count or not self.value.is_finite():
+            return f"{self.value:,f}".replace("Infinity", "∞").replace("-", "−"), "", None
+        as_power = self.needs_power if self.as_power is None else self.as_power
+        exponent = self.value.adjusted() if as_power and (self.value or self.error) else None
+        scaled = self.value.scaleb(-(exponent or 0))
+        text = format(scaled, "f")
+        text = text.rstrip("0").rstrip(".") if self.is_trimmed and "." in text else text
+        whole, point, fraction = text.replace("-", "−").partition(".")
+        zeros = "0" * max(int(scaled.as_tuple().exponent), 0)
+        return whole, point + fraction + (f"({self.error}{zeros})" if self.error else ""), exponent
 
     @property
     def typed(self) -> str:
-        power = "" if self.exponent is None else f"e{self.exponent}"
-        return (self.whole + self.rest + power).replace("−", "-").replace("∞", "inf")
-
-    @property
-    def tail(self) -> str:
-        return self.rest + (
-            "" if self.exponent is None else f"×10{str(self.exponent).translate(RAISED)}"
-        )
+        whole, rest, exponent = self.parts
+        power = "" if exponent is None else f"e{exponent}"
+        return (whole + rest + power).replace("−", "-").replace("∞", "inf")
 
     def __str__(self) -> str:
-        return self.whole + self.tail
+        whole, rest, exponent = self.parts
+        return whole + rest + ("" if exponent is None else f"×10{str(exponent).translate(RAISED)}")
+
+
+def alike(column: Sequence[Number | str]) -> list[Number | str]:
+    """Write a whole column with powers of ten if one of its numbers needs that."""
+    as_power = any(isinstance(each, Number) and each.needs_power for each in column)
+    return [
+        replace(each, as_power=as_power) if isinstance(each, Number) else each for each in column
+    ]
 
 
 def _order(value: float) -> int:
@@ -45,7 +72,7 @@ def last_place(value: float, error: float | None, digits: int) -> int:
 def measured(value: float, error: float | None = None, digits: int = 4) -> Number:
     """Round a value to its error, or without one to `digits` significant digits at most."""
     if math.isinf(value) or not (value or error):
-        return Number("0" if not value else "∞" if value > 0 else "−∞")
+        return Number(Decimal(value + 0.0))
     place = last_place(value, error, digits)
     if not error or not math.isfinite(error):
         return at_place(value, place, trimmed=True)
@@ -55,13 +82,8 @@ def measured(value: float, error: float | None = None, digits: int = 4) -> Numbe
 def at_place(
     value: float, place: int, error_digits: int | None = None, trimmed: bool = False
 ) -> Number:
-    rounded = Decimal(round(Decimal(value).scaleb(-place))).scaleb(place)
-    order = rounded.adjusted() if rounded else place
-    exponent = order if order < -3 or order > 5 or (place > 0 and error_digits) else None
-    text = format(rounded.scaleb(-(exponent or 0)), "f")
-    text = text.rstrip("0").rstrip(".") if trimmed and "." in text else text
-    whole, point, fraction = text.replace("-", "−").partition(".")
-    return Number(whole, point + fraction + (f"({error_digits})" if error_digits else ""), exponent)
+    digits = round(Decimal(value).scaleb(-place))
+    return Number(Decimal(digits).scaleb(place), error_digits, trimmed)
 
 
 def with_interval(value: float, low: float | None, high: float | None) -> tuple[Number, ...]:

@@ -35,7 +35,7 @@ def as_markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) 
     for table in tables:
         lines += ["", f"**{to_markdown(table.caption).strip()}**"]
         for heading, section in table.sections:
-            rows = [["rank", "estimator", *map(to_markdown, table.headings)]]
+            rows = [["rank", table.subject, *map(to_markdown, table.headings)]]
             rows.append(["--:", ":--", *["--:"] * len(table.headings)])
             for line in section:
                 label = to_markdown(line.row["label"]).strip()
@@ -43,6 +43,7 @@ def as_markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) 
                     line.marks
                 )
                 rows.append([line.rank, label, *(to_markdown(str(e)) for e in line.entries)])
+            rows = rows if table.is_ranked else [row[1:] for row in rows]
             lines += [
                 "",
                 f"*{to_markdown(heading).strip()}*",

@@ -2,11 +2,11 @@
 
 import logging
 
-from mcpipe.analysis.accuracy import Row
 from mcpipe.experiment import ReportOptions
 from mcpipe.report import html, latex, plain
-from mcpipe.report.races import by_problem, definition, findings, true_value
+from mcpipe.report.races import findings
 from mcpipe.report.tables import tables
+from mcpipe.report.words import heading, readable, statements
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
@@ -17,29 +17,27 @@ def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
     # Matplotlib takes half a second to import, which stage=run must not pay.
     from mcpipe.report.figures.gallery import pictures
 
-    rows, title = results.summary.to_pylist(), options.title or ""
+    rows = readable(results.summary.to_pylist())
+    title, description = heading(rows, options)
     made = list(tables(rows, options))
     drawn = list(pictures(results, options))
     names = {table.name for table in made} | {p.name for p in drawn} | {p.kind for p in drawn}
     for name in sorted((options.titles.keys() | options.captions.keys()) - names):
         log.warning('report: "%s" has a title or caption, but names no figure or table.', name)
 
-    sentences = findings(rows)
-    paragraphs = [options.description] if options.description else []
-    if len(problems := by_problem(rows)) <= _MOST_SENTENCES:
-        paragraphs += [_statement(problem[0]) for problem in problems]
+    sentences = findings(rows, options)
+    paragraphs = [description] if description else []
     paragraphs += sentences if len(sentences) <= _MOST_SENTENCES else sentences[:1]
+    paragraphs += [f"{name}. {text}" for name, text in statements(rows)]
+    fragments = {table.name: latex.fragment(table) for table in made}
     in_latex = next((kind for kind in ("pdf", "png", "pgf") if kind in options.formats), None)
     included = [(f"figures/{p.name}.{in_latex}", p.caption) for p in drawn if in_latex]
-    texts = {f"tables/{table.name}.tex": latex.fragment(table) for table in made} | {
-        "report.tex": latex.document(title, paragraphs, [table.name for table in made], included),
+    texts = {f"tables/{name}.tex": text for name, text in fragments.items()} | {
+        "report.tex": latex.document(title, paragraphs, fragments, included),
         "summary.md": plain.as_markdown(title, paragraphs, made),
-        "report.html": html.page(results, options, [(p.files["png"], p.caption) for p in drawn]),
+        "report.html": html.page(
+            results, options, made, [(p.files["png"], p.caption) for p in drawn]
+        ),
     }
     figures = {f"figures/{p.name}.{kind}": p.files[kind] for p in drawn for kind in options.formats}
     return figures | {name: text.encode() for name, text in texts.items()}
-
-
-def _statement(row: Row) -> str:
-    truth = f" The true value is {true_value(row)}." if row["exact"] is not None else ""
-    return f"{row['integrand_label']}: {definition(row)}.{truth}"

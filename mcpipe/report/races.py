@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
 from mcpipe.core.grouping import grouped
-from mcpipe.experiment import brief
-from mcpipe.report.numbers import duration, with_interval
+from mcpipe.experiment import ReportOptions
+from mcpipe.report.numbers import duration, measured, with_interval
 
 
 def by_problem(rows: Iterable[Row]) -> list[list[Row]]:
@@ -25,6 +25,26 @@ def ranked(race: list[Row]) -> list[Row]:
     return sorted(race, key=lambda row: (row["rank"] is None, row["rank"], row["status"] != "ok"))
 
 
+def in_order(race: list[Row], by_rank: bool) -> list[Row]:
+    """An estimator's numeric setting, if it is swept, keeps its own order whatever the ranks."""
+    ordered, is_swept = [], False
+    for same in grouped(race, lambda row: row["estimator"]).values():
+        settings = [json.loads(row["settings"]) for row in same]
+        for key in settings[0]:
+            values = [
+                v[0] if isinstance(v := own.get(key), list) and len(v) == 1 else v
+                for own in settings
+            ]
+            if all(type(value) in (int, float) for value in values) and len(set(values)) >= 3:
+                same = [
+                    row for _, row in sorted(zip(values, same, strict=True), key=lambda p: p[0])
+                ]
+                is_swept = True
+                break
+        ordered += same
+    return ranked(race) if by_rank and not is_swept else ordered
+
+
 def effort(row: Row) -> float:
     return row["n"] or row["budget"] or 1 / row["tolerance"]
 
@@ -32,11 +52,6 @@ def effort(row: Row) -> float:
 def main_races(rows: Iterable[Row]) -> list[list[Row]]:
     """For each problem, its race of the largest size and the first seed."""
     return [max(races(problem), key=lambda race: effort(race[0])) for problem in by_problem(rows)]
-
-
-def definition(row: Row) -> str:
-    params = (f"{name} = {brief(value)}" for name, value in json.loads(row["params"]).items())
-    return "; ".join([row["formula"], *params])
 
 
 def true_value(row: Row) -> str:
@@ -57,6 +72,14 @@ def size_of(row: Row) -> str:
     )
 
 
+def size_of_all(race: list[Row]) -> str:
+    """A rule takes as many nodes as suit it, up to n."""
+    is_less = any(
+        r["deterministic"] and (r["node_count"] or r["evaluations"]) != r["n"] for r in race
+    )
+    return size_of(race[0]).replace("n =", "n ≤" if is_less else "n =")
+
+
 def race_titles(rows: list[Row]) -> Callable[[Row], str]:
     """Names a row's race, with the seed and the clock only if these vary."""
     alike = grouped(rows, lambda row: f"{row['integrand_label']}, {size_of(row)}")
@@ -67,9 +90,16 @@ def race_titles(rows: list[Row]) -> Callable[[Row], str]:
 
     def title(row: Row) -> str:
         start = f"{row['integrand_label']}, {size_of(row)}"
-        return ", ".join([start, *(f"{key} {row[key]}" for key in varying[start])])
+        size = size_of_all(alike[start])
+        return ", ".join([row["integrand_label"], size, *(f"{k} {row[k]}" for k in varying[start])])
 
     return title
+
+
+def is_rounding(row: Row) -> bool:
+    """Whether its error is no more than a long sum's rounding, or the true value's own error."""
+    allowed = 1e-12 * abs(row["mean"] or 0) + (row["exact_error"] or 0)
+    return row["rmse"] is not None and row["rmse"] <= allowed
 
 
 def _least_error(race: list[Row]) -> Row | None:
@@ -81,17 +111,23 @@ def _least_error(race: list[Row]) -> Row | None:
     return min([*rules, *leaders], key=lambda row: row["rmse"])
 
 
-def finding(race: list[Row]) -> str:
-    """Who wins, by what factor, and how sure that is."""
+def finding(race: list[Row]) -> str | None:
+    """Who wins, by what factor, and how sure that is. Without a contest there is nothing to say."""
     leaders = [row for row in ranked(race) if row["rank"]]
-    where = f"{race[0]['integrand_label']} at {size_of(race[0])}"
-    if closest := _least_error(race):
-        return f"On {where}, {closest['label']} has the least error: {closest['rmse']:.2g}."
+    where = f"{race[0]['integrand_label']} at {size_of_all(race)}"
+    if len(race) > 1 and (closest := _least_error(race)):
+        if exact := [row["label"] for row in race if row["deterministic"] and is_rounding(row)]:
+            return f"On {where}, the error is mere rounding with {'; '.join(exact)}."
+        error = measured(closest["rmse"], digits=2)
+        return f"On {where}, {closest['label']} has the least error: {error}."
     if not leaders:
-        return f"On {where}, no estimator has a variance that can be trusted, so none is ranked."
+        is_doubted = any(row["warnings"] and not row["deterministic"] for row in race)
+        return (
+            f"On {where}, no estimator has a variance that can be trusted." if is_doubted else None
+        )
     best, ratio = leaders[0], leaders[0]["relative_efficiency"]
     if len(leaders) == 1 and ratio in (None, 1):
-        return f"On {where}, {best['label']} is the only ranked estimator."
+        return None
     sentence = f"On {where}, {best['label']} {'seems' if best['tied'] else 'is'} the most efficient"
     if best["sd"] == 0:
         sentence += ": it has zero variance"
@@ -107,9 +143,15 @@ def finding(race: list[Row]) -> str:
     return f"{sentence}."
 
 
-def findings(rows: list[Row]) -> list[str]:
-    """The headline first. With several problems it is a tally, and each one's finding follows."""
+def findings(rows: list[Row], options: ReportOptions) -> list[str]:
+    """The headline first. With several problems it is a tally, and each one's finding follows.
+
+    A report that shows no efficiency is about something else, and gets no ranking for a headline.
+    """
     mains = main_races(rows)
+    if not _is_about_efficiency(options):
+        mains = [race for race in mains if _least_error(race)]
+    each = [sentence for race in mains if (sentence := finding(race))]
     contests = [race for race in mains if any(row["rank"] == 2 for row in race)]
     winners = Counter(row["label"] for race in contests for row in race if row["rank"] == 1)
     merit = "is the most efficient"
@@ -117,10 +159,16 @@ def findings(rows: list[Row]) -> list[str]:
         winners = Counter(row["label"] for row in map(_least_error, mains) if row)
         merit = "has the least error"
     if len(mains) == 1 or not winners:
-        return [finding(race) for race in mains]
+        return each
     (label, wins), *others = winners.most_common(3)
     tally = f"{label} {merit} on {wins} of the {len(mains)} problems"
     tally += "".join(f", {other} on {count}" for other, count in others)
     if ties := sum(any(row["tied"] for row in race) for race in mains):
         tally += f". On {ties} of them the leaders cannot be told apart"
-    return [f"{tally}.", *map(finding, mains)]
+    return [f"{tally}.", *each]
+
+
+def _is_about_efficiency(options: ReportOptions) -> bool:
+    columns = (table.columns or options.columns or ("efficiency",) for table in options.tables)
+    is_drawn = any(figure.kind in ("auto", "efficiency", "tradeoff") for figure in options.figures)
+    return is_drawn or any("efficiency" in name for names in columns for name in names)

@@ -2,20 +2,30 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
 from mcpipe.core.grouping import grouped
 from mcpipe.experiment import Exhibit, ReportOptions
-from mcpipe.report.notes import gist, remarks
-from mcpipe.report.numbers import Number, measured, with_interval
-from mcpipe.report.races import race_titles, ranked
+from mcpipe.report.notes import THEORY_AS_BASELINE, caveats, gist, uses_theory
+from mcpipe.report.numbers import Number, alike, at_place, last_place, measured, with_interval
+from mcpipe.report.races import in_order, race_titles
 from mcpipe.store.schemas import HEADINGS
 
-RANKING = ("mean", "variance", "seconds", "relative_efficiency", "coverage")
-RULES = ("evaluations", "mean", "bias", "seconds")
-INTERVAL = "interval"
+RANKING = ("mean", "ci_low", "ci_high", "variance", "seconds", "relative_efficiency", "coverage")
+RULES = ("node_count", "evaluations", "mean", "bias", "seconds")
+#: A ratio's interval follows it in every table.
+RATIO = ("relative_efficiency", "relative_efficiency_low", "relative_efficiency_high")
+_ENDS = ("ci_low", "ci_high")
+_BY_LEVEL = {
+    "level_means": "mean",
+    "level_variances": "variance of a draw",
+    "level_costs": "cost of a draw",
+    "level_draws": "draws",
+}
 Entry = Number | str
 
 
@@ -24,51 +34,73 @@ class Line:
     row: Row
     entries: list[Entry]
     #: The letters of the notes that apply.
-    marks: str
-
-    @property
-    def rank(self) -> str:
-        return (
-            "" if self.row["rank"] is None else f"{self.row['rank']}{'=' * bool(self.row['tied'])}"
-        )
+    marks: str = ""
+    rank: str = ""
 
     @property
     def best(self) -> bool:
-        return self.row["rank"] == 1
+        return self.rank.rstrip("=") == "1"
 
 
 @dataclass(frozen=True)
 class Table:
+    """`subject` is the heading over the lines' labels."""
+
     name: str
     caption: str
     columns: list[str]
     headings: list[str]
     sections: list[tuple[str, list[Line]]]
     notes: dict[str, str]
+    subject: str = "estimator"
 
     @property
     def lines(self) -> list[Line]:
         return [line for _, lines in self.sections for line in lines]
 
+    def without(self, *columns: str) -> "Table":
+        def kept(items: list[Any]) -> list[Any]:
+            return [item for item, c in zip(items, self.columns, strict=True) if c not in columns]
+
+        sections = [
+            (title, [replace(line, entries=kept(line.entries)) for line in lines])
+            for title, lines in self.sections
+        ]
+        return replace(
+            self, columns=kept(self.columns), headings=kept(self.headings), sections=sections
+        )
+
+    @property
+    def is_ranked(self) -> bool:
+        return any(line.rank for line in self.lines)
+
     @property
     def legend(self) -> str:
-        text = "In brackets, the Monte Carlo standard error of the last digits."
-        return text + " Ranks with = cannot be told apart from the first." * any(
-            line.row["tied"] for line in self.lines
-        )
+        entries = (entry for line in self.lines for entry in line.entries)
+        has_errors = any(isinstance(entry, Number) and entry.error for entry in entries)
+        sentences = {
+            "In brackets, the Monte Carlo standard error of the last digits.": has_errors,
+            "Ranks with = cannot be told apart from the first.": any(
+                "=" in line.rank for line in self.lines
+            ),
+            THEORY_AS_BASELINE: RATIO[0] in self.columns
+            and uses_theory([line.row for line in self.lines]),
+        }
+        return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
 def entry(row: Row, column: str) -> Entry:
-    if column in ("relative_efficiency", INTERVAL):
-        if (ratio := row["relative_efficiency"]) is None:
-            return ""
-        value, *ends = with_interval(
-            ratio, row["relative_efficiency_low"], row["relative_efficiency_high"]
-        )
-        return value if column != INTERVAL else f"[{ends[0]}, {ends[1]}]" if ends else ""
     value, error = row[column], row.get(f"{column}_mcse")
     if value is None or isinstance(value, str):
         return value or ""
+    if column in RATIO:
+        low, high = (row[key] for key in RATIO[1:])
+        three: list[Entry] = [*with_interval(row[RATIO[0]], low, high), "", ""]
+        return three[RATIO.index(column)]
+    if column in _ENDS:
+        # An interval of no width is either exact, or from a run that saw nothing.
+        error = row["mean_mcse"]
+        return at_place(value, last_place(row["mean"], error, 0)) if error else ""
     if isinstance(value, list):
         numbers = [measured(v, e) for v, e in zip(value, error or [None] * len(value), strict=True)]
         return (
@@ -77,20 +109,38 @@ def entry(row: Row, column: str) -> Entry:
             else ", ".join(map(str, numbers[:4])) + ", …" * (len(numbers) > 4)
         )
     if isinstance(value, int) or (column == "evaluations" and not error):
-        return Number(f"{value:,.0f}")
+        return Number(Decimal(round(value)), is_count=True)
+    if column == "variance_reduction":
+        value, error = 100 * value, error and 100 * error
     digits = (
         10 if column in ("mean", "exact") else 2 if column in ("bias", "rmse", "tail_index") else 4
     )
     return measured(value, error, digits)
 
 
-def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
-    columns = [c for w in wanted for c in ([w, INTERVAL] if w == "relative_efficiency" else [w])]
-    columns = [column for column in columns if any(entry(row, column) for row in rows)]
-    names = HEADINGS | {INTERVAL: f"its {100 * rows[0]['level']:g}% CI"}
+def _headings(rows: list[Row]) -> dict[str, str]:
+    level = f"{100 * rows[0]['level']:g}%"
+    names = HEADINGS | {"variance_reduction": "reduction (%)"}
+    for low, high in (_ENDS, RATIO[1:]):
+        names |= {low: f"{level} from", high: "to"}
     if "cost" in (clocks := {row["clock"] for row in rows}):
         names["seconds"] = "cost" if len(clocks) == 1 else "time (s) or cost"
-    names |= {"bias": "error"} if all(row["deterministic"] for row in rows) else {}
+    if any((row["r_squared"] or 0) < 0 for row in rows):
+        # A coefficient that is given, and not fitted, can add variance.
+        names["r_squared"] = "var. reduction"
+    return names | ({"bias": "error"} if all(row["deterministic"] for row in rows) else {})
+
+
+def is_ranking(columns: Sequence[str]) -> bool:
+    return bool({"efficiency", RATIO[0]} & set(columns))
+
+
+def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
+    """It has ranks only if it shows the efficiency that they follow."""
+    asked = dict.fromkeys(c for each in wanted for c in (RATIO if each == RATIO[0] else [each]))
+    cells = {column: alike([entry(row, column) for row in rows]) for column in asked}
+    columns = [column for column, own in cells.items() if any(own)]
+    places, names = {id(row): i for i, row in enumerate(rows)}, _headings(rows)
     letters: dict[str, str] = {}
     notes: dict[str, str] = {}
 
@@ -100,13 +150,37 @@ def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) 
         notes.setdefault(letter, remark)
         return letter
 
-    def line(row: Row) -> Line:
-        marks = ",".join(mark(row, remark) for remark in remarks(row))
-        return Line(row, [entry(row, column) for column in columns], marks)
+    def lines(race: list[Row]) -> Iterator[Line]:
+        by_rank = is_ranking(columns) and len(race) > 1
+        for row in in_order(race, by_rank):
+            marks = ",".join(mark(row, remark) for remark in caveats(row))
+            rank = f"{row['rank']}{'=' * bool(row['tied'])}" if by_rank and row["rank"] else ""
+            yield Line(row, [cells[column][places[id(row)]] for column in columns], marks, rank)
 
     title = race_titles(rows)
-    sections = [(title(race[0]), [line(row) for row in ranked(race)]) for race in races(rows)]
+    sections = [(title(race[0]), list(lines(race))) for race in races(rows)]
     return Table(name, caption, columns, [names[column] for column in columns], sections, notes)
+
+
+def _by_level(name: str, rows: list[Row]) -> Table:
+    title, count = race_titles(rows), 0
+
+    def number(key: str, value: float) -> Number:
+        return (
+            Number(Decimal(round(value)), is_count=True)
+            if key == "level_draws"
+            else at_place(value, last_place(value, None, 3))
+        )
+
+    cells = [alike([number(key, v) for row in rows for v in row[key]]) for key in _BY_LEVEL]
+    sections = []
+    for row in rows:
+        numbered = enumerate(row["level_values"], start=count)
+        lines = [Line(row | {"label": f"{v:g}"}, [own[i] for own in cells]) for i, v in numbered]
+        sections.append((f"{row['label']} on {title(row)}", lines))
+        count += len(lines)
+    caption = "The terms of the multilevel sum. Costs are in evaluations of the finest level."
+    return Table(name, caption, list(_BY_LEVEL), list(_BY_LEVEL.values()), sections, {}, "level")
 
 
 def slug(text: str) -> str:
@@ -148,27 +222,30 @@ def tables(rows: list[Row], options: ReportOptions) -> Iterator[Table]:
             name = exhibit.name or names.new(
                 "rules" if are_rules else "summary", integrand * several
             )
-            columns = exhibit.columns or (RULES if are_rules else options.columns or _ranking(part))
-            caption = exhibit.caption or options.captions.get(name) or _caption(part, are_rules)
+            columns = exhibit.columns or (RULES if are_rules else options.columns or ranking(part))
+            caption = exhibit.caption or options.captions.get(name) or _caption(part, columns)
             title = exhibit.title or options.titles.get(name)
             yield make_table(name, f"{title}. {caption}" if title else caption, part, columns)
+        if split and (levelled := [row for row in chosen if row["level_values"]]):
+            yield _by_level(names.new("levels"), levelled)
 
 
-def _ranking(rows: list[Row]) -> list[str]:
+def ranking(rows: list[Row]) -> list[str]:
     """Without a baseline to divide by, the efficiency itself is shown."""
+    if len({row["label"] for row in rows}) == 1:
+        return [column for column in RANKING if column != RATIO[0]]
     has_ratio = any(row["relative_efficiency"] is not None for row in rows)
     columns = [c if has_ratio or c != "relative_efficiency" else "efficiency" for c in RANKING]
     return columns if all(row["n"] for row in rows) else ["evaluations", *columns]
 
 
-def _caption(rows: list[Row], are_rules: bool) -> str:
+def _caption(rows: list[Row], columns: Sequence[str]) -> str:
     titles = list(dict.fromkeys(row["integrand_title"] for row in rows))
     where = f" on {titles[0]}" if len(titles) == 1 else ""
-    if are_rules:
+    if all(row["deterministic"] for row in rows):
         return f"Deterministic rules{where}."
     baseline = next((f", relative to {row['baseline']}" for row in rows if row["baseline"]), "")
     replicates = max(row["replicates"] for row in rows)
-    return (
-        f"Estimators{where}, ranked by efficiency, 1 / (variance × time){baseline}. "
-        f"{replicates:,} replicate{'s' * (replicates != 1)} each."
-    )
+    ranks = f", ranked by efficiency, 1 / (variance × time){baseline}" * is_ranking(columns)
+    runs = f"{replicates:,} replicate{'s' * (replicates != 1)}"
+    return f"Estimates{' of ' + titles[0] if where else ''}{ranks}. Each is from {runs}."

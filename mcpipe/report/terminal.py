@@ -1,24 +1,25 @@
 """What the command prints. Tables fit 80 columns."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.cells import cell_len, chop_cells
 
-from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
-from mcpipe.experiment import Experiment
+from mcpipe.experiment import Experiment, ReportOptions
 from mcpipe.report.markup import printable, to_text
 from mcpipe.report.notes import notes
-from mcpipe.report.numbers import Number, duration, measured
-from mcpipe.report.races import findings, main_races, race_titles, ranked, size_of
-from mcpipe.report.tables import INTERVAL, Line, entry
+from mcpipe.report.numbers import Number, duration
+from mcpipe.report.races import findings, main_races, size_of
+from mcpipe.report.tables import RATIO, Table, make_table, ranking
+from mcpipe.report.words import readable
 from mcpipe.store.results import Results
 from mcpipe.store.upkeep import StoredCell
 
 WIDTH = 80
 _MOST_ROWS = 60
 _MOST_NOTES = 12
+_LEAST_LABEL = 16
 
 
 def _grid(rows: Sequence[Sequence[str] | str], left: int) -> list[str]:
@@ -44,48 +45,64 @@ def _grid(rows: Sequence[Sequence[str] | str], left: int) -> list[str]:
     return lines
 
 
-def _cells(row: Row) -> list[str]:
-    def typed(column: str) -> str:
-        return e.typed if isinstance(e := entry(row, column), Number) else e
-
-    label = to_text(row["label"]) + " !" * bool(row["warnings"] or row["failures"])
-    if row["status"] != "ok":
-        return ["", label, row["status"], "", "", ""]
-    time = (
-        measured(row["seconds"], digits=3).typed
-        if row["clock"] == "cost"
-        else duration(row["seconds"])
-    )
-    if row["deterministic"]:
-        error = "" if row["bias"] is None else f"error {row['bias']:.1e}"
-        return ["", label, typed("mean"), "", time, error]
-    low, ratio = row["relative_efficiency_low"], typed("relative_efficiency")
-    if typed(INTERVAL):
-        span = f"{ratio} {typed(INTERVAL)}"
-        ratio = span if 1e-3 < low < 1e4 else f"{row['relative_efficiency']:.1e}"
-    variance = (
-        "" if row["variance"] is None else f"{row['variance']:.2e}" if row["variance"] else "0"
-    )
-    return [Line(row, [], "").rank, label, typed("mean"), variance, time, ratio]
+def _columns(table: Table) -> list[list[str]]:
+    """Give each column as its heading and its cells. The two ends of an interval share one."""
+    found: list[list[str]] = []
+    for i, (column, name) in enumerate(zip(table.columns, table.headings, strict=True)):
+        cells = [e.typed if isinstance(e := line.entries[i], Number) else e for line in table.lines]
+        if column == "seconds" and name == "time (s)":
+            name = "time"
+            cells = [
+                duration(line.row[column]) if own else ""
+                for line, own in zip(table.lines, cells, strict=True)
+            ]
+        if name == "to" and found and found[-1][0].endswith("from"):
+            name, *lows = found.pop()
+            name = name.replace("from", "interval")
+            cells = [low and f"[{low}, {high}]" for low, high in zip(lows, cells, strict=True)]
+        found.append([name, *cells])
+    return found
 
 
-def as_text(results: Results) -> str:
-    rows = results.summary.to_pylist()
-    shown, title = races(rows) if len(rows) <= _MOST_ROWS else main_races(rows), race_titles(rows)
-    unit = "cost" if all(row["clock"] == "cost" for row in rows) else "time"
-    table: list[Sequence[str] | str] = [
-        ["", "estimator", "estimate", "variance", unit, "rel. efficiency"]
+def _blocks(table: Table) -> Iterator[list[str]]:
+    """Columns that do not fit beside the labels go on in a further block."""
+    labels = [
+        to_text(line.row["label"])
+        + (f" ({line.row['status']})" if line.row["status"] != "ok" else " !" * bool(line.marks))
+        for line in table.lines
     ]
-    count = 0
-    for race in shown:
-        if listed := ranked(race)[: _MOST_ROWS - count]:
-            exact = race[0]["exact"]
-            truth = "" if exact is None else f" (true value {exact:.7g})"
-            table += [to_text(title(race[0])) + truth, *map(_cells, listed)]
-            count += len(listed)
-    lines = _grid(table, left=1)
-    if count < len(rows):
-        lines.append(f"... and {len(rows) - count:,} more cells in summary.csv.")
+    room = WIDTH - 4 - min(max(map(cell_len, labels)), _LEAST_LABEL)
+    blocks: list[list[list[str]]] = [[]]
+    for column in _columns(table):
+        if blocks[-1] and sum(2 + max(map(cell_len, own)) for own in (*blocks[-1], column)) > room:
+            blocks.append([])
+        blocks[-1].append(column)
+    for block in blocks:
+        grid: list[Sequence[str] | str] = [["", "estimator", *(column[0] for column in block)]]
+        count = 0
+        for title, lines in table.sections:
+            exact = lines[0].row["exact"]
+            grid.append(to_text(title) + ("" if exact is None else f" (true value {exact:.7g})"))
+            for line in lines:
+                grid.append([line.rank, labels[count], *(column[count + 1] for column in block)])
+                count += 1
+        yield _grid(grid, left=1)
+
+
+def as_text(results: Results, options: ReportOptions) -> str:
+    rows = readable(results.summary.to_pylist())
+    chosen = races(rows) if len(rows) <= _MOST_ROWS else main_races(rows)
+    shown = [row for race in chosen for row in race][:_MOST_ROWS]
+    usual = [column for column in ranking(shown) if column != "coverage"]
+    usual += ["bias"] * any(row["deterministic"] for row in shown)
+    table = make_table("", "", shown, options.columns or usual)
+    if not options.columns:
+        # The finding gives the interval of the ratio that matters most.
+        table = table.without(*RATIO[1:])
+        table = table.without("variance") if len(list(_blocks(table))) > 1 else table
+    lines = [line for block in _blocks(table) for line in ("", *block)][1:]
+    if len(shown) < len(rows):
+        lines.append(f"... and {len(rows) - len(shown):,} more cells in summary.csv.")
     remarked = notes(rows)
     for note in remarked[:_MOST_NOTES]:
         names, first, *frames = note.split("\n")
@@ -101,16 +118,22 @@ def as_text(results: Results) -> str:
         lines += [f"  {frame}" for frame in frames]
     if len(remarked) > _MOST_NOTES:
         lines.append(f"... and {len(remarked) - _MOST_NOTES:,} more notes in summary.csv.")
-    return "\n".join([*lines, "", *textwrap.wrap(to_text(findings(rows)[0]), WIDTH)])
+    for headline in findings(rows, options)[:1]:
+        lines += ["", *textwrap.wrap(to_text(headline), WIDTH)]
+    return "\n".join(lines)
 
 
-def show_results(results: Results, experiment: Experiment) -> None:
+def show_table(experiment: Experiment, results: Results) -> None:
+    print(as_text(results, experiment.report), flush=True)
+
+
+def show_files(experiment: Experiment) -> None:
     made = (
         "summary.csv, summary.parquet"
         if experiment.stage == "run"
         else "report.html, report.tex, figures/, tables/"
     )
-    print(f"{as_text(results)}\n\nIn {printable(str(experiment.folder))}:\n  {made}")
+    print(f"\nIn {printable(str(experiment.folder))}:\n  {made}", flush=True)
 
 
 def show_plan(

@@ -3,4 +3,5 @@
 FIGURES = (
     *("efficiency", "tradeoff", "variance", "error", "error_time", "coverage", "intervals"),
     *("spread", "sweep", "heatmap", "running", "control", "proposal"),
+    *("integrand", "nodes", "levels"),
 )

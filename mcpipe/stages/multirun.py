@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from mcpipe.config.checks.labels import labelled
@@ -14,6 +15,7 @@ from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.report.progress import speaking
+from mcpipe.report.terminal import show_table
 from mcpipe.stages import pipeline
 from mcpipe.stages.mailbox import Mailbox, watched
 from mcpipe.stages.planning import Unfinished
@@ -103,7 +105,7 @@ class Sweep:
             if experiment.stage == "plan":
                 pipeline.forecast(experiment)
             elif experiment.stage == "report":
-                self._report(experiment, pipeline.report, show)
+                self._report(experiment, partial(pipeline.report, preview=show_table), show)
             else:
                 sampled += same
         with speaking(lambda: f"{len(self._outcomes):,} of {len(sampled):,} jobs done"):
@@ -159,7 +161,9 @@ class Sweep:
                 memory.absorb(found[1])
 
         def finish(experiment: Experiment) -> Results:
-            return pipeline.finish(experiment, Cells(Store(experiment.output), memory), unfinished)
+            return pipeline.finish(
+                experiment, Cells(Store(experiment.output), memory), unfinished, show_table
+            )
 
         self._report(joined([each.experiment for each in ran]), finish, show)
 

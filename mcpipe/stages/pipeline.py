@@ -1,6 +1,7 @@
 """The pipeline: plan, run, summarise, report."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from mcpipe.experiment import Experiment
 from mcpipe.report.plain import as_csv
@@ -16,6 +17,9 @@ from mcpipe.store.cells import Store
 from mcpipe.store.folders import publish
 from mcpipe.store.keeping import Cells
 from mcpipe.store.results import Results
+
+#: Is given the results before the figures are drawn, which takes a while.
+Preview = Callable[[Experiment, Results], None]
 
 
 def plan(experiment: Experiment) -> Plan:
@@ -40,24 +44,28 @@ def run(plan: Plan) -> Unfinished:
         return sampling.sample(plan, advance)
 
 
-def finish(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Results:
+def finish(
+    experiment: Experiment, store: Cells, unfinished: Unfinished, preview: Preview
+) -> Results:
     """Summarise and report. The folder gets the new tables and their report together."""
     results = gather(experiment, store, unfinished)
+    preview(experiment, results)
     texts = {"config.yaml": results.config.encode(), "summary.csv": as_csv(results.summary)}
     made = None if experiment.stage == "run" else report_files(results, experiment.report)
     publish(experiment.folder, {**results.files, **texts}, made)
     return results
 
 
-def report(experiment: Experiment) -> Results:
+def report(experiment: Experiment, preview: Preview) -> Results:
     """Report from the folder's tables alone, so that it also works on another machine."""
     results = Results.read(experiment.folder)
+    preview(experiment, results)
     publish(experiment.folder, {}, report_files(results, experiment.report))
     return results
 
 
-def execute(experiment: Experiment) -> Results:
+def execute(experiment: Experiment, preview: Preview = lambda *_: None) -> Results:
     if experiment.stage == "report":
-        return report(experiment)
+        return report(experiment, preview)
     work = plan(experiment)
-    return finish(experiment, work.store, run(work))
+    return finish(experiment, work.store, run(work), preview)

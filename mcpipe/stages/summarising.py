@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import yaml
 
@@ -10,6 +11,7 @@ from mcpipe.analysis.evidence import Evidence
 from mcpipe.analysis.summary import summarise
 from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.notes import Note
+from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.experiment import Cell, Experiment, Fixed
 from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.planning import Unfinished
@@ -52,6 +54,9 @@ def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Resu
             # The stored ones may have been renamed since.
             facts["controls"] = [*names, *(facts.get("controls") or ())[len(names) :]]
         columns = replicates.to_arrays(copied(cell, parts), cell.replicates, cell.clock)
+        if isinstance(rule := cell.method.recipe, Rule) and isinstance(cell.size, Fixed):
+            with np.errstate(all="ignore"):
+                row |= rule.layout(cell.size.n)
         return Evidence(row, columns, facts)
 
     rows = summarise(map(evidence, experiment.cells), experiment.baseline)
@@ -114,10 +119,23 @@ def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, An
         "clock": cell.clock,
         "deterministic": cell.deterministic,
         "formula": problem.formula,
+        "typeset": problem.words.typeset,
+        "integrand_description": problem.words.description,
+        "definitions": _definitions(cell),
         "integrand_label": problem.label,
         "integrand_title": problem.title,
         "estimator_title": cell.method.title,
     }
+
+
+def _definitions(cell: Cell) -> list[str]:
+    """Define the integrand's offers that this cell uses."""
+    if (recipe := cell.method.recipe) is None:
+        return []
+    used = [f"proposal {cell.method.settings.get('proposal')}", *(k for k, _ in recipe.stand_ins())]
+    used += [f"control {name}" for name in recipe.control_names]
+    offers = cell.problem.words.offers
+    return [offers[name] for name in dict.fromkeys(used) if name in offers]
 
 
 def as_yaml(config: Mapping[str, Any]) -> str:

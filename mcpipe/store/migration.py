@@ -8,7 +8,7 @@ import pyarrow as pa
 from mcpipe.errors import InputError
 
 #: Raise it with any new column, and list that below. Released columns keep their names and types.
-FORMAT = 6
+FORMAT = 7
 #: By format, the columns that it added, each with the value that older rows have in it. Where the
 #: summary has had a column of that name for longer, its own stays.
 _ADDED: dict[int, dict[str, object]] = {
@@ -21,6 +21,12 @@ _ADDED: dict[int, dict[str, object]] = {
         ("level_values", "level_means", "level_variances", "level_costs", "level_draws")
     ),
     6: {"numpy": None},
+    7: dict.fromkeys(
+        (
+            *("ci_low", "ci_high", "node_count", "nodes", "typeset", "integrand_description"),
+            *("draw_rate_limit_mcse", "budget_variance_limit_mcse", "definitions"),
+        )
+    ),
 }
 
 

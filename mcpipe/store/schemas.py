@@ -68,7 +68,7 @@ _SUMMARY_COLUMNS = [
     _measured("budget_variance", "c × var.", "budget × variance"),
     _measured("waste", "waste", "share of draws wasted", scaled=False),
     _measured("ess", "ESS", "effective sample size"),
-    _measured("r_squared", "R²", "R²", scaled=False),
+    _measured("r_squared", "R²", "share of the variance removed", scaled=False),
     SummaryColumn("draw_rate_limit", "1 / E[τ]"),
     SummaryColumn("budget_variance_limit", "E[τ] Var(X)"),
     SummaryColumn("tail_index", "tail index", "Pareto tail index", scaled=False),
@@ -90,6 +90,13 @@ _SUMMARY_COLUMNS = [
     SummaryColumn("deterministic", kind=FLAG),
     SummaryColumn("error_estimate", "est. error", "the rule's estimate of its error"),
     *_plain(REALS, BY_LEVEL),
+    SummaryColumn("ci_low", "from"),
+    SummaryColumn("ci_high", "to"),
+    SummaryColumn("node_count", "nodes", "nodes", kind=WHOLE),
+    SummaryColumn("nodes", "at", kind=REALS),
+    *_plain(REAL, "draw_rate_limit_mcse budget_variance_limit_mcse"),
+    *_plain(TEXT, "typeset integrand_description"),
+    SummaryColumn("definitions", kind=TEXTS),
 ]
 #: By name, the columns that a figure can plot, and the headings of those that a table can show.
 PLOTTABLE = {column.name: column for column in _SUMMARY_COLUMNS if column.axis}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from contract import IN_LEVELS
 from matplotlib.text import Text
 from rich.cells import cell_len
 from support import AWKWARD_NAMES, command, compiled, needs_latex, run, write
@@ -80,7 +81,7 @@ def test_the_latex_report_compiles_with_long_tables_and_notes(awkward):
     assert "Overfull" not in log
     fragment = next(Path(folder, "tables").glob("summary-a*.tex")).read_text()
     assert r"\begin{longtable}" in fragment
-    assert r"\bfseries\boldmath antithetic" in fragment
+    assert r"\textbf{antithetic}" in fragment
 
 
 @needs_latex
@@ -190,16 +191,25 @@ def test_no_text_leaves_the_page_or_collides(estimators, integrands, style, monk
 def test_every_kind_of_figure_is_drawn_and_fonts_are_embedded():
     own = {
         "control_variates": {},
+        "gauss": {},
+        "multilevel": {},
         "importance": {"proposal": "f4"},
         "stratified": {"strata": [2, 3, 4]},
     }
     folder = run(
-        {"integrand": "gauss_1_3", "estimators": own, "n": [100, 400], "replicates": 20},
+        {
+            "integrands": {"gauss_1_3": {}, "path": IN_LEVELS},
+            "estimators": own,
+            "n": [100, 400],
+            "replicates": 20,
+        },
         stage="all",
         report={"figures": list(FIGURES)},
     ).folder
     assert (
-        {path.stem for path in folder.glob("figures/*.pdf")} == set(FIGURES) == set(gallery.KINDS)
+        {path.stem.split("-")[0] for path in folder.glob("figures/*.pdf")}
+        == set(FIGURES)
+        == set(gallery.KINDS)
     )
     assert b"/FontFile2" in (folder / "figures/efficiency.pdf").read_bytes()
 

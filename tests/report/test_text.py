@@ -1,6 +1,7 @@
 import csv
 import html
 import io
+import re
 from pathlib import Path
 
 import pyarrow as pa
@@ -33,15 +34,16 @@ LABELS = st.text(max_size=20) | PIECES | PIECES.map(lambda inner: f"a ${inner}$ 
 @given(LABELS)
 def test_any_label_survives_html(label):
     markup = to_html(label)
-    for tag in ("i", "sub", "sup"):
-        markup = markup.replace(f"<{tag}>", "").replace(f"</{tag}>", "")
+    markup = re.sub(
+        r"</?m(ath|i|n|o|row|text|frac|sqrt|sub|sup|subsup|over)( [a-z]+=\"[a-z]+\")?>", "", markup
+    )
     assert "<" not in markup
     assert "$" in label or html.unescape(markup) == printable(label)
 
 
 @given(LABELS.filter(lambda label: "\x00" not in label))
 def test_any_label_survives_csv(label):
-    text = as_csv(pa.table({"label": [label], "mean": [-1.5]})).decode()
+    text = as_csv(pa.table({"label": [label], "mean": [-1.5]})).decode("utf-8-sig")
     _, (cell, mean) = csv.reader(io.StringIO(text, newline=""))
     assert cell in (label, f"'{label}")
     assert not cell.lstrip().startswith(("=", "+", "-", "@"))
@@ -93,7 +95,7 @@ def test_mathematics_is_parsed_or_shown_as_typed(label, latex, text):
         (0.1393832, 1.4e-4, "0.13938(14)"),
         (3.7598e-6, 1.7e-7, "3.76(17)×10⁻⁶"),
         (-0.99996, 0.002, "−1.000(2)"),
-        (12345.0, 400.0, "1.23(4)×10⁴"),
+        (12345.0, 400.0, "12300(400)"),
         (4.907e-198, 3e-200, "4.91(3)×10⁻¹⁹⁸"),
         (0.0, 0.0, "0"),
         (40.0, 0.0, "40"),

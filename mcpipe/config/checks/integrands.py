@@ -14,7 +14,7 @@ from mcpipe.config.checks.bodies import BODIES, read_exact, read_function, read_
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.levels import COARSER, built_levels, read_levels, with_finest
 from mcpipe.config.checks.proposals import read_proposal
-from mcpipe.config.checks.statements import statement
+from mcpipe.config.checks.statements import statement, words
 from mcpipe.config.checks.variables import read_variables
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
@@ -230,7 +230,9 @@ def _problem(
     for i, quantity in enumerate([each.name for each in integrand.quantities] or [None]):
         label = ": ".join(filter(None, [entry.get("label", name), quantity]))
         text, value = statement(entry, quantity), exact.get(i)
-        problems.append(Problem(name, label, label, shown, text, integrand, value, (), event, i))
+        problems.append(
+            Problem(name, label, label, shown, text, integrand, value, (), event, i, words(entry))
+        )
     return [(problem, hints) for problem in problems]
 
 

@@ -81,6 +81,10 @@ def read_report(data: Any, description: str | None, place: Place) -> ReportOptio
     return ReportOptions(description=description, **options)
 
 
+def read_figure(item: Any, place: Place) -> Exhibit:
+    return _exhibit(item, _FIGURE, place)
+
+
 def _exhibit(item: Any, schema: Mapping[str, Converter], place: Place) -> Exhibit:
     is_figure = schema is _FIGURE
     item = item if isinstance(item, Mapping) else {"kind": item}

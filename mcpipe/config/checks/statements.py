@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcpipe.config.checks.variables import by_name
+from mcpipe.experiment import Words, brief
+from mcpipe.integrands.formulas.typesetting import to_tex
+from mcpipe.report.mathematics import parse_mathematics
 
 
 def shown(value: Any) -> str:
@@ -27,8 +30,7 @@ def statement(entry: Mapping[str, Any], quantity: str | None) -> str:
         return (
             f"{quantity}, of the means of {simulation}" if quantity else f"the mean of {simulation}"
         )
-    over, dims = by_name(entry["over"]), entry.get("dim", {})
-    dims = dims if isinstance(dims, Mapping) else dict.fromkeys(over, dims)
+    over = by_name(entry["over"])
     intervals = [name for name, domain in over.items() if shown(domain).startswith("[")]
 
     def integral(f: Any, form: str = "{}") -> str:
@@ -46,13 +48,63 @@ def statement(entry: Mapping[str, Any], quantity: str | None) -> str:
         body = f"{quantity}, for {' and '.join(f'{k} = {integral(outputs[k])}' for k in used)}"
     else:
         body = f"{quantity}, of {integral(outputs)}"
+    return f"{body}, where {'; '.join(_clauses(entry, over))}"
+
+
+def _clauses(entry: Mapping[str, Any], over: Mapping[str, Any]) -> list[str]:
+    dims = entry.get("dim", {})
+    dims = dims if isinstance(dims, Mapping) else dict.fromkeys(over, dims)
     clauses = [
-        f"{name} {'in' if name in intervals else '~'} {shown(domain)}"
+        f"{name} {'in' if shown(domain).startswith('[') else '~'} {shown(domain)}"
         + (f" in each of {dims[name]} coordinates" if name in dims else "")
         for name, domain in over.items()
     ]
-    clauses += [f"{name} = {formula}" for name, formula in entry.get("let", {}).items()]
-    return f"{body}, where {'; '.join(clauses)}"
+    return clauses + [f"{name} = {formula}" for name, formula in entry.get("let", {}).items()]
+
+
+def words(entry: Mapping[str, Any]) -> Words:
+    offers = {}
+    for name, control in entry.get("controls", {}).items():
+        own = control if isinstance(control, Mapping) and "call" not in control else {"f": control}
+        what = _typeset(own["f"]) if "f" in own else "an output of the simulation"
+        known = [f", with {key} {_typeset(own[key])}" for key in ("mean", "integral") if key in own]
+        offers[f"control {name}"] = f"The control {name} is {what}{''.join(known)}."
+    for name, proposal in entry.get("proposals", {}).items():
+        offers[f"proposal {name}"] = f"The proposal {name} is {brief(as_data(proposal))}."
+    for key, kind in (("conditional", "conditional form"), ("region", "region")):
+        if isinstance(form := entry.get(key), Mapping) and "f" in form:
+            integral = _typeset_integral(form) if key == "region" else None
+            laws = f", where {'; '.join(_clauses(form, by_name(form['over'])))}" if integral else ""
+            offers[kind] = f"The {kind} gives {integral or _typeset(form['f'])}{laws}."
+    return Words(_typeset_integral(entry), entry.get("description"), offers)
+
+
+def _typeset(value: Any) -> str:
+    tex = to_tex(str(value)) if isinstance(value, str | int | float) else None
+    return f"${tex}$" if tex and parse_mathematics(tex) else shown(value)
+
+
+def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
+    """Give the integral of a plain formula between $ signs, if it is short enough for a title."""
+    if not isinstance(f := entry.get("f"), str | int | float) or "over" not in entry:
+        return None
+    over = by_name(entry["over"])
+    limits = {name: domain for name, domain in over.items() if isinstance(domain, list)}
+    laws = [domain for name, domain in over.items() if name not in limits]
+    tex = to_tex(str(f), as_factor=not laws)
+    if (
+        tex is None
+        or any(shown(law).startswith("[") for law in laws)
+        or (limits and "dim" in entry)
+    ):
+        return None
+    tex = rf"\mathrm{{E}}[{tex}]" if laws else tex
+    for name, ends in reversed(limits.items()):
+        low, high = (to_tex(str(end)) if not callable(end) else None for end in ends)
+        if low is None or high is None:
+            return None
+        tex = rf"\int_{{{low}}}^{{{high}}} {tex}\, d{to_tex(name)}"
+    return f"${tex}$" if parse_mathematics(tex) else None
 
 
 def as_data(value: Any) -> Any:

@@ -40,6 +40,10 @@ class Rule(Recipe):
         """Estimate the error from further evaluations, if `apply` could not."""
         return None
 
+    def layout(self, n: int) -> dict[str, Any]:
+        """Give the columns that say where its nodes are, if that is known beforehand."""
+        return {}
+
     def canonical_parts(self) -> dict[str, Any]:
         return {}
 

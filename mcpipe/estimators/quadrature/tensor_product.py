@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _MOST_NODES = 2**22
 #: A finer rule may always have so many nodes, to estimate the error of a small one.
 _CHEAP_NODES = 4096
 _SLOWEST_RATIO = 0.8
+_MOST_LISTED = 1001
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,17 @@ class TensorProduct(Rule):
         # Beside a pole or a jump, two rules can agree by luck.
         latest = max(gaps * ratio ** np.arange(len(gaps))[::-1])
         return float(latest * (2 if finer else 1) / (1 - ratio))
+
+    def layout(self, n: int) -> dict[str, Any]:
+        """The count includes the nodes outside the domain, which have no weight."""
+        variables, most = self.integrand.variables, self._per_axis(n)
+        axes = [self.nodes_and_weights(standard(variable), most) for variable in variables]
+        count = prod(len(x) ** v.width for (x, _), v in zip(axes, variables, strict=True))
+        if self.integrand.dim > 1 or count > _MOST_LISTED:
+            return {"node_count": count}
+        ((x, weights),) = axes
+        weights = np.nan_to_num(weights, posinf=0, neginf=0) * self.integrand.volume
+        return {"node_count": count, "nodes": x.tolist(), "weights": weights.tolist()}
 
     def _per_axis(self, n: int) -> int:
         per_axis = round(n ** (1 / self.integrand.dim))

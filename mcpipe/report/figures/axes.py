@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcpipe.report.numbers import RAISED
@@ -58,6 +59,34 @@ def scale(
     return Scale(label, 10.0**low, 10.0**high, *_log_ticks(low, high), log=True)
 
 
+def with_zero(axis: Scale, name: str = "0") -> Scale:
+    """Give 0 a tick of its own, just clear of the corner. The axis needs room at its low end."""
+    kept = [pair for pair in zip(axis.ticks, axis.names, strict=True) if axis.share(pair[0]) > 0.17]
+    ticks, names = zip((axis.at(0.06), name), *kept, strict=True)
+    return replace(axis, ticks=ticks, names=names, zero=0.06)
+
+
+def with_infinity(axis: Scale) -> Scale:
+    kept = [pair for pair in zip(axis.ticks, axis.names, strict=True) if axis.share(pair[0]) < 0.8]
+    ticks, names = zip(*kept, (axis.at(0.94), "∞"), strict=True)
+    return replace(axis, ticks=ticks, names=names)
+
+
+def mark_break(axes: Axes, share: float, is_vertical: bool) -> None:
+    """Cut an axis with two strokes, where it leaves its scale for 0 or ∞."""
+    for place in (share - 0.008, share + 0.008):
+        at = ([0], [place]) if is_vertical else ([place], [0])
+        stroke = [(-1, -0.5), (1, 0.5)] if is_vertical else [(-0.5, -1), (0.5, 1)]
+        axes.plot(
+            *at,
+            marker=stroke,
+            color="black",
+            markeredgewidth=0.6,
+            transform=axes.transAxes,
+            clip_on=False,
+        )
+
+
 def categories(label: str, names: Sequence[str], downwards: bool = False) -> Scale:
     ends = (-0.6, len(names) - 0.4)[:: -1 if downwards else 1]
     return Scale(label, ends[0], ends[1], range(len(names)), names)
@@ -100,7 +129,7 @@ def _linear_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
 def _log_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     decades = np.arange(math.floor(low), math.ceil(high) + 1)
     if high - low > 2.2:
-        stride = math.ceil((high - low) / 7)
+        stride = math.ceil((high - low) / 8)
         powers = [int(k) for k in decades if low <= k <= high and k % stride == 0]
         ordinary = min(powers) >= -3 and max(powers) <= 3
         return [10.0**k for k in powers], [

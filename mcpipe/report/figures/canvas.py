@@ -78,7 +78,9 @@ def _lean_fonts() -> Iterator[None]:
         dropped[:] = before
 
 
-def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None) -> Figure:
+def laid_out(
+    sheet: Sheet, style: Style, title: str | None, height: float | None, kind: type[Figure] = Figure
+) -> Figure:
     panels, line = sheet.panels, style.line
     columns = min(sheet.columns, len(panels))
     rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
@@ -101,7 +103,7 @@ def laid_out(sheet: Sheet, style: Style, title: str | None, height: float | None
         heights = [each * (height - fixed) / sum(heights) for each in heights]
     total = fixed + sum(heights)
 
-    figure = Figure(figsize=(style.width, total))
+    figure = kind(figsize=(style.width, total))
     if heading:
         figure.text(
             0.5, 1 - _PAD / total, heading, ha="center", va="top", fontsize=1.25 * style.font

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcpipe.analysis.accuracy import ROUNDING, Row
+from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.core.grouping import grouped
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
-from mcpipe.report.figures.series import Series, series_legend, series_panel
+from mcpipe.report.figures.series import Series, series_legend, series_panel, vertical_scale
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import by_problem
+from mcpipe.report.races import by_problem, is_rounding
 
 
 def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
@@ -25,11 +25,21 @@ def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
     for label, own in grouped(rows, lambda row: row["label"]).items():
         own = sorted(own, key=lambda row: (row["evaluations"], row[x]))
         # An error at the level of rounding would stretch the axis over empty decades.
-        own = [r | {y: 0.0} if y == "rmse" and r[y] < ROUNDING * abs(r["mean"]) else r for r in own]
+        own = [row | {y: 0.0} if y == "rmse" and is_rounding(row) else row for row in own]
+        own = _while_time_grows(own) if x == "seconds" and with_rates else own
         every.append(
-            Series(label, own, [row[x] for row in own], _rate(own, x, y) if with_rates else "")
+            Series(label, own, [r[x] for r in own], _rate(own, x, y) if with_rates else "")
         )
     return every
+
+
+def _while_time_grows(rows: list[Row]) -> list[Row]:
+    """Small sizes all take the interpreter's time, and only the largest of those is drawn."""
+    kept = [rows[-1]]
+    for row in reversed(rows[:-1]):
+        if row["seconds"] < kept[0]["seconds"] / 1.5:
+            kept.insert(0, row)
+    return kept
 
 
 def _rate(rows: list[Row], x: str, y: str) -> str:
@@ -42,7 +52,8 @@ def _rate(rows: list[Row], x: str, y: str) -> str:
     logs = np.log([[row[x], row[y]] for row in usable]).reshape(-1, 2)
     if len(usable) < 2 or np.ptp(logs[:, 0]) < 1 or not _is_straight(logs):
         return ""
-    return f"{np.polyfit(logs[:, 0], logs[:, 1], 1)[0]:.2f}".replace("-", "−")
+    slope = np.polyfit(logs[:, 0], logs[:, 1], 1)[0]
+    return f"{slope:.2f}".replace("-", "−") if slope < 0 else ""
 
 
 def _is_straight(logs: Array) -> bool:
@@ -54,20 +65,32 @@ def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) 
     def measure(rows: list[Row]) -> str:
         return "sd" if y == "rmse" and rows[0]["exact"] is None else y
 
+    # A rule is placed by all its nodes, also those that fall outside the domain.
+    placed = (r | {"evaluations": r["node_count"] or r["evaluations"]} for r in data.measured)
     problems = [
-        [r for r in rows if r[measure(rows)] is not None and r[x]]
-        for rows in by_problem(data.measured)
+        [r for r in rows if r[measure(rows)] is not None and r[x]] for rows in by_problem(placed)
     ]
     for page in pages([rows for rows in problems if rows]):
         panels, legend = [], dict[str, dict[str, Any]]()
         for rows in page:
             every, theory = _series(rows, x, measure(rows), with_rates), x == "evaluations"
-            axis = scale(
-                data.exhibit.xlabel or data.axis_label(x), [row[x] for row in rows], log=True
+            label = data.exhibit.xlabel or data.axis_label(x)
+            if theory and not data.exhibit.xlabel and any(row["node_count"] for row in rows):
+                label = (
+                    "nodes" if all(row["deterministic"] for row in rows) else "evaluations or nodes"
+                )
+            axis = scale(label, [place for series in every for place in series.x or ()], log=True)
+            # The panels of one integrand share a scale, whatever its params.
+            siblings = (
+                own
+                for own in page
+                if (own[0]["integrand"], measure(own)) == (rows[0]["integrand"], measure(rows))
             )
+            alike = [each for own in siblings for each in _series(own, x, measure(own), with_rates)]
+            up = vertical_scale(data, measure(rows), alike, True, theory)
             panels.append(
                 series_panel(
-                    data, rows[0]["integrand_label"], axis, measure(rows), every, True, theory
+                    data, rows[0]["integrand_label"], axis, up, measure(rows), every, theory
                 )
             )
             legend |= series_legend(data, every, measure(rows), theory)
@@ -84,8 +107,8 @@ def variance(data: Data) -> Iterator[Sheet]:
 
 def error(data: Data) -> Iterator[Sheet]:
     caption = (
-        "Error against evaluations. Solid lines are theory, and the numbers on the right are "
-        "fitted rates."
+        "Error against evaluations, or a rule's nodes. Solid lines are theory, and the numbers "
+        "on the right are fitted rates."
     )
     return _sheets(data, "evaluations", "rmse", caption, with_rates=True)
 
@@ -95,7 +118,8 @@ def error_time(data: Data) -> Iterator[Sheet]:
         data,
         "seconds",
         "rmse",
-        "Error against time. The numbers on the right are fitted rates.",
+        "Error against time, at the sizes whose times differ. The numbers on the right are "
+        "fitted rates.",
         with_rates=True,
     )
 

@@ -1,6 +1,7 @@
 """What every kind of figure starts from, and the marks that all of them draw alike."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +17,14 @@ from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.experiment import Exhibit
 from mcpipe.report.figures.axes import Scale
-from mcpipe.report.figures.style import GREY, Looks, Style
+from mcpipe.report.figures.looks import Looks
+from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.results import Results
 from mcpipe.store.schemas import PLOTTABLE
 
 T = TypeVar("T")
+#: A stored series: its "x" and "y", and perhaps more.
+Curve = dict[str, Array]
 PANELS_PER_PAGE = 6
 FLAGGED = {
     "flagged: see the warnings": {
@@ -68,7 +72,7 @@ class Data:
         placed = sorted(zip(counts, cells, accumulate([0, *counts]), strict=False))
         return {cell: start for _, cell, start in placed}
 
-    def curves(self, row: Row, kind: str) -> dict[str, dict[str, Array]]:
+    def curves(self, row: Row, kind: str) -> dict[str, Curve]:
         return {
             curve["series"]: {
                 k: np.array(v, dtype=float) for k, v in curve.items() if isinstance(v, list)
@@ -80,6 +84,12 @@ class Data:
     @cached_property
     def _curves(self) -> list[Row]:
         return self.results.curves.to_pylist()
+
+
+def variable_of(row: Row) -> str:
+    """Name the variable of an integrand in one dimension."""
+    found = re.search(r", where (\w+) ", row["formula"])
+    return found[1] if found else "x"
 
 
 def pages(items: Sequence[T], size: int = PANELS_PER_PAGE) -> Iterator[Sequence[T]]:
@@ -96,7 +106,7 @@ def interval(row: Row, measure: str) -> tuple[float, float]:
     if not error or not math.isfinite(value):
         return value, value
     reach = float(special.ndtri((1 + row["level"]) / 2)) * error
-    if PLOTTABLE[measure].scaled and value > 0:
+    if measure in PLOTTABLE and PLOTTABLE[measure].scaled and value > 0:
         return value * math.exp(-min(reach / value, 5)), value * math.exp(min(reach / value, 5))
     if measure.endswith("coverage"):
         return max(value - reach, 0), min(value + reach, 1)
@@ -110,6 +120,7 @@ def dots(
     rows: Sequence[Row],
     x: Sequence[float],
     y: Sequence[float],
+    size: float = 1.0,
 ) -> None:
     """A flagged cell's marker is hollow."""
     for flagged in (False, True):
@@ -120,7 +131,7 @@ def dots(
             axes.plot(
                 *zip(*chosen, strict=True),
                 linestyle="",
-                markersize=style.marker,
+                markersize=size * style.marker,
                 markerfacecolor=face,
                 zorder=3,
                 clip_on=False,
@@ -132,4 +143,4 @@ def on_axis(value: float, scale: Scale) -> float:
     """0 and infinity have no place on a log axis, and go to its ends."""
     if scale.log and value <= 1e-300:
         return scale.at(scale.zero) if scale.zero else scale.low
-    return min(max(value, scale.low), scale.high)
+    return scale.at(0.94) if value == math.inf else min(max(value, scale.low), scale.high)

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 
 import matplotlib.style
 import numpy as np
+from matplotlib.figure import Figure
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.errors import RunError
+from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Exhibit, ReportOptions
-from mcpipe.report.figures import convergence, lessons, rankings, sweeps
+from mcpipe.report.figures import convergence, lessons, proposals, rankings, structure, sweeps
 from mcpipe.report.figures.canvas import Sheet, laid_out, saved
 from mcpipe.report.figures.data import PANELS_PER_PAGE, Data
-from mcpipe.report.figures.style import STYLES, Looks, Style, fallback_fonts
+from mcpipe.report.figures.looks import Looks
+from mcpipe.report.figures.style import STYLES, Style, fallback_fonts
 from mcpipe.report.races import by_problem, effort
 from mcpipe.report.tables import Names
+from mcpipe.report.words import readable
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
@@ -33,7 +36,10 @@ KINDS: dict[str, Callable[[Data], Iterator[Sheet]]] = {
     "intervals": lessons.intervals,
     "running": lessons.running,
     "control": lessons.control,
-    "proposal": lessons.proposal,
+    "integrand": lessons.integrand,
+    "proposal": proposals.proposal,
+    "nodes": structure.nodes,
+    "levels": structure.levels,
 }
 _MOST_SERIES = 24
 
@@ -58,18 +64,43 @@ def _suitable(rows: list[Row]) -> list[Exhibit]:
         **dict.fromkeys(("variance", "error", "error_time"), lines and several_sizes),
         **dict.fromkeys(("coverage", "spread"), few and repeated),
         "intervals": repeated and problems * labels <= 8,
+        "levels": few and any(row["level_values"] for row in rows),
     }
     exhibits = [Exhibit(kind) for kind, is_wanted in wanted.items() if is_wanted]
     return exhibits + [Exhibit("sweep", x=key) for key in sweeps.swept(rows)[:3]]
 
 
-def pictures(results: Results, options: ReportOptions) -> Iterator[Picture]:
-    rows = results.summary.to_pylist()
-    looks = Looks(
-        [*(row["baseline"] for row in rows if row["baseline"]), *(row["label"] for row in rows)]
-    )
+def _prepared(results: Results, options: ReportOptions) -> tuple[list[Row], Looks, Style]:
+    rows = readable(results.summary.to_pylist())
     words = [repr(options), *(row[key] for row in rows for key in ("label", "integrand_label"))]
-    usual = replace(STYLES[options.style], fallbacks=fallback_fonts(set(words)))
+    return rows, Looks(rows), replace(STYLES[options.style], fallbacks=fallback_fonts(set(words)))
+
+
+def _sheets(exhibit: Exhibit, rows: list[Row], results: Results, looks: Looks) -> list[Sheet]:
+    with np.errstate(all="ignore"):
+        return list(KINDS[exhibit.kind](Data(rows, exhibit, results, looks))) if rows else []
+
+
+def one_figure(results: Results, options: ReportOptions, exhibit: Exhibit) -> Figure:
+    rows, looks, style = _prepared(results, replace(options, figures=(exhibit,)))
+    chosen = [row for row in rows if exhibit.selects(row)]
+    if exhibit.kind == "auto" or not (sheets := _sheets(exhibit, chosen, results, looks)):
+        raise InputError(f"there is nothing to draw for the figure {exhibit.kind}.{_why(exhibit)}")
+    width, height = exhibit.size or options.size or (style.width, None)
+    title = exhibit.title or options.titles.get(exhibit.name or exhibit.kind)
+    with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
+        return laid_out(sheets[0], replace(style, width=width), title, height, ShownFigure)
+
+
+class ShownFigure(Figure):
+    """A notebook shows it as it is, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return saved(self, "png")
+
+
+def pictures(results: Results, options: ReportOptions) -> Iterator[Picture]:
+    rows, looks, usual = _prepared(results, options)
     names = Names(options.figures)
     for asked in options.figures:
         chosen = [row for row in rows if asked.selects(row)]
@@ -79,12 +110,7 @@ def pictures(results: Results, options: ReportOptions) -> Iterator[Picture]:
             else []
         )
         for exhibit in automatic if asked.kind == "auto" else [asked]:
-            with np.errstate(all="ignore"):
-                sheets = (
-                    list(KINDS[exhibit.kind](Data(chosen, exhibit, results, looks)))
-                    if chosen
-                    else []
-                )
+            sheets = _sheets(exhibit, chosen, results, looks)
             if not sheets and asked.kind != "auto":
                 log.warning(
                     "report: there is nothing to draw for the figure %s.%s",
@@ -104,7 +130,7 @@ def pictures(results: Results, options: ReportOptions) -> Iterator[Picture]:
 
 
 def _why(exhibit: Exhibit) -> str:
-    if exhibit.kind in ("running", "control", "proposal"):
+    if exhibit.kind in ("running", "control", "proposal", "integrand"):
         return " Its curves are computed at the run stage, for the cells that have them."
     return f' No cell has both "{exhibit.x}" and the measure.' if exhibit.x else ""
 

@@ -11,7 +11,7 @@ from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.report.figures.axes import scale
 from mcpipe.report.figures.canvas import Panel, Sheet
-from mcpipe.report.figures.data import Data, pages
+from mcpipe.report.figures.data import Curve, Data, pages, variable_of
 from mcpipe.report.figures.style import ALARM, GREY, Style
 from mcpipe.report.races import main_races, size_of
 
@@ -24,12 +24,7 @@ def _races(data: Data) -> list[list[Row]]:
 
 
 def _title(data: Data, row: Row) -> str:
-    several = len({other["integrand_label"] for other in data.measured}) > 1
-    return (
-        row["label"]
-        + f" on {row['integrand_label']}" * several
-        + " (flagged)" * is_disqualified(row)
-    )
+    return f"{row['label']} on {row['integrand_label']}" + " (flagged)" * is_disqualified(row)
 
 
 def _truth(axes: Axes, row: Row) -> None:
@@ -38,9 +33,12 @@ def _truth(axes: Axes, row: Row) -> None:
 
 
 def intervals(data: Data) -> Iterator[Sheet]:
-    def panel(row: Row) -> Panel:
+    def first(row: Row) -> tuple[Array, Array]:
         own = {name: values[:_INTERVALS] for name, values in data.replicates(row).items()}
-        estimates, reach = own["estimate"], quantile(row["level"], own["dof"]) * own["std_error"]
+        return own["estimate"], quantile(row["level"], own["dof"]) * own["std_error"]
+
+    def panel(row: Row) -> Panel:
+        estimates, reach = first(row)
         place = np.arange(1, len(estimates) + 1)
         missed = np.abs(
             estimates - (np.nan if row["exact"] is None else row["exact"])
@@ -66,9 +64,11 @@ def intervals(data: Data) -> Iterator[Sheet]:
                     markersize=style.marker * (0.7 if marker == "x" else 0.3),
                 )
 
-        y = scale(
-            "estimate", [row["exact"], *estimates, *(estimates - reach), *(estimates + reach)]
-        )
+        # A flagged cell's wild intervals would flatten those of the rest.
+        rivals = (r for r in rows if r["integrand_label"] == row["integrand_label"])
+        shown = [first(other) for other in rivals if other is row or not is_disqualified(other)]
+        ends = (end for own, half in shown for end in (*own, *(own - half), *(own + half)))
+        y = scale("estimate", [row["exact"], *ends])
         return Panel(
             _title(data, row),
             scale("replicate", [1, len(place)], room=(0.03, 0.03)),
@@ -81,8 +81,8 @@ def intervals(data: Data) -> Iterator[Sheet]:
     legend: dict[str, Any] = _TRUTH | {"interval that misses it": {"color": ALARM, "marker": "x"}}
     for page in pages(rows, 8):
         caption = (
-            f"The {data.percent} intervals of the first replicates, at {size_of(page[0])}. Each "
-            "panel has its own scale."
+            f"The {data.percent} intervals of the first replicates, at {size_of(page[0])}. The "
+            "sound estimators of one integral share a scale."
         )
         yield Sheet(
             [panel(row) for row in page],
@@ -94,7 +94,7 @@ def intervals(data: Data) -> Iterator[Sheet]:
 
 def running(data: Data) -> Iterator[Sheet]:
     def panel(row: Row, curve: dict[str, Array]) -> Panel:
-        x, y, colour = curve["x"], curve["y"], data.looks[row["label"]]["color"]
+        x, y, colour = curve["x"], curve["y"], data.looks[row]["color"]
         reach = quantile(row["level"], curve["dof"]) * curve["std_error"]
 
         def draw(axes: Axes, style: Style) -> None:
@@ -124,92 +124,89 @@ def running(data: Data) -> Iterator[Sheet]:
         )
 
 
+def _slope(row: Row) -> float | None:
+    """Minus the best coefficient of a lone control, as the tables give it."""
+    best = row["theory_coefficients"] or (row["coefficients"] if row["coefficients_mcse"] else None)
+    return -best[0] if best and len(best) == 1 else None
+
+
+def _by_control(data: Data, kind: str, prefix: str) -> list[tuple[Row, str, dict[str, Curve]]]:
+    """For each control, the curves of a cell that uses it alone if there is one."""
+    found: dict[tuple[str, str], Any] = {}
+    rows = sorted((row for race in _races(data) for row in race), key=lambda r: _slope(r) is None)
+    for row in rows:
+        curves = data.curves(row, kind)
+        for name in (name.removeprefix(prefix) for name in curves if name.startswith(prefix)):
+            found.setdefault((row["integrand_label"], name), (row, name, curves))
+    return list(found.values())
+
+
 def control(data: Data) -> Iterator[Sheet]:
-    def panel(row: Row, name: str, curve: dict[str, Array]) -> Panel:
-        x, y = curve["x"], curve["y"]
-        slope, intercept = np.polyfit(x, y, 1)
-        fit = f"slope {slope:.3g}, R² {np.corrcoef(x, y)[0, 1] ** 2:.3f}".replace("-", "−")
+    def panel(row: Row, name: str, curves: dict[str, Curve]) -> Panel:
+        x, y = curves[name]["x"], curves[name]["y"]
+        slope, share = _slope(row), row["theory_r_squared"] or row["r_squared"]
+        fit = f" (slope {slope:.4g}, R² = {share:.3f})".replace("-", "−") if slope and share else ""
+        slope = slope or np.polyfit(x, y, 1)[0]
 
         def draw(axes: Axes, style: Style) -> None:
             axes.plot(
-                x,
-                y,
-                linestyle="",
-                markersize=0.5 * style.marker,
-                alpha=0.5,
-                **data.looks[row["label"]],
+                x, y, linestyle="", markersize=0.5 * style.marker, alpha=0.5, **data.looks[row]
             )
             ends = np.array([x.min(), x.max()])
-            axes.plot(ends, intercept + slope * ends, color="black")
+            axes.plot(ends, y.mean() + slope * (ends - x.mean()), color="black")
 
         return Panel(
-            row["integrand_label"],
-            scale(f"control: {name} ({fit})", x),
-            scale("integrand", y),
-            draw,
+            row["integrand_label"], scale(f"control {name}{fit}", x), scale("integrand", y), draw
         )
 
-    found: dict[tuple[str, str], Any] = {}
-    for row in (row for race in _races(data) for row in race):
-        for name, curve in data.curves(row, "control").items():
-            if np.ptp(curve["x"]) > 0 and np.ptp(curve["y"]) > 0:
-                found.setdefault((row["integrand_label"], name), (row, name, curve))
-    for page in pages(list(found.values())):
-        caption = (
-            "The integrand against a control, at 300 draws. The regression line's slope "
-            "estimates −c*, and R² the share of the variance that the control removes."
-        )
+    found = [
+        each
+        for each in _by_control(data, "control", "")
+        if all(map(np.ptp, each[2][each[1]].values()))
+    ]
+    caption = (
+        "The integrand against a control, at 300 draws. The line's slope is −c*, and R² is the "
+        "share of the variance that the control removes."
+    )
+    for page in pages(found):
         yield Sheet(
             [panel(*item) for item in page], caption, {"regression line": {"color": "black"}}
         )
 
 
-def proposal(data: Data) -> Iterator[Sheet]:
-    for race in _races(data):
-        if found := {row["label"]: c for row in race if (c := data.curves(row, "proposal"))}:
-            yield _proposal_sheet(data, race[0], found)
+def integrand(data: Data) -> Iterator[Sheet]:
+    looks: dict[str, dict[str, Any]] = {
+        "integrand g": {"color": "black"},
+        "control f": {"color": "#0072B2", "linestyle": "--"},
+        "g + c* (f − E f)": {"color": ALARM, "linestyle": "-."},
+    }
 
-
-def _proposal_sheet(data: Data, row: Row, found: dict[str, dict[str, dict[str, Array]]]) -> Sheet:
-    first = next(iter(found.values()))["integrand"]
-    x = scale(
-        data.exhibit.xlabel or "x",
-        [v for curves in found.values() for v in curves["ratio"]["x"]],
-        room=(0.02, 0.02),
-    )
-    ideal = np.abs(first["y"] / (row["exact"] or row["mean"] or 1))
-    wide: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 4}
-
-    def panel(series: str, label: str, log: bool) -> Panel:
-        heights = {name: np.abs(curves[series]["y"]) for name, curves in found.items()}
-        every = np.concatenate([*heights.values(), ideal[: 0 if log else None]])
-        every = every[np.isfinite(every)]
-        y = scale(label, every[every > 1e-8 * every.max(initial=0)] if log else [0, *every], log)
+    def panel(row: Row, name: str | None, curves: dict[str, Curve]) -> Panel:
+        x, lines = curves[""]["x"], [curves[""]["y"]]
+        if name is not None:
+            lines.append(curves[f"control {name}"]["y"])
+            if slope := _slope(row):
+                lines.append(lines[0] - slope * (lines[1] - curves[f"mean {name}"]["y"]))
 
         def draw(axes: Axes, style: Style) -> None:
-            if not log:
-                axes.plot(first["x"], ideal, **wide)
-            for i, (name, height) in enumerate(heights.items()):
-                height = np.where(height > 0, height, np.nan) if log else height
-                every_few = (0.03 * i % 0.2, 0.2) if len(height) > 60 else None
-                axes.plot(
-                    found[name][series]["x"],
-                    height,
-                    markersize=0.8 * style.marker,
-                    markevery=every_few,
-                    **data.looks[name],
-                )
+            for line, look in zip(lines, looks.values(), strict=False):
+                axes.plot(x, line, **look)
 
-        return Panel("" if log else row["integrand_label"], x, y, draw)
+        title = row["integrand_label"] + ("" if name is None else f", control {name}")
+        across = scale(data.exhibit.xlabel or variable_of(row), x, room=(0.02, 0.02))
+        return Panel(title, across, scale(data.exhibit.ylabel or "value", np.ravel(lines)), draw)
 
-    caption = (
-        "The proposals' densities, and the ratio of the integrand to each. The flatter the "
-        "ratio, the lower the variance."
-    )
-    legend = {name: data.looks[name] for name in found} | {"integrand, scaled to a density": wide}
-    return Sheet(
-        [panel("density", "density", False), panel("ratio", "integrand / density", True)],
-        caption,
-        legend,
-        height=0.8,
-    )
+    found: list[Any] = _by_control(data, "integrand", "control ")
+    for row in (row for race in _races(data) for row in race):
+        is_new = all(row["integrand_label"] != other["integrand_label"] for other, *_ in found)
+        found += (
+            [(row, None, curves)] if is_new and (curves := data.curves(row, "integrand")) else []
+        )
+    for page in pages(found):
+        has_control = any(name is not None for _, name, _ in page)
+        caption = (
+            "The integrand and its control. What is left to average is flatter."
+            if has_control
+            else "The integrand."
+        )
+        yield Sheet([panel(*item) for item in page], caption, looks if has_control else {})

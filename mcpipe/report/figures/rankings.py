@@ -12,10 +12,11 @@ from scipy import special
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.warnings import is_disqualified
-from mcpipe.report.figures.axes import Scale, categories, compact, scale
+from mcpipe.report.figures.axes import Scale, categories, compact, mark_break, scale, with_infinity
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, dots, interval, on_axis
 from mcpipe.report.figures.style import ALARM, GREY, PALE, Style, wrapped
+from mcpipe.report.notes import THEORY_AS_BASELINE, uses_theory
 from mcpipe.report.races import main_races, race_titles, ranked
 
 _ROWS_PER_PAGE = 42
@@ -34,7 +35,7 @@ def _chosen(data: Data, every_size: bool = True) -> list[list[Row]]:
 def _standing(row: Row) -> str:
     if row["status"] != "ok":
         return row["status"]
-    return ", ".join(["failures"] * bool(row["failures"]) + row["warnings"])
+    return ", ".join(["failures"] * bool(row["failures"]) + row["warnings"]).replace("_", " ")
 
 
 def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[str]) -> Panel:
@@ -83,7 +84,7 @@ def _bars(data: Data, race: list[Row], measure: str, x: Scale) -> Painter:
     def paint(axes: Axes, style: Style) -> None:
         for place, row in enumerate(race):
             if row[measure] is not None:
-                look = data.looks[row["label"]]
+                look = data.looks[row]
                 ends = [on_axis(end, x) for end in interval(row, measure)]
                 axes.plot(ends, [place, place], color=look["color"])
                 dots(axes, style, look, [row], [on_axis(row[measure], x)], [place])
@@ -116,12 +117,16 @@ def efficiency(data: Data) -> Iterator[Sheet]:
             if measure != "efficiency"
             else data.axis_label(measure)
         )
-        x = scale(label, ends, log=True, room=(0.06, 0.2 if math.inf in ends else 0.06))
+        ends += [1.0] * (measure != "efficiency")
+        x = scale(label, ends, log=True, room=(0.06, 0.35 if math.inf in ends else 0.06))
+        x = with_infinity(x) if math.inf in ends else x
         bars = _bars(data, race, measure, x)
 
         def paint(axes: Axes, style: Style) -> None:
             if measure != "efficiency":
                 axes.axvline(1, color=GREY, linewidth=0.7, linestyle="--")
+            if math.inf in ends:
+                mark_break(axes, 0.85, is_vertical=False)
             bars(axes, style)
 
         def remark(row: Row) -> str:
@@ -134,6 +139,8 @@ def efficiency(data: Data) -> Iterator[Sheet]:
     caption = f"Efficiency, 1 / (variance × time), ranked, with {data.percent} intervals."
     if any(is_disqualified(row) for race in chosen for row in race):
         caption += " Flagged cells have no rank, and hollow markers."
+    if uses_theory([row for race in chosen for row in race]):
+        caption += f" {THEORY_AS_BASELINE}"
     return _sheets([panel(race) for race in chosen], caption)
 
 
@@ -153,7 +160,7 @@ def coverage(data: Data) -> Iterator[Sheet]:
             axes.axvline(level, color=GREY, linewidth=0.7, linestyle="--")
             for place, row in enumerate(race):
                 if row["coverage"] is not None:
-                    dots(axes, style, data.looks[row["label"]], [row], [row["coverage"]], [place])
+                    dots(axes, style, data.looks[row], [row], [row["coverage"]], [place])
 
         return _panel(
             data,
@@ -189,7 +196,7 @@ def spread(data: Data) -> Iterator[Sheet]:
             if exact is not None:
                 axes.axvline(exact, color=GREY, linewidth=0.7, linestyle="--")
             for place, five in quantiles.items():
-                look = data.looks[race[place]["label"]]
+                look = data.looks[race[place]]
                 axes.plot(five[[0, 4]], [place] * 2, color=look["color"])
                 axes.plot(
                     five[[1, 3]],

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.polynomial import Polynomial
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
-from mcpipe.report.figures.axes import Scale, scale
+from mcpipe.report.figures.axes import Scale, mark_break, scale, with_zero
 from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
+from mcpipe.report.figures.looks import Look
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -46,8 +48,10 @@ THEORIES: dict[str, Callable[[Row], float | None]] = {
 }
 
 
-#: Every estimator aims at the same value of these, so their points are moved a little apart.
+#: Every estimator aims at the same value of these, so one grey line serves them all.
 _SHARED = ("mean", "coverage", "draw_rate")
+#: The limits that are themselves estimates, and have a band.
+_LIMITS = {"draw_rate": "draw_rate_limit", "budget_variance": "budget_variance_limit"}
 
 
 def _theory(series: Series, measure: str) -> list[float]:
@@ -55,74 +59,124 @@ def _theory(series: Series, measure: str) -> list[float]:
     return [math.nan if value is None else value for value in found]
 
 
-def series_panel(
-    data: Data,
-    title: str,
-    x: Scale,
-    measure: str,
-    every: Sequence[Series],
-    log: bool | None = None,
-    theory: bool = True,
-) -> Panel:
+def _parabola(series: Series, measure: str) -> Polynomial | None:
+    """A variance is a parabola in a coefficient or a weight, and theory then lies on one."""
+    theory = np.array(_theory(series, measure))
+    if len(set(series.x or ())) < 4 or not np.isfinite(theory).all() or "variance" not in measure:
+        return None
+    fitted = Polynomial.fit(series.x or (), theory, 2)
+    is_exact = np.abs(fitted(np.array(series.x)) - theory).max() < 1e-4 * np.ptp(theory)
+    return fitted if is_exact and fitted.coef[2] > 1e-3 * np.ptp(theory) else None
+
+
+def vertical_scale(
+    data: Data, measure: str, every: Sequence[Series], log: bool | None = None, theory: bool = True
+) -> Scale:
+    """Make an axis that holds all these series, which may be those of several panels."""
     values = [row[measure] for series in every for row in series.rows]
     ends = [end for series in every for row in series.rows for end in interval(row, measure)]
-    lines = [_theory(series, measure) if theory else [] for series in every]
-    if log is None:
+    ends += [value for series in every if theory for value in _theory(series, measure)]
+    if theory and (limit := _LIMITS.get(measure)):
+        ends += [end for s in every if s.rows[-1][limit] for end in interval(s.rows[-1], limit)]
+    if log is None and any(_parabola(series, measure) for series in every):
+        log, ends = False, [0.0, *ends]
+    elif log is None:
         positive = [value for value in values if 0 < value < math.inf]
         log = PLOTTABLE[measure].scaled and bool(positive) and max(positive) > 8 * min(positive)
     has_zero = log and min(values) <= 0
     label = data.exhibit.ylabel or data.axis_label(measure)
-    y = scale(
-        label,
-        [*ends, *(v for line in lines for v in line)],
-        log,
-        (0.27 if has_zero else 0.06, 0.06),
-    )
-    if has_zero:
-        # Just above the corner, its label stays clear of the first one on the other axis.
-        kept = [(t, name) for t, name in zip(y.ticks, y.names, strict=True) if y.share(t) > 0.2]
-        ticks, names = zip((y.at(0.06), "0"), *kept, strict=True)
-        y = replace(y, ticks=ticks, names=names, zero=0.06)
+    y = scale(label, ends, log, (0.25 if has_zero else 0.06, 0.06))
+    return with_zero(y, "rounding" if measure == "rmse" else "0") if has_zero else y
 
+
+def series_panel(
+    data: Data,
+    title: str,
+    x: Scale,
+    y: Scale,
+    measure: str,
+    every: Sequence[Series],
+    theory: bool = True,
+) -> Panel:
     def draw(axes: Axes, style: Style) -> None:
-        for i, (series, line) in enumerate(zip(every, lines, strict=True)):
-            aside = (
-                min(0.012, 0.06 / len(every)) * (i - (len(every) - 1) / 2) * (measure in _SHARED)
-            )
-            places = [x.at(x.share(place) + aside) for place in series.x or ()]
-            _draw(axes, style, data.looks[series.label], series, places, measure, line, y)
+        if y.zero:
+            mark_break(axes, 0.13, is_vertical=True)
+        drawn = [series for series in every if series.x and theory]
+        if measure in _SHARED:
+            drawn = sorted(drawn, key=lambda s: -np.isfinite(_theory(s, measure)).sum())[:1]
+        for series in drawn:
+            colour = GREY if measure in _SHARED else data.looks[series.rows[0]]["color"]
+            _draw_theory(axes, style, series, measure, colour, x, y)
+        for i, series in enumerate(every):
+            has_theory = theory and bool(np.isfinite(_theory(series, measure)).all())
+            # Later markers are smaller, so that those which coincide can all be seen.
+            size = 1.25 - 0.55 * i / max(len(every) - 1, 1) if len(every) > 1 else 1.0
+            _draw(axes, style, data.looks[series.rows[0]], series, measure, y, has_theory, size)
         _margin(axes, style, data, [s for s in every if s.remark], measure, y)
 
     return Panel(title, x, y, draw, margin=max((series.remark for series in every), key=len))
 
 
+def _draw_theory(
+    axes: Axes, style: Style, series: Series, measure: str, colour: str, x: Scale, y: Scale
+) -> None:
+    known = {
+        a: b
+        for a, b in zip(series.x or (), _theory(series, measure), strict=True)
+        if not math.isnan(b)
+    }
+    if not known:
+        return
+    places = sorted(known)
+    heights = [on_axis(known[place], y) for place in places]
+    if measure in _LIMITS:
+        low, high = interval(series.rows[-1], _LIMITS[measure])
+        axes.fill_between([x.low, x.high], low, high, color=colour, alpha=0.15, linewidth=0)
+        axes.axhline(heights[-1], color=colour)
+    elif parabola := _parabola(series, measure):
+        fine, best = np.linspace(places[0], places[-1], 200), float(parabola.deriv().roots().item())
+        axes.plot(fine, parabola(fine), color=colour)
+        if places[0] < best < places[-1]:
+            axes.axvline(best, color=GREY, linewidth=0.7, linestyle=":")
+            text = f" least at {best:.3g}".replace("-", "−")
+            axes.text(best, 0.98, text, color=GREY, va="top", transform=axes.get_xaxis_transform())
+    elif len(places) > 2 and not y.zero and not _is_straight(places, heights, x, y):
+        shares = np.linspace(x.share(places[0]), x.share(places[-1]), 200)
+        from scipy.interpolate import PchipInterpolator
+
+        smooth = PchipInterpolator(list(map(x.share, places)), list(map(y.share, heights)))
+        axes.plot(list(map(x.at, shares)), list(map(y.at, smooth(shares))), color=colour)
+    else:
+        lone: dict[str, Any] = (
+            {"marker": "_", "markersize": 3 * style.marker} if len(places) == 1 else {}
+        )
+        axes.plot(places, heights, color=colour, **lone)
+
+
+def _is_straight(places: list[float], heights: list[float], x: Scale, y: Scale) -> bool:
+    across, up = np.array([list(map(x.share, places)), list(map(y.share, heights))])
+    return bool(np.abs(np.interp(across, across[[0, -1]], up[[0, -1]]) - up).max() < 0.002)
+
+
 def _draw(
     axes: Axes,
     style: Style,
-    look: dict[str, Any],
+    look: Look,
     series: Series,
-    places: list[float],
     measure: str,
-    theory: list[float],
     y: Scale,
+    has_theory: bool,
+    size: float,
 ) -> None:
     colour, values = look["color"], [on_axis(row[measure], y) for row in series.rows]
     if series.x is None:
         axes.axhline(values[0], color=colour, linestyle="--")
         return
-    if np.isfinite(theory).any():
-        heights = [value if math.isnan(value) else on_axis(value, y) for value in theory]
-        lone: dict[str, Any] = (
-            {"marker": "_", "markersize": 3 * style.marker} if len(set(series.x)) == 1 else {}
-        )
-        axes.plot(series.x, heights, color=GREY if measure in _SHARED else colour, **lone)
-    if not theory or np.isnan(theory).any():
-        axes.plot(places, values, color=colour, linestyle=":")
-    bars = np.array(
-        [[on_axis(end, y) for end in interval(row, measure)] + [np.nan] for row in series.rows]
-    )
-    axes.plot(np.repeat(places, 3), bars.ravel(), color=colour)
-    dots(axes, style, look, series.rows, places, values)
+    if not has_theory:
+        axes.plot(series.x, values, color=colour, linestyle=":")
+    bars = [[*(on_axis(end, y) for end in interval(row, measure)), np.nan] for row in series.rows]
+    axes.plot(np.repeat(series.x, 3), np.ravel(bars), color=colour)
+    dots(axes, style, look, series.rows, series.x, values, size)
 
 
 def _margin(
@@ -139,7 +193,7 @@ def _margin(
     for i in reversed(range(len(places))):
         places[i] = min(places[i], 1 - (len(places) - 1 - i) * gap)
     for place, (_, i) in zip(places, wanted, strict=True):
-        colour = data.looks[remarked[i].label]["color"]
+        colour = data.looks[remarked[i].rows[0]]["color"]
         axes.text(
             1.02,
             place,
@@ -155,12 +209,14 @@ def series_legend(
 ) -> dict[str, dict[str, Any]]:
     legend = {}
     for series in every:
-        look = data.looks[series.label]
+        look = data.looks[series.rows[0]]
         legend[series.label] = look | (
             {"linestyle": ""} if series.x else {"linestyle": "--", "marker": ""}
         )
     if theory and any(series.x and np.isfinite(_theory(series, measure)).any() for series in every):
         names = {"mean": "true value", "coverage": "nominal level"}
-        names |= dict.fromkeys(("draw_rate", "budget_variance"), "limit for a large budget")
+        names |= dict.fromkeys(
+            ("draw_rate", "budget_variance"), "limit for a large budget, with its interval"
+        )
         legend[names.get(measure, "theory")] = {"color": GREY}
     return legend | (FLAGGED if any(is_disqualified(row) for s in every for row in s.rows) else {})

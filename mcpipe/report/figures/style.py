@@ -12,9 +12,6 @@ from matplotlib.textpath import text_to_path
 
 from mcpipe.report.markup import pieces, rendered, to_latex
 
-#: Okabe and Ito's palette, with wine for its yellow. Markers tell series apart in greyscale.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
-_MARKERS = ("s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "*")
 GREY, PALE, ALARM = "#666666", "#E4E4E4", "#D55E00"
 _FONT = "DejaVu Sans"
 
@@ -89,7 +86,11 @@ STYLES = {"paper": Style(6.3, 8.5, 2.9), "slides": Style(10.0, 14.0, 3.9)}
 def wrapped(label: str, width: int) -> list[str]:
     """On three lines at most. Mathematics is not broken, and counts by its printed length."""
     formulas = [piece for piece in pieces(label) if not isinstance(piece, str)]
-    masked = rendered(label, str, lambda m: "\x01" * min(len(m.text), width - 1) + "\x02")
+    masked = rendered(
+        label,
+        lambda text: text.replace(" = ", "\xa0=\xa0"),
+        lambda m: "\x01" * min(len(m.text), width - 1) + "\x02",
+    )
     lines = textwrap.wrap(masked, width, break_on_hyphens=False, break_long_words=not formulas) or [
         ""
     ]
@@ -124,15 +125,3 @@ def fallback_fonts(labels: Iterable[str]) -> tuple[str, ...]:
             found.append(family)
             missing -= covered
     return tuple(found)
-
-
-class Looks:
-    """The same colour and marker for an estimator in every figure. The first is black."""
-
-    def __init__(self, labels: Iterable[str]) -> None:
-        self.places = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-
-    def __getitem__(self, label: str) -> dict[str, Any]:
-        if (place := self.places.setdefault(label, len(self.places)) - 1) < 0:
-            return {"color": "black", "marker": "o"}
-        return {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}

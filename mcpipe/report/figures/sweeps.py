@@ -14,13 +14,14 @@ from matplotlib.patches import Rectangle
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.grouping import grouped
-from mcpipe.experiment import as_json, brief, qualified
+from mcpipe.experiment import as_json, brief
 from mcpipe.report.figures.axes import Scale, categories, compact, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
-from mcpipe.report.figures.series import Series, series_legend, series_panel
+from mcpipe.report.figures.series import Series, series_legend, series_panel, vertical_scale
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import effort, main_races, size_of, variables_of
+from mcpipe.report.races import effort, is_rounding, main_races, size_of, size_of_all, variables_of
+from mcpipe.report.words import qualified
 from mcpipe.store.schemas import PLOTTABLE
 
 _SIZES = ("n", "budget", "tolerance")
@@ -64,6 +65,7 @@ def sweep(data: Data) -> Iterator[Sheet]:
         data.exhibit.y or "variance",
     )
     rows = [r for r in (data.rows if key == "seed" else data.measured) if r[measure] is not None]
+    rows = [r | {measure: 0.0} if measure == "rmse" and is_rounding(r) else r for r in rows]
     names, titles = _apart_from(rows, key, "estimator"), _apart_from(rows, key, "integrand")
     if key in _SIZES:
         groups = grouped(rows, lambda row: titles[id(row)])
@@ -74,28 +76,46 @@ def sweep(data: Data) -> Iterator[Sheet]:
             if set(_SIZES) & set(data.exhibit.only)
             else [r for r in rows if effort(r) == largest]
         )
-        groups = grouped(rows, lambda row: f"{titles[id(row)]}, {size_of(row)}")
+        size = size_of_all(rows) if len({size_of(row) for row in rows}) == 1 else None
+        groups = grouped(rows, lambda row: f"{titles[id(row)]}, {size or size_of(row)}")
     groups = {
         title: own for title, own in groups.items() if any(_value(r, key) is not None for r in own)
     }
     for page in pages(list(groups.items())):
+        drawn = [_series(data, key, own, names) for _, own in page]
+        scales = [vertical_scale(data, measure, every) for _, every in drawn]
+        shared = vertical_scale(data, measure, [series for _, every in drawn for series in every])
+        # Panels share a scale unless that would flatten one of them.
+        if all(shared.log or y.high - y.low > (shared.high - shared.low) / 10 for y in scales):
+            scales = [shared] * len(scales)
         panels, legend = [], dict[str, dict[str, Any]]()
-        for title, own in page:
-            x, place = _axis(
-                data.exhibit.xlabel or key, [v for r in own if (v := _value(r, key)) is not None]
-            )
-            every = []
-            for label, same in grouped(own, lambda row: names[id(row)]).items():
-                if _value(same[0], key) is None:
-                    every.append(Series(label, same[:1], None))
-                    continue
-                same.sort(key=lambda row: place[brief(_value(row, key))])
-                every.append(Series(label, same, [place[brief(_value(row, key))] for row in same]))
-            panels.append(series_panel(data, title, x, measure, every))
+        for (title, _), (x, every), y in zip(page, drawn, scales, strict=True):
+            panels.append(series_panel(data, title, x, y, measure, every))
             legend |= series_legend(data, every, measure)
         what = data.exhibit.ylabel or data.axis_label(measure)
         what = what if what.startswith("n ") else what[:1].upper() + what[1:]
-        yield Sheet(panels, f"{what} against {key}, with {data.percent} intervals.", legend)
+        yield Sheet(
+            panels,
+            f"{what} against {data.exhibit.xlabel or key}, with {data.percent} intervals.",
+            legend,
+        )
+
+
+def _series(
+    data: Data, key: str, rows: list[Row], names: dict[int, str]
+) -> tuple[Scale, list[Series]]:
+    """Give one panel's horizontal axis, and its series."""
+    x, place = _axis(
+        data.exhibit.xlabel or key, [v for r in rows if (v := _value(r, key)) is not None]
+    )
+    every = []
+    for label, same in grouped(rows, lambda row: names[id(row)]).items():
+        if _value(same[0], key) is None:
+            every.append(Series(label, same[:1], None))
+        else:
+            same.sort(key=lambda row: place[brief(_value(row, key))])
+            every.append(Series(label, same, [place[brief(_value(row, key))] for row in same]))
+    return x, every
 
 
 def _axis(label: str, values: list[Any]) -> tuple[Scale, dict[str, float]]:

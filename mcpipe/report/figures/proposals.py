@@ -1,0 +1,140 @@
+"""Proposals: where each one draws, what its draws are worth, and where its variance comes from."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcpipe.analysis.accuracy import Row
+from mcpipe.report.figures.axes import categories, mark_break, scale, with_zero
+from mcpipe.report.figures.canvas import Panel, Sheet
+from mcpipe.report.figures.data import Curve, Data, on_axis, variable_of
+from mcpipe.report.figures.style import GREY, PALE, Style
+from mcpipe.report.races import main_races
+
+_IDEAL: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 4}
+_CAPTION = (
+    "The proposals, and the integrand over the proposal at each one's draws, in order of size. A "
+    "perfect proposal gives the integral at every draw. The variance is the mean squared distance "
+    "from that, and draws that give 0 add to it however flat the rest are."
+)
+
+
+class _Proposal(NamedTuple):
+    row: Row
+    curves: dict[str, Curve]
+
+    @property
+    def size(self) -> float:
+        return float(abs(self.row["exact"] or self.row["mean"] or 1))
+
+    @property
+    def waste(self) -> float:
+        return float(np.mean(self.curves["draws"]["y"] == 0))
+
+    @property
+    def variance(self) -> float:
+        """That of one draw, over the square of the integral."""
+        known = self.row["theory_n_variance"]
+        return float(
+            (self.row["n_variance"] or 0 if known is None else known) / self.size / self.size
+        )
+
+
+def proposal(data: Data) -> Iterator[Sheet]:
+    for race in main_races(data.measured):
+        found = [
+            _Proposal(row, c) for row in race if "draws" in (c := data.curves(row, "proposal"))
+        ]
+        if found:
+            legend = {each.row["label"]: data.looks[each.row] for each in found}
+            panels = [_laws(data, found), _draws(data, found), _variances(data, found)]
+            yield Sheet(panels, _CAPTION, legend | {"the perfect proposal": _IDEAL}, 1, 0.55)
+
+
+def _laws(data: Data, found: list[_Proposal]) -> Panel:
+    first = found[0]
+    kind = "density" if "density" in first.curves else "probability"
+    widest = max((each.curves["integrand"] for each in found), key=lambda curve: np.ptp(curve["x"]))
+    ideal, (start, end) = np.abs(widest["y"]) / first.size, first.curves["domain"]["x"]
+    every = [each.curves[kind] for each in found]
+    name = data.exhibit.xlabel or variable_of(first.row)
+    x = scale(name, np.concatenate([curve["x"] for curve in every]), room=(0.02, 0.02))
+    y = scale(kind, [0, *ideal, *np.concatenate([curve["y"] for curve in every])])
+
+    def draw(axes: Axes, style: Style) -> None:
+        for low, high in ((x.low, start), (end, x.high)):
+            if high - low > 0.1 * (x.high - x.low):
+                axes.axvspan(low, high, color=PALE, alpha=0.6, linewidth=0)
+                at = axes.get_xaxis_transform()
+                axes.text(
+                    (low + high) / 2,
+                    0.97,
+                    "wasted",
+                    color=GREY,
+                    ha="center",
+                    va="top",
+                    transform=at,
+                )
+        if kind == "density":
+            axes.plot(widest["x"], ideal, **_IDEAL)
+        else:
+            axes.vlines(widest["x"], 0, ideal, **_IDEAL)
+        for i, (each, curve) in enumerate(zip(found, every, strict=True)):
+            line = (
+                {"markevery": (0.02 * i % 0.15, 0.15)} if kind == "density" else {"linestyle": ""}
+            )
+            look = data.looks[each.row] | line
+            axes.plot(curve["x"], curve["y"], markersize=0.8 * style.marker, **look)
+
+    return Panel(first.row["integrand_label"], x, y, draw, grid=None)
+
+
+def _draws(data: Data, found: list[_Proposal]) -> Panel:
+    values = [each.curves["draws"]["y"] / each.size for each in found]
+    y = with_zero(
+        scale(
+            "ratio / integral",
+            [0.1, 10, *np.clip(np.ravel(values), 0.01, None)],
+            True,
+            (0.25, 0.06),
+        )
+    )
+
+    y = replace(y, names=[f"≤ {name}" if name == "0.01" else name for name in y.names])
+
+    def draw(axes: Axes, style: Style) -> None:
+        mark_break(axes, 0.13, is_vertical=True)
+        axes.axhline(1, **_IDEAL)
+        for i, (each, own) in enumerate(zip(found, values, strict=True)):
+            heights = [on_axis(value and max(value, 0.01), y) for value in own]
+            look: dict[str, Any] = data.looks[each.row] | {"markevery": (11 * i % 60, 60)}
+            axes.plot(each.curves["draws"]["x"], heights, markersize=0.8 * style.marker, **look)
+
+    return Panel("", scale("share of the draws", [0, 1], room=(0.02, 0.02)), y, draw)
+
+
+def _variances(data: Data, found: list[_Proposal]) -> Panel:
+    """If a share w of the draws give 0, that alone makes a relative variance of w / (1 - w)."""
+    ordered = sorted(found, key=lambda each: each.variance)
+    remarks = [f"{each.waste:.0%} give 0" for each in ordered]
+
+    def draw(axes: Axes, style: Style) -> None:
+        axes.tick_params(axis="y", length=0)
+        for place, (each, remark) in enumerate(zip(ordered, remarks, strict=True)):
+            wasted = min(each.waste / max(1 - each.waste, 1e-9), each.variance)
+            colour = data.looks[each.row]["color"]
+            axes.barh(place, each.variance, 0.7, color=colour)
+            axes.barh(
+                place, wasted, 0.7, facecolor="white", edgecolor=colour, hatch="////", linewidth=0.6
+            )
+            axes.text(
+                1.02, place, remark, color=GREY, va="center", transform=axes.get_yaxis_transform()
+            )
+
+    label = "variance of a draw / integral² (hatched: due to draws that give 0)"
+    x = scale(label, [0, *(each.variance for each in found)], room=(0, 0.04))
+    y = categories("", [each.row["label"] for each in ordered], downwards=True)
+    return Panel("", x, y, draw, 1.3 * len(found) + 0.3, max(remarks, key=len), grid="x")
