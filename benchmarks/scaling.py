@@ -1,5 +1,9 @@
 """How the whole command scales: with workers, cells and replicates, and when all is stored."""
 
+import io
+import subprocess
+import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -8,6 +12,7 @@ from statistics import median
 from harness import check, finish, summary, wall
 
 RUN = ("-m", "mcpipe", "stage=run")
+FIRST_RELEASE = "361dc4b"
 SWEEP = "+experiment=stratified_sweep"
 LIBRARIES = "import numpy, scipy.special, pandas, pyarrow.parquet, hydra"
 
@@ -85,6 +90,16 @@ def bookkeeping():
     )
 
 
+def reporting(folder):
+    """The seconds that stage=report takes, once Matplotlib and mcpipe have been imported."""
+    code = (
+        "import sys, time, mcpipe.cli.commands, mcpipe.report.figures.gallery;"
+        "start = time.perf_counter(); mcpipe.cli.main(); print(time.perf_counter() - start)"
+    )
+    command = [sys.executable, "-c", code, SWEEP, "stage=report"]
+    return float(subprocess.check_output(command, cwd=folder).split()[-1])
+
+
 def stored_and_report(folder):
     sampling = wall(*RUN, SWEEP, "workers=1", cwd=folder)
     wall(*RUN, "integrand=sine", f"seed={list(range(200))}", "n=100", "replicates=2", cwd=folder)
@@ -101,6 +116,18 @@ def stored_and_report(folder):
     )
     report = median(wall("-m", "mcpipe", SWEEP, "stage=report", cwd=folder) for _ in range(3))
     check("stage=report over stage=run on one core", report / sampling, high=1)
+    with tempfile.TemporaryDirectory() as released:
+        archive = subprocess.check_output(
+            ["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1]
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(released, filter="data")
+        # From that folder, Python finds the old package first.
+        wall("-c", "from mcpipe.cli import main; main()", SWEEP, "stage=run", cwd=released)
+        pairs = [[reporting(each) for each in (folder, released)] for _ in range(5)]
+        check(
+            "making the report, over the first release", median(a / b for a, b in pairs), high=0.5
+        )
     assert Path(folder, "results/stratified_sweep/report.html").exists()
 
 

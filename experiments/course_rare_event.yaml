@@ -7,5 +7,5 @@ estimators:
   importance: {label: "{proposal} proposal"}
 report:
   title: Rare events
-  columns: [mean, std_error, n_variance, theory_n_variance, relative_efficiency]
+  columns: [mean, n_variance, theory_n_variance, relative_efficiency]
   figures: [proposal, efficiency, intervals]

@@ -59,7 +59,7 @@ class Estimate:
 
     `warnings` holds the codes of any reasons not to trust it. `details` holds what the method
     reports besides, such as `coefficients`, `r_squared`, `waste`, `ess`, `choice` or a
-    deterministic rule's `error_estimate`.
+    deterministic rule's `error_estimate`, `nodes` and `weights`.
     """
 
     estimate: float

@@ -11,7 +11,7 @@ _LONG = 28
 _RAGGED = r"\rightskip=0pt plus 1fil\relax "
 _WIDEST_LABEL = 26
 #: Font sizes, with the characters that fit in a line of 16 cm.
-_SIZES = ((r"\small", 84), (r"\footnotesize", 96), (r"\scriptsize", 112), (r"\tiny", 10**9))
+_SIZES = ((r"\small", 90), (r"\footnotesize", 101), (r"\scriptsize", 116), (r"\tiny", 10**9))
 
 
 def _prose(text: str) -> str:
@@ -34,7 +34,7 @@ def _column(entries: Sequence[Entry]) -> list[str]:
         whole, rest, exponent = entry.parts
         missing = widest[: len(widest) - len(whole.replace(",", ""))]
         padding = rf"\phantom{{{re.sub('[0-9]', '0', missing)}}}" if missing else ""
-        power = "" if exponent is None else rf"\times10^{{{exponent}}}"
+        power = "" if exponent is None else rf"{{\times}}10^{{{exponent}}}"
         text = f"${padding}{whole.replace(',', '{,}')}{rest}{power}$"
         return text.replace("−", "-").replace("∞", r"\infty")
 
@@ -54,8 +54,7 @@ def fragment(table: Table) -> str:
     columns = list(zip(*(line.entries for line in table.lines), strict=True))
     named = zip(table.headings, columns, strict=True)
     width = sum(
-        1.5 + max(len(name), *(len(str(e)) + 2 * ("×" in str(e)) for e in own))
-        for name, own in named
+        1.5 + max(len(name), *(len(str(e)) - ("(" in str(e)) for e in own)) for name, own in named
     )
     width = max(40, width + 5 * ranks + min(widest, _WIDEST_LABEL))
     size = next(command for command, fitting in _SIZES if width <= fitting)

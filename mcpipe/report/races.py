@@ -152,7 +152,7 @@ def findings(rows: list[Row], options: ReportOptions) -> list[str]:
     if not _is_about_efficiency(options):
         mains = [race for race in mains if _least_error(race)]
     each = [sentence for race in mains if (sentence := finding(race))]
-    contests = [race for race in mains if any(row["rank"] == 2 for row in race)]
+    contests = [race for race in mains if finding(race) and not _least_error(race)]
     winners = Counter(row["label"] for race in contests for row in race if row["rank"] == 1)
     merit = "is the most efficient"
     if not winners:
@@ -161,7 +161,7 @@ def findings(rows: list[Row], options: ReportOptions) -> list[str]:
     if len(mains) == 1 or not winners:
         return each
     (label, wins), *others = winners.most_common(3)
-    tally = f"{label} {merit} on {wins} of the {len(mains)} problems"
+    tally = f"Of the {len(mains)} problems, {label} {merit} on {wins}"
     tally += "".join(f", {other} on {count}" for other, count in others)
     if ties := sum(any(row["tied"] for row in race) for race in mains):
         tally += f". On {ties} of them the leaders cannot be told apart"

@@ -88,7 +88,9 @@ def _integrand(row: Row) -> Row:
     if title in ("f", row["formula"]):
         is_short = row["typeset"] and len(to_text(row["typeset"])) <= _LONGEST_TITLE
         laws = re.findall(r"(?:where|;) (\w+ ~ [^;]*)", row["formula"])
-        title = ", ".join([row["typeset"], *laws]) if is_short else row["formula"]
+        title = (
+            ", ".join([row["typeset"], *laws]).replace(" ~ ", " ∼ ") if is_short else row["formula"]
+        )
     elif title.startswith("f: "):
         title = title.removeprefix("f: ")
     symbols = " ".join(piece.tex for piece in pieces(title) if not isinstance(piece, str))
@@ -128,7 +130,7 @@ def statements(rows: list[Row]) -> Iterator[tuple[str, str]]:
         for name in every[0]:
             values = dict.fromkeys(brief(params.get(name)) for params in every)
             kept.append(f"{name} = {', '.join(values)}")
-        where = f", where {'; '.join(kept)}" if kept else ""
+        where = f", where {'; '.join(kept)}".replace(" ~ ", " ∼ ") if kept else ""
         # A label that is mathematics alone says it already.
         is_said = first["typeset"] and not where and len(pieces(title)) == 1 and title[0] == "$"
         sentences = [] if is_said else [f"This is {first['typeset'] or body}{where}."]

@@ -1,4 +1,4 @@
-"""What a reader sees: figures that show their lesson, plain words, and tables that can be edited."""
+"""What a reader sees: figures that teach, plain words, and tables that can be edited."""
 
 import re
 
@@ -174,7 +174,8 @@ def test_a_formula_is_typeset_with_its_meaning(typed, tex):
 def test_fractions_and_roots_are_typeset_in_html():
     assert (
         to_html(r"$\frac{1}{\sqrt x}$")
-        == "<math><mfrac><mrow><mn>1</mn></mrow><mrow><msqrt><mi>x</mi></msqrt></mrow></mfrac></math>"
+        == "<math><mfrac><mrow><mn>1</mn></mrow>"
+        + "<mrow><msqrt><mi>x</mi></msqrt></mrow></mfrac></math>"
     )
 
 

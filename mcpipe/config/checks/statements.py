@@ -75,7 +75,8 @@ def words(entry: Mapping[str, Any]) -> Words:
         if isinstance(form := entry.get(key), Mapping) and "f" in form:
             integral = _typeset_integral(form) if key == "region" else None
             laws = f", where {'; '.join(_clauses(form, by_name(form['over'])))}" if integral else ""
-            offers[kind] = f"The {kind} gives {integral or _typeset(form['f'])}{laws}."
+            what = integral or _typeset(form["f"])
+            offers[kind] = f"The {kind} gives {what}{laws.replace(' ~ ', ' ∼ ')}."
     return Words(_typeset_integral(entry), entry.get("description"), offers)
 
 

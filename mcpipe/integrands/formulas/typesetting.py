@@ -83,9 +83,9 @@ def _operation(sign: str, children: tuple[Node, ...]) -> tuple[str, int]:
         case "+" | "-":
             return f"{_value(a, _SUM)} {sign} {_value(b, _QUOTIENT)}", _SUM
         case "*":
-            right = _value(b, _PRODUCT)
-            between = r" \cdot " if re.match(r"[\d.]", right) else r"\, "
-            return _value(a, _PRODUCT) + between + right, _PRODUCT
+            left, right = _value(a, _PRODUCT), _value(b, _PRODUCT)
+            is_run_on = re.match(r"[\d.]|\\mathrm", right) or re.search(r"\\mathrm\{[^}]*\}$", left)
+            return left + (r" \cdot " if is_run_on else r"\, ") + right, _PRODUCT
         case "/":
             return f"{_value(a, _QUOTIENT)} / {_value(b, _POWER)}", _QUOTIENT
         case "^":

@@ -1,18 +1,15 @@
-"""Laying panels out on a page, and saving it.
+"""Laying panels out on a page.
 
 Margins are measured from the text. Matplotlib's own layout engines draw a figure several times
 over, which would make the report slower than the sampling.
 """
 
-import io
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -22,12 +19,6 @@ from mcpipe.report.figures.style import PALE, Style
 
 LABEL_WIDTH = 30
 _PAD = 0.08
-_METADATA: dict[str, dict[str, Any]] = {
-    "pdf": {"metadata": {"CreationDate": None}},
-    "svg": {"metadata": {"Date": None}},
-    "png": {"dpi": 200, "pil_kwargs": {"compress_level": 3}},
-    "pgf": {},
-}
 
 
 @dataclass(frozen=True)
@@ -54,28 +45,6 @@ class Sheet:
     #: The size of a panel, in multiples of the style's.
     height: float | None = None
     slanted: bool = False
-
-
-def saved(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    with _lean_fonts():
-        figure.savefig(buffer, format=kind, **_METADATA[kind])
-    return buffer.getvalue()
-
-
-@contextmanager
-def _lean_fonts() -> Iterator[None]:
-    """Embed fonts without their layout tables.
-
-    A PDF's glyphs are already placed, and subsetting those tables takes half of a report's time.
-    """
-    dropped = getattr(subset.Options, "_drop_tables_default", [])
-    before = dropped[:]
-    dropped += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
-    try:
-        yield
-    finally:
-        dropped[:] = before
 
 
 def laid_out(

@@ -13,9 +13,10 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Exhibit, ReportOptions
 from mcpipe.report.figures import convergence, lessons, proposals, rankings, structure, sweeps
-from mcpipe.report.figures.canvas import Sheet, laid_out, saved
+from mcpipe.report.figures.canvas import Sheet, laid_out
 from mcpipe.report.figures.data import PANELS_PER_PAGE, Data
 from mcpipe.report.figures.looks import Looks
+from mcpipe.report.figures.saving import saved
 from mcpipe.report.figures.style import STYLES, Style, fallback_fonts
 from mcpipe.report.races import by_problem, effort
 from mcpipe.report.tables import Names

@@ -24,7 +24,11 @@ def _races(data: Data) -> list[list[Row]]:
 
 
 def _title(data: Data, row: Row) -> str:
-    return f"{row['label']} on {row['integrand_label']}" + " (flagged)" * is_disqualified(row)
+    needs_integrand = len({other["label"] for other in data.measured}) == 1 or any(
+        other["integrand_label"] != row["integrand_label"] for other in data.measured
+    )
+    where = f" on {row['integrand_label']}" * needs_integrand
+    return row["label"] + where + " (flagged)" * is_disqualified(row)
 
 
 def _truth(axes: Axes, row: Row) -> None:

@@ -134,7 +134,10 @@ def _draw_theory(
         axes.fill_between([x.low, x.high], low, high, color=colour, alpha=0.15, linewidth=0)
         axes.axhline(heights[-1], color=colour)
     elif parabola := _parabola(series, measure):
-        fine, best = np.linspace(places[0], places[-1], 200), float(parabola.deriv().roots().item())
+        fine, best = (
+            np.linspace(places[0], places[-1], 200),
+            float(np.real(parabola.deriv().roots()[0])),
+        )
         axes.plot(fine, parabola(fine), color=colour)
         if places[0] < best < places[-1]:
             axes.axvline(best, color=GREY, linewidth=0.7, linestyle=":")
@@ -155,7 +158,7 @@ def _draw_theory(
 
 def _is_straight(places: list[float], heights: list[float], x: Scale, y: Scale) -> bool:
     across, up = np.array([list(map(x.share, places)), list(map(y.share, heights))])
-    return bool(np.abs(np.interp(across, across[[0, -1]], up[[0, -1]]) - up).max() < 0.002)
+    return bool(np.abs(np.interp(across, across[[0, -1]], up[[0, -1]]) - up).max() < 0.04)
 
 
 def _draw(
