@@ -109,11 +109,11 @@ def test_and_a_pole_is_not_a_bounded_peak(f, dim):
         assert not is_bounded(it.method.recipe.source)
 
 
-def test_no_hits_does_not_win_and_is_no_baseline():
+def test_no_hits_does_not_win_and_theory_gives_its_variance_as_the_baseline():
     plain, *others = rows(integrand="normal_tail", estimator=["plain", "importance"], replicates=10)
     assert (plain["efficiency"], plain["rank"]) == (None, None)
-    assert [(row["rank"] is None, row["relative_efficiency"]) for row in others] == [
-        (False, None)
+    assert [row["rank"] is not None and row["relative_efficiency"] > 100 for row in others] == [
+        True
     ] * 3
 
 

@@ -9,11 +9,11 @@ from support import checked, run
 
 from mcpipe.core.identity import digest, spelled
 from mcpipe.diagnostics import notes
-from mcpipe.estimators.transforms.antithetic import Antithetic
+from mcpipe.estimators.designs.lattice import Lattice
 from mcpipe.integrands.measures.distributions.continuous import Normal
 
 GRID = {"f": "exp(x)", "over": [0, 1], "n": 500, "replicates": 4}
-GRID |= {"estimator": ["plain", "antithetic", "auto"]}
+GRID |= {"estimator": ["plain", "lattice", "auto"]}
 
 
 def test_the_text_behind_a_key():
@@ -36,7 +36,7 @@ def test_a_rename_keeps_a_key_and_a_changed_default_does_not():
 
 def test_a_revision_changes_the_keys_that_use_it_and_no_seed(monkeypatch):
     first = run(GRID)
-    monkeypatch.setattr(Antithetic, "revision", Antithetic.revision + 1)
+    monkeypatch.setattr(Lattice, "revision", Lattice.revision + 1)
     again = run(GRID)
     assert (again.summary.cell != first.summary.cell).tolist() == [False, True, True]
     assert again.replicates.estimate.equals(first.replicates.estimate)

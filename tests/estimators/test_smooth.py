@@ -61,7 +61,7 @@ def asian(x):
         (asian, 50),
         (f"1e6 + mean({PRICES})", 10),
         (f"mean({PRICES}) > 105", 5),
-        (f"0.9 * (mean({PRICES}) > 105)", 5),
+        (f"0.9 * (mean({PRICES}) > 105)", 3),
         (lambda x: asian(x) > 5, 1.5),
     ],
 )

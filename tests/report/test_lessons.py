@@ -137,7 +137,8 @@ def test_an_estimator_keeps_its_colour_and_shares_it_with_none():
 
 
 def test_a_report_defines_its_names_in_plain_words():
-    keys = {"estimator": ["control_variates", "importance"], "rule": "two_stage", "name": "my_file"}
+    keys = {"estimator": ["control_variates", "importance"], "name": "my_file"}
+    keys["rule"] = ["sequential", "two_stage"]
     files = report({"integrand": "gauss_1_3", "tolerance": 0.02, "replicates": 3, **keys})
     page = files["summary.md"]
     assert "control variates, two-stage rule" in page and "my" not in page.splitlines()[0]
@@ -204,7 +205,9 @@ def test_a_table_without_efficiency_has_no_ranks_and_none_has_advice():
 
 def test_a_negative_r_squared_is_called_a_variance_reduction():
     given = {"given": {"method": "control_variates", "coefficients": 5}}
-    assert "var. reduction" in repr(run(SMALL, estimators=given, report={"columns": ["r_squared"]}))
+    assert "var. reduction" in repr(
+        run(SMALL, estimator="given", estimators=given, report={"columns": ["r_squared"]})
+    )
 
 
 def test_the_terminal_follows_the_columns_and_comes_before_the_figures(capsys, monkeypatch):

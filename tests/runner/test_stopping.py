@@ -32,7 +32,8 @@ def metered(per_draw, per_call=0.0):
         "controls": {"x": {"f": "x", "mean": 2}},
         "proposals": {"f4": "truncate(exponential(1), 1, 3)"},
     }
-    return {"f": f, "over": [1, 3], "exact": 0.1393832154, **offers}, Clocks(read, read)
+    exact = math.sqrt(math.pi) / 2 * (math.erf(3) - math.erf(1))
+    return {"f": f, "over": [1, 3], "exact": exact, **offers}, Clocks(read, read)
 
 
 @pytest.mark.parametrize("estimator", RANDOM, ids=str)

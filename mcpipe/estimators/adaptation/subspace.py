@@ -57,7 +57,7 @@ class Subspace(Climbing):
         share = np.linalg.eigvalsh(squares)[-1]
         if not _is_oblique(found):
             return target
-        may_be_sum = len(found) == 1 and not (self.event or is_flat)
+        may_be_sum = len(found) == 1 and not (is_flat or self._jumps(target))
         if may_be_sum and _interaction(target, look, pilot) < 0.1 * (1 - share) + 1e-12:
             return target
         # What the gradients leave open is ordered as it would be for a path.
@@ -70,8 +70,7 @@ class Subspace(Climbing):
 
     def _mapped(self, target: Target, axes: Array, look: Look, pilot: Pilot) -> Target:
         """Widen the first axis, and move it towards the mass. A jump gains nothing from that."""
-        f = target.sources[0].integrand.f
-        if self.event or (isinstance(f, Formula) and f.has_jumps) or not look.values.any():
+        if self._jumps(target) or not look.values.any():
             return _Turned(target, axes) if len(axes) > 1 else target
         pilot.fits_well = True
         scale = np.abs(look.values).max()
@@ -80,6 +79,10 @@ class Subspace(Climbing):
             return _Turned(target, axes, 0.0, _WIDER, float(values.mean() * scale))
         centre = np.average(axes[:, 0] @ look.points.z, weights=np.abs(values))
         return _Turned(target, axes, 0.6 * float(centre), _WIDER)
+
+    def _jumps(self, target: Target) -> bool:
+        f = target.sources[0].integrand.f
+        return bool(self.event) or (isinstance(f, Formula) and f.has_jumps)
 
     def least_pilot(self, stack: Stack) -> int:
         return max(super().least_pilot(stack), 4 * (stack.base.dim + 8) * stack.base.evaluations)
