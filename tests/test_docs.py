@@ -59,7 +59,7 @@ def test_examples(page):
             assert printed.splitlines() == promised(text), text
         elif language == "sql":
             cells = duckdb.sql("select count(distinct cell) from 'results/store/*/*.parquet'")
-            assert len(duckdb.sql(text).fetchall()) == cells.fetchone()[0]
+            assert len(duckdb.sql(text).fetchall()) == cells.fetchall()[0][0]
         elif language == "sh":
             for line in text.splitlines():
                 run_line(line)

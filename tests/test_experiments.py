@@ -20,10 +20,17 @@ def test_a_shipped_experiment_runs_and_draws_what_it_asks_for(name, caplog):
 @pytest.mark.parametrize("name", catalogue.files("integrands"))
 @pytest.mark.slow
 def test_the_catalogue_has_the_true_values(name):
-    """Asian call: 6.15604, from 2^26 rotated Sobol points. Trimmed mean: see test_course."""
+    """Asian call: from 2^26 rotated Sobol points. Trimmed mean: see test_course. Euler call: from
+    1.2 million paths, with the exact path's payoff as a control.
+    """
+    known = {
+        "asian_call": (6.15604, 1e-5),
+        "trimmed_mean": (0.05115, 1e-5),
+        "euler_call": (10.45015, 1.4e-4),
+    }
     for row in rows(integrand=name, estimator="auto", n=2**15, replicates=30):
-        exact = {"asian_call": 6.15604, "trimmed_mean": 0.05115}.get(name, row["exact"])
-        slack = 1e-5 * (row["exact"] is None) + 1e-13 * abs(exact)
+        exact, error = known.get(name, (row["exact"], 0))
+        slack = error + 1e-13 * abs(exact)
         assert agrees(row | {"mean_mcse": row["mean_mcse"] + slack}, "mean", exact)
 
 
