@@ -183,6 +183,18 @@ SEEN = [
         lambda x: np.exp(-np.abs(x - W) @ C),
         np.prod((2 - np.exp(-C * W) - np.exp(-C * (1 - W))) / C),
     ),
+    on_cube(
+        *("Genz continuous, 10", "kinked", 10),
+        "exp(-2 * sum(abs(x - 0.3)))",
+        lambda x: np.exp(-2 * np.abs(x - 0.3).sum(axis=1)),
+        ((2 - np.exp(-0.6) - np.exp(-1.4)) / 2) ** 10,
+    ),
+    on_cube(
+        *("Sobol's g with a = 0, 5", "kinked", 5),
+        "prod(abs(4 * x - 2))",
+        lambda x: np.abs(4 * x - 2).prod(axis=1),
+        1.0,
+    ),
     Problem(
         *("call on the best of 5", "kinked", 5, "normal"),
         "max(100 * exp(0.2 * max(x)) - 110, 0)",

@@ -105,6 +105,9 @@ class Auto(Estimator):
         n = allowance.n
         pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
         signs = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
+        if signs and signs.is_hill:
+            # A hill is smooth already, and there a lattice gains faster than a map of steps.
+            race.rate_of_good_fit = -0.15
         choice = self._chosen(race, signs, n, pilot)
         run = self.candidates[choice].start(streams, ledger, allowance, race.adapted.get(choice))
         details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
@@ -150,21 +153,25 @@ class Auto(Estimator):
     def _shortlist(self, race: Race, signs: Signs | None, pilot: int) -> list[str]:
         """Keep the candidates that must be tried, and the best prospect among the rest.
 
-        That is the first whose map fits well, or else a design that needs no map.
+        That is the first whose map fits well, or else a design that needs no map. On a hill either
+        may be far the better, so all of those are kept.
         """
         certain = [name for name in self._quick if name not in self._prospects]
         screened = [name for name in self._quick if name in self._prospects]
         if signs is None:
             return screened[:1] + certain
         suited = [name for name in screened if self._prospects[name](signs)]
+        fitted = []
         for name in filter(race.needs_pilot, suited):
             room = pilot - race.ledger.evaluations
-            if signs.concentration > _CONCENTRATED and not self._pilot:
+            if signs.look.concentration > _CONCENTRATED and not self._pilot:
                 room = max(room, pilot)
             if race.adapt(name, room, signs.look) and race.adapted[name].fits_well:
-                return [name, *certain]
+                if not signs.is_hill:
+                    return [name, *certain]
+                fitted.append(name)
         bare = [name for name in suited if not self.candidates[name].adaptation]
-        return (bare or screened)[:1] + certain
+        return fitted + (bare or screened)[:1] + certain
 
     def _calls_for_search(self, signs: Signs | None, race: Race) -> bool:
         if self._has_pole or signs is None:
@@ -172,7 +179,7 @@ class Auto(Estimator):
         has_map = any(each.fits_well for each in race.adapted.values())
         # A jump alone makes a peak that no map fits, and so does a path's payoff.
         is_plain_peak = not (signs.has_jumps or signs.target.sources[0].measure.is_gaussian)
-        calls = signs.concentration > _CONCENTRATED or (signs.is_peaked and is_plain_peak)
+        calls = signs.look.concentration > _CONCENTRATED or (signs.look.is_peaked and is_plain_peak)
         return signs.is_elusive or (calls and not has_map)
 
 

@@ -20,7 +20,7 @@ from mcpipe.estimators.target import Target
 _APART = 3
 #: A region that gets fewer draws than this is left to chance, even by evenly spread points.
 _FEW_DRAWS = 10
-_LEAST_TRIAL, _RATE_OF_GOOD_FIT = 64, 0.3
+_LEAST_TRIAL = 64
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,17 @@ class Trial:
 
 @dataclass
 class Race:
-    """One replicate's race. `costs` are the candidates' nanoseconds for an evaluation."""
+    """One replicate's race. `costs` are the candidates' nanoseconds for an evaluation.
+
+    A map that fits well leaves a smoother function, whose gain a short trial does not yet show. So
+    its variance is taken to fall faster, by `rate_of_good_fit`.
+    """
 
     candidates: Mapping[str, MonteCarlo]
     costs: Mapping[str, float]
     streams: Streams
     ledger: Ledger
+    rate_of_good_fit: float = 0.3
     trials: dict[str, Trial] = field(default_factory=dict)
     adapted: dict[str, Adapted] = field(default_factory=dict)
     _shared_points: dict[Any, Any] = field(default_factory=dict)
@@ -97,8 +102,7 @@ class Race:
         estimate, error = result.estimate.item(), result.std_error.item()
         spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
         if name in self.adapted and self.adapted[name].fits_well:
-            # Such a map leaves a smoother function, whose gain a short trial does not yet show.
-            rate += _RATE_OF_GOOD_FIT
+            rate += self.rate_of_good_fit
         if run.target.quantities:
             # Missing a part of the mass can move a quantity either way, so its size says nothing.
             is_usable = np.isfinite(estimate) and 0 < error < np.inf

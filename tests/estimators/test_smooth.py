@@ -108,6 +108,8 @@ def test_the_product_control_is_unbiased_and_gains():
         ("bridge", "lattice"),
         ("keister", "lattice"),
         (PRODUCT, "lattice, product"),
+        ({"f": "exp(-2 * sum(abs(x - 0.3)))", "over": [0, 1], "dim": 10}, "sobol, vegas"),
+        ({"f": "prod((abs(4 * x - 2) + 0.5) / 1.5)", "over": [0, 1], "dim": 6}, "lattice"),
         (PATH | {"f": asian}, "lattice, subspace"),
         (PATH | {"f": f"mean({PRICES}) > 105"}, "sobol, subspace"),
         ({"f": "sum(x^2) < 1", "over": [0, 1], "dim": 3}, "sobol"),

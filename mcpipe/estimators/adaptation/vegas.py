@@ -28,6 +28,8 @@ _AXIS_DEFENCE = 0.005
 #: So a share of the draws skips the map, which bounds the weights by 1 over that share. It is the
 #: smaller one if the map fits well, where more would cost Sobol points much of their gain.
 _DEFENCE, _DEFENCE_OF_GOOD_FIT = 1 / 8, 1 / 64
+#: On a mild hill, a map is worth its time if it leaves no more than this share of the variance.
+_VARIANCE_LEFT = 0.05
 
 
 class Vegas(Climbing):
@@ -65,13 +67,13 @@ class Vegas(Climbing):
         if grid is start:
             return None
         effective = tempering.effective_size(log_weights) / size if settled else 0.0
-        pilot.fits_well = effective > 1 / 4 and _covers(grid, pilot.look)
+        pilot.fits_well = effective > _good_share(pilot.look) and _covers(grid, pilot.look)
         return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if effective > 1 / 2 else _DEFENCE)
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         suits = not (hints.event or hints.integrand.measure.is_gaussian)
-        return [Candidate.on_sobol("vegas", cls.switch(), 20, _is_peaked)] if suits else []
+        return [Candidate.on_sobol("vegas", cls.switch(), 20, _suits)] if suits else []
 
 
 def _covers(grid: "_Grid", look: Look | None) -> bool:
@@ -86,8 +88,15 @@ def _covers(grid: "_Grid", look: Look | None) -> bool:
     return bool(weighted[sizes > 1e-4].max() < _LARGEST_WEIGHT * typical)
 
 
-def _is_peaked(signs: Signs) -> bool:
-    return signs.is_peaked
+def _good_share(look: Look | None) -> float:
+    """The share of effective draws that shows a good fit. On a mild hill, even no map gives 1/4."""
+    if look is None or look.is_peaked:
+        return 1 / 4
+    return 1 / (1 + _VARIANCE_LEFT * (look.concentration - 1))
+
+
+def _suits(signs: Signs) -> bool:
+    return signs.look.is_peaked or signs.is_hill
 
 
 @dataclass(frozen=True)
