@@ -90,10 +90,10 @@ def bookkeeping():
     )
 
 
-def reporting(folder):
+def reporting(folder, commands):
     """The seconds that stage=report takes, once Matplotlib and mcpipe have been imported."""
     code = (
-        "import sys, time, mcpipe.cli.commands, mcpipe.report.figures.gallery;"
+        f"import time, mcpipe.cli, {commands}, mcpipe.report.figures.gallery;"
         "start = time.perf_counter(); mcpipe.cli.main(); print(time.perf_counter() - start)"
     )
     command = [sys.executable, "-c", code, SWEEP, "stage=report"]
@@ -124,7 +124,10 @@ def stored_and_report(folder):
             files.extractall(released, filter="data")
         # From that folder, Python finds the old package first.
         wall("-c", "from mcpipe.cli import main; main()", SWEEP, "stage=run", cwd=released)
-        pairs = [[reporting(each) for each in (folder, released)] for _ in range(5)]
+        pairs = [
+            (reporting(folder, "mcpipe.cli.commands"), reporting(released, "mcpipe.commands"))
+            for _ in range(5)
+        ]
         check(
             "making the report, over the first release", median(a / b for a, b in pairs), high=0.5
         )

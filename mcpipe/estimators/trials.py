@@ -62,9 +62,9 @@ class Race:
     costs: Mapping[str, float]
     streams: Streams
     ledger: Ledger
-    rate_of_good_fit: float = 0.3
     trials: dict[str, Trial] = field(default_factory=dict)
     adapted: dict[str, Adapted] = field(default_factory=dict)
+    rate_of_good_fit: float = 0.3
     _shared_points: dict[Any, Any] = field(default_factory=dict)
 
     def needs_pilot(self, name: str) -> bool:
