@@ -40,7 +40,8 @@ class CellSampler:
     def block(self, task: BlockTask) -> Columns:
         queued, start = self.clocks.queued(), self.clocks.now()
         stopwatch = Stopwatch(self.clocks)
-        outcomes = list(self._outcomes(task, stopwatch, INSPECTED))
+        inspected = range(task.replicates.start, min(task.replicates.stop, INSPECTED))
+        outcomes = list(self._outcomes(task, stopwatch, inspected))
         columns = tabulate(outcomes, task.replicates, len(self.cell.family))
         # A budget of time has read the clocks itself.
         if "cpu_seconds" not in columns:
@@ -57,21 +58,23 @@ class CellSampler:
         batch, first = divmod(rows.start, self.forecast.batch)
         return Streams(self.cell.batch_key(batch), first, first + len(rows), stopwatch.paused)
 
-    def _outcomes(self, task: BlockTask, stopwatch: Stopwatch, inspected: int) -> Iterator[Outcome]:
-        """The replicates whose numbers are below `inspected` have their values looked at."""
+    def _outcomes(
+        self, task: BlockTask, stopwatch: Stopwatch, inspected: range
+    ) -> Iterator[Outcome]:
+        """The `inspected` replicates have their values looked at."""
         batch, start, stop = self.forecast.batch, task.timed.start, task.timed.stop
         for first in range(start - start % batch, stop, batch):
             rows = range(max(first, start), min(first + batch, stop))
             if len(rows) > 1:
                 try:
-                    yield rows, self._sampled(rows, stopwatch).inspected(inspected - rows.start)
+                    yield rows, self._sampled(rows, stopwatch).inspected(rows, inspected)
                     continue
                 except SamplingError:
                     # The fault may lie with one replicate, or with one that nobody asked for.
                     pass
             for row in (range(i, i + 1) for i in rows if i in task.replicates):
                 try:
-                    yield row, self._sampled(row, stopwatch).inspected(inspected - row.start)
+                    yield row, self._sampled(row, stopwatch).inspected(row, inspected)
                 except ReplicateError as error:
                     yield row, str(error)
 
@@ -108,7 +111,7 @@ class CellSampler:
         fewest = 3 if 3 * pass_seconds < least else 1
         stopwatch = Stopwatch(self.clocks)
         while _falls_short(before := stopwatch.total, least) or len(readings) < fewest:
-            if _evaluations(list(self._outcomes(task, stopwatch, 0))) != evaluations:
+            if _evaluations(list(self._outcomes(task, stopwatch, range(0)))) != evaluations:
                 # Code with randomness of its own does other work each time.
                 return first / evaluations
             readings.append(stopwatch.total - before)

@@ -33,22 +33,27 @@ class Finished:
     details: dict[str, Array] = field(default_factory=dict)
     ledger: Ledger | None = None
 
-    def inspected(self, count: int) -> "Finished":
-        """Let go of the values, adding what they show of the first `count` replicates."""
-        if not (count > 0 and (ledger := self.ledger) and ledger.kept):
+    def inspected(self, rows: range, wanted: range) -> "Finished":
+        """Let go of the values, adding what they show of the `wanted` among this batch's `rows`."""
+        first, stop = max(wanted.start, rows.start), min(wanted.stop, rows.stop)
+        chosen = slice(first - rows.start, stop - rows.start)
+        if not (first < stop and (ledger := self.ledger) and ledger.kept):
             return replace(self, ledger=None)
         pieces = [
-            np.reshape(piece, (len(piece), ledger.rows, -1))[:, :count] for piece in ledger.kept
+            np.reshape(piece, (len(piece), ledger.rows, -1))[:, chosen] for piece in ledger.kept
         ]
         outputs = np.concatenate(pieces, axis=2)
         is_whole = outputs.shape[2] + ledger.room == KEPT_VALUES
 
         def with_findings(estimates: Estimates) -> Estimates:
-            slopes, blank = estimates.slopes, np.full(ledger.rows - outputs.shape[1], np.nan)
+            slopes = estimates.slopes
+            before, after = np.full(chosen.start, np.nan), np.full(rows.stop - stop, np.nan)
             values = (
-                outputs[0] if slopes is None else (slopes[:, :count, None] * outputs).sum(axis=0)
+                outputs[0] if slopes is None else (slopes[:, chosen, None] * outputs).sum(axis=0)
             )
-            found = {k: np.append(v, blank) for k, v in inspected(values, is_whole).items()}
+            found = {
+                k: np.hstack([before, v, after]) for k, v in inspected(values, is_whole).items()
+            }
             return replace(estimates, details=estimates.details | found)
 
         estimates = Estimates.together(map(with_findings, self.estimates.each))
