@@ -20,7 +20,7 @@ def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
     rows = readable(results.summary.to_pylist())
     title, description = heading(rows, options)
     made = list(tables(rows, options))
-    drawn = list(pictures(results, options))
+    drawn = pictures(results, options)
     names = {table.name for table in made} | {p.name for p in drawn} | {p.kind for p in drawn}
     for name in sorted((options.titles.keys() | options.captions.keys()) - names):
         log.warning('report: "%s" has a title or caption, but names no figure or table.', name)

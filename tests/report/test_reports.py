@@ -163,6 +163,7 @@ def test_no_text_leaves_the_page_or_collides(estimators, integrands, style, monk
         return b""
 
     monkeypatch.setattr(gallery, "saved", inspect)
+    monkeypatch.setattr(gallery, "as_png", bytes)
     experiment = {
         "integrands": {
             "power": {

@@ -3,6 +3,7 @@
 import logging
 import shutil
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import matplotlib.style
@@ -16,7 +17,7 @@ from mcpipe.report.figures import convergence, lessons, proposals, rankings, str
 from mcpipe.report.figures.canvas import Sheet, laid_out
 from mcpipe.report.figures.data import PANELS_PER_PAGE, Data
 from mcpipe.report.figures.looks import Looks
-from mcpipe.report.figures.saving import saved
+from mcpipe.report.figures.saving import as_png, saved
 from mcpipe.report.figures.style import STYLES, Style, fallback_fonts
 from mcpipe.report.races import by_problem, effort
 from mcpipe.report.tables import Names
@@ -97,10 +98,17 @@ class ShownFigure(Figure):
     """A notebook shows it as it is, without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return saved(self, "png")
+        return as_png(saved(self, "pdf"))
 
 
-def pictures(results: Results, options: ReportOptions) -> Iterator[Picture]:
+def pictures(results: Results, options: ReportOptions) -> list[Picture]:
+    """Each has a PNG, for the HTML page. A thread makes that while the next figure is drawn."""
+    with ThreadPoolExecutor(1) as thread:
+        drawn = [(p, thread.submit(as_png, p.files["pdf"])) for p in _drawn(results, options)]
+    return [replace(picture, files=picture.files | {"png": png.result()}) for picture, png in drawn]
+
+
+def _drawn(results: Results, options: ReportOptions) -> Iterator[Picture]:
     rows, looks, usual = _prepared(results, options)
     names = Names(options.figures)
     for asked in options.figures:
@@ -139,10 +147,10 @@ def _why(exhibit: Exhibit) -> str:
 def _files(
     sheet: Sheet, style: Style, title: str | None, height: float | None, formats: tuple[str, ...]
 ) -> dict[str, bytes]:
-    """A PNG is always made, for the HTML page. The user's matplotlibrc has no say."""
+    """A PDF is always made, since the PNG is taken from it. The user's matplotlibrc has no say."""
     with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
         figure = laid_out(sheet, style, title, height)
-        files = {kind: saved(figure, kind) for kind in {"png", *formats} - {"pgf"}}
+        files = {kind: saved(figure, kind) for kind in {"pdf", *formats} - {"png", "pgf"}}
         if "pgf" in formats:
             if shutil.which("pdflatex") is None:
                 raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")

@@ -1,75 +1,42 @@
-"""Saving a figure, without repeating the work that all the figures of a report have in common.
-
-Matplotlib cuts each font down afresh for every PDF, and parses each formula again for every
-figure. That would take half of a report's time. Where a version of it is built otherwise, figures
-are saved in the usual way.
-"""
+"""A figure as the bytes of a file."""
 
 import io
-import string
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
-from functools import lru_cache
-from types import SimpleNamespace
+import threading
 from typing import Any
 
-from fontTools import subset
-from matplotlib import font_manager
-from matplotlib.backends import _backend_pdf_ps as embedding
+import pypdfium2
 from matplotlib.figure import Figure
-from matplotlib.mathtext import MathTextParser
 
+from mcpipe.report.figures.shortcuts import shortcuts
+
+#: Without a date, the same figure makes the same file.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "svg": {"metadata": {"Date": None}},
-    "png": {"dpi": 200, "pil_kwargs": {"compress_level": 2}},
     "pgf": {},
 }
-#: Every PDF embeds these, so that most can share one cut of the font.
-_USUAL_CHARACTERS = string.ascii_letters + string.digits + " .,:;%()/=-−×⁻⁰¹²³⁴⁵⁶⁷⁸⁹\xa0"
-#: A PDF's glyphs are already placed, so it needs none of these.
-_LAYOUT_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
-_cut_by_matplotlib = embedding.get_glyphs_subset
-_parse_by_matplotlib = MathTextParser.parse
+_DPI = 200
+_POINTS_PER_INCH = 72
+#: PDFium would crash if two threads used it at once.
+_PDFIUM = threading.Lock()
 
 
 def saved(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    with _shortcuts():
+    with shortcuts():
         figure.savefig(buffer, format=kind, **_OPTIONS[kind])
     return buffer.getvalue()
 
 
-@contextmanager
-def _shortcuts() -> Iterator[None]:
-    changes: list[tuple[Any, str, Any]] = [(MathTextParser, "parse", _parse)]
-    if dropped := getattr(subset.Options, "_drop_tables_default", None):
-        changes.append((subset.Options, "_drop_tables_default", [*dropped, *_LAYOUT_TABLES]))
-    if hasattr(embedding, "SubsetResults"):
-        changes.append((embedding, "get_glyphs_subset", _cut))
-    with ExitStack() as stack:
-        for owner, name, value in changes:
-            stack.callback(setattr, owner, name, getattr(owner, name))
-            setattr(owner, name, value)
-        yield
-
-
-_parsers: dict[Any, Any] = {}
-
-
-def _parse(parser: Any, *arguments: Any, **keys: Any) -> Any:
-    """A parser remembers its own results only, so the first of each kind does all the work."""
-    first = _parsers.setdefault(getattr(parser, "_output_type", parser), parser)
-    return _parse_by_matplotlib(first, *arguments, **keys)
-
-
-def _cut(path: Any, glyphs: Iterable[int]) -> Any:
-    usual = map(font_manager.get_font(path).get_char_index, map(ord, _USUAL_CHARACTERS))
-    return nullcontext(_cut_once(path, frozenset({*glyphs, *usual})))
-
-
-@lru_cache(maxsize=32)
-def _cut_once(path: Any, glyphs: frozenset[Any]) -> Any:
-    with _cut_by_matplotlib(path, set(glyphs)) as found:
-        content = embedding.font_as_file(found.font).getvalue()
-    return found._replace(font=SimpleNamespace(save=lambda file, **_: file.write(content)))
+def as_png(pdf: bytes) -> bytes:
+    """Make a picture of a figure's PDF, in a quarter of the time of drawing the figure again."""
+    buffer = io.BytesIO()
+    with _PDFIUM:
+        document = pypdfium2.PdfDocument(pdf)
+        try:
+            picture = document[0].render(scale=_DPI / _POINTS_PER_INCH, rev_byteorder=True)
+            picture.to_pil().save(buffer, "png", dpi=(_DPI, _DPI), compress_level=2)
+            picture.close()
+        finally:
+            document.close()
+    return buffer.getvalue()
