@@ -9,7 +9,7 @@ estimators:
   cross: {method: control_variates, controls: [decay], fit: cross, label: "decay, cross-fitted"}
   given:
     method: control_variates
-    label: given
+    label: control x
     controls: [x]
     coefficients: [-3.5, -3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5]
 jobs:

@@ -3,6 +3,8 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable
+from operator import itemgetter
+from typing import Any
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
@@ -25,24 +27,27 @@ def ranked(race: list[Row]) -> list[Row]:
     return sorted(race, key=lambda row: (row["rank"] is None, row["rank"], row["status"] != "ok"))
 
 
+def as_sweep(same: list[Row]) -> list[Row] | None:
+    """Sort one estimator's rows by a setting that takes three numbers or more, if there is one."""
+    settings = [json.loads(row["settings"]) for row in same]
+    for key in settings[0]:
+        values = [unlisted(own.get(key)) for own in settings]
+        if all(type(value) in (int, float) for value in values) and len(set(values)) >= 3:
+            return [row for _, row in sorted(zip(values, same, strict=True), key=itemgetter(0))]
+    return None
+
+
+def unlisted(value: Any) -> Any:
+    """A list of one coefficient can be swept as a number is."""
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
 def in_order(race: list[Row], by_rank: bool) -> list[Row]:
     """An estimator's numeric setting, if it is swept, keeps its own order whatever the ranks."""
-    ordered, is_swept = [], False
-    for same in grouped(race, lambda row: row["estimator"]).values():
-        settings = [json.loads(row["settings"]) for row in same]
-        for key in settings[0]:
-            values = [
-                v[0] if isinstance(v := own.get(key), list) and len(v) == 1 else v
-                for own in settings
-            ]
-            if all(type(value) in (int, float) for value in values) and len(set(values)) >= 3:
-                same = [
-                    row for _, row in sorted(zip(values, same, strict=True), key=lambda p: p[0])
-                ]
-                is_swept = True
-                break
-        ordered += same
-    return ranked(race) if by_rank and not is_swept else ordered
+    estimators = grouped(race, lambda row: row["estimator"]).values()
+    if by_rank and not any(map(as_sweep, estimators)):
+        return ranked(race)
+    return [row for same in estimators for row in as_sweep(same) or same]
 
 
 def effort(row: Row) -> float:

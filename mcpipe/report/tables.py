@@ -1,5 +1,6 @@
 """Tables as content, before LaTeX, HTML, Markdown or the terminal gives them a form."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -110,6 +111,9 @@ def entry(row: Row, column: str) -> Entry:
         )
     if isinstance(value, int) or (column == "evaluations" and not error):
         return Number(Decimal(round(value)), is_count=True)
+    if column == "std_error" and 0 < value < math.inf:
+        # Its own error can be minute, and nobody reads more than four digits of an error bar.
+        return at_place(value, max(last_place(value, error, 4), last_place(value, None, 4)))
     if column == "variance_reduction":
         value, error = 100 * value, error and 100 * error
     digits = (

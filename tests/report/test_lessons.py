@@ -1,8 +1,10 @@
 """What a reader sees: figures that teach, plain words, and tables that can be edited."""
 
+import colorsys
 import re
 
 import pytest
+from matplotlib.colors import to_rgb
 from scipy import stats
 from support import Z, run
 
@@ -11,6 +13,7 @@ from mcpipe.cli import main
 from mcpipe.integrands.formulas.typesetting import to_tex
 from mcpipe.report.figures.looks import Looks
 from mcpipe.report.markup import to_html
+from mcpipe.report.tables import entry
 
 SMALL = {"integrand": "gauss_1_3", "n": 400, "replicates": 30}
 
@@ -128,12 +131,22 @@ def test_a_figure_that_cannot_be_drawn_says_why(kind, keys, cause):
 
 def test_an_estimator_keeps_its_colour_and_shares_it_with_none():
     def colours(*names):
-        rows = [{"label": f"{name} {i}", "estimator": name} for i, name in enumerate(names)]
+        rows = [
+            {"label": f"{name} {i}", "estimator": name, "settings": f'{{"strata": {i}}}'}
+            for i, name in enumerate(names)
+        ]
         return [Looks(rows)[row]["color"] for row in rows]
 
     assert colours("sobol", "mine")[::-1] == colours("mine", "sobol") != colours("sobol", "mine")
     assert colours("antithetic", "sobol")[1] == colours("sobol")[0]
     assert len(set(colours("plain", *["stratified"] * 30, "sobol", "mine"))) == 33
+
+    def hue(colour):
+        return colorsys.rgb_to_hls(*to_rgb(colour))[0]
+
+    shades, (usual,) = colours(*["stratified"] * 4), colours("stratified")
+    assert len(set(shades)) == 4 and usual in shades
+    assert list(map(hue, shades)) == pytest.approx([hue(usual)] * 4, abs=0.01)
 
 
 def test_a_report_defines_its_names_in_plain_words():
@@ -220,3 +233,10 @@ def test_the_terminal_follows_the_columns_and_comes_before_the_figures(capsys, m
     assert printed[0].split()[:3] == ["estimator", "time", "coverage"] and re.search(
         r"\d [µm]s", printed[0]
     )
+
+
+def test_a_standard_error_has_four_digits_at_most():
+    assert (
+        str(entry({"std_error": 0.00103701, "std_error_mcse": 1.3e-7}, "std_error")) == "0.001037"
+    )
+    assert str(entry({"std_error": 0.2449, "std_error_mcse": 0.03}, "std_error")) == "0.24"

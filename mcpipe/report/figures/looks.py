@@ -2,13 +2,16 @@
 
 import colorsys
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import count
 from typing import Any
 
-from matplotlib.colors import to_hex
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 from mcpipe.analysis.accuracy import Row
+from mcpipe.core.grouping import grouped
+from mcpipe.report.races import as_sweep
 
 #: Okabe and Ito's colours, then Paul Tol's. All survive colour blindness; markers serve greyscale.
 _PALETTE = (
@@ -23,28 +26,59 @@ _USUAL = (
     *("conditional", "auto", "lattice", "vegas", "cross_entropy", "latin_hypercube", "gauss"),
     *("halton", "mixture", "sobol_vegas"),
 )
+#: More shades of one colour than this cannot be told apart.
+_MOST_SHADES = 5
 Look = dict[str, Any]
 
 
 class Looks:
-    """An estimator's name gives its look. If that is taken, as by another of its settings, it gets
-    the first that is free. So no two labels of a report share a colour.
+    """An estimator's name gives its look, and a short sweep of a number gets shades of its colour.
+
+    If the look is taken, as by another of its settings, a label gets the first that is free. So no
+    two labels of a report share a colour.
     """
 
     def __init__(self, rows: Iterable[Row]) -> None:
-        names = {row["label"]: row["estimator"] for row in rows}
-        self._places: dict[str, int] = {}
-        for label in sorted(names, key=lambda label: names[label] not in _USUAL):
-            if (place := _preferred(names[label])) not in self._places.values():
-                self._places[label] = place
-        taken = set(self._places.values())
-        free: Iterator[int] = (place for place in count() if place not in taken)
-        self._places |= {label: next(free) for label in names if label not in self._places}
+        labelled = {row["label"]: row for row in rows}
+        variants = grouped(labelled.values(), lambda row: row["estimator"])
+        places: dict[str, int] = {}
+        for name in sorted(variants, key=lambda name: name not in _USUAL):
+            if _preferred(name) not in places.values():
+                places[name] = _preferred(name)
+        free = (place for place in count() if place not in places.values())
+        self._looks: dict[str, Look] = {}
+        self._of_estimators: dict[frozenset[str], Look] = {}
+        for name, same in variants.items():
+            own = _look(places[name] if name in places else next(free))
+            looks, sweep = [own, *(_look(next(free)) for _ in same[1:])], as_sweep(same)
+            if sweep and len(sweep) <= _MOST_SHADES:
+                shades = _shades(own["color"], len(sweep))
+                looks = [look | {"color": c} for look, c in zip(looks, shades, strict=True)]
+            labels = [row["label"] for row in sweep or same]
+            self._looks |= dict(zip(labels, looks, strict=True))
+            self._of_estimators[frozenset(labels)] = own
 
     def __getitem__(self, row: Row) -> Look:
-        if (place := self._places[row["label"]]) < 0:
-            return {"color": "black", "marker": "o"}
-        return {"color": _colour(place), "marker": _MARKERS[place % len(_MARKERS)]}
+        return self._looks[row["label"]]
+
+    def of_all(self, rows: list[Row]) -> Look:
+        """A series that runs through all of an estimator's settings has that estimator's look."""
+        return self._of_estimators.get(frozenset(row["label"] for row in rows), self[rows[0]])
+
+
+def _look(place: int) -> Look:
+    if place < 0:
+        return {"color": "black", "marker": "o"}
+    return {"color": _colour(place), "marker": _MARKERS[place % len(_MARKERS)]}
+
+
+def _shades(colour: str, how_many: int) -> list[str]:
+    """Go from light to dark, with the colour itself in place of the shade that is nearest to it."""
+    hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    ladder = np.linspace(0.68, 0.23, how_many)
+    shades = [to_hex(colorsys.hls_to_rgb(hue, step, min(saturation, 0.65))) for step in ladder]
+    shades[np.abs(ladder - lightness).argmin()] = colour
+    return shades
 
 
 def _preferred(name: str) -> int:

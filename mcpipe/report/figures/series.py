@@ -11,10 +11,12 @@ from numpy.polynomial import Polynomial
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
+from mcpipe.core.arrays import Array
 from mcpipe.report.figures.axes import Scale, mark_break, scale, with_zero
 from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
 from mcpipe.report.figures.looks import Look
+from mcpipe.report.figures.smoothing import monotone_curve
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -105,13 +107,13 @@ def series_panel(
         if measure in _SHARED:
             drawn = sorted(drawn, key=lambda s: -np.isfinite(_theory(s, measure)).sum())[:1]
         for series in drawn:
-            colour = GREY if measure in _SHARED else data.looks[series.rows[0]]["color"]
+            colour = GREY if measure in _SHARED else data.looks.of_all(series.rows)["color"]
             _draw_theory(axes, style, series, measure, colour, x, y)
         for i, series in enumerate(every):
             has_theory = theory and bool(np.isfinite(_theory(series, measure)).all())
             # Later markers are smaller, so that those which coincide can all be seen.
             size = 1.25 - 0.55 * i / max(len(every) - 1, 1) if len(every) > 1 else 1.0
-            _draw(axes, style, data.looks[series.rows[0]], series, measure, y, has_theory, size)
+            _draw(axes, style, data.looks.of_all(series.rows), series, measure, y, has_theory, size)
         _margin(axes, style, data, [s for s in every if s.remark], measure, y)
 
     return Panel(title, x, y, draw, margin=max((series.remark for series in every), key=len))
@@ -129,6 +131,7 @@ def _draw_theory(
         return
     places = sorted(known)
     heights = [on_axis(known[place], y) for place in places]
+    across, up = np.array([list(map(x.share, places)), list(map(y.share, heights))])
     if measure in _LIMITS:
         low, high = interval(series.rows[-1], _LIMITS[measure])
         axes.fill_between([x.low, x.high], low, high, color=colour, alpha=0.15, linewidth=0)
@@ -143,12 +146,10 @@ def _draw_theory(
             axes.axvline(best, color=GREY, linewidth=0.7, linestyle=":")
             text = f" least at {best:.3g}".replace("-", "−")
             axes.text(best, 0.98, text, color=GREY, va="top", transform=axes.get_xaxis_transform())
-    elif len(places) > 2 and not y.zero and not _is_straight(places, heights, x, y):
-        shares = np.linspace(x.share(places[0]), x.share(places[-1]), 200)
-        from scipy.interpolate import PchipInterpolator
-
-        smooth = PchipInterpolator(list(map(x.share, places)), list(map(y.share, heights)))
-        axes.plot(list(map(x.at, shares)), list(map(y.at, smooth(shares))), color=colour)
+    elif len(places) > 2 and not y.zero and not _is_straight(across, up):
+        shares = np.linspace(across[0], across[-1], 200)
+        smooth = monotone_curve(across, up, shares)
+        axes.plot(list(map(x.at, shares)), list(map(y.at, smooth)), color=colour)
     else:
         lone: dict[str, Any] = (
             {"marker": "_", "markersize": 3 * style.marker} if len(places) == 1 else {}
@@ -156,8 +157,7 @@ def _draw_theory(
         axes.plot(places, heights, color=colour, **lone)
 
 
-def _is_straight(places: list[float], heights: list[float], x: Scale, y: Scale) -> bool:
-    across, up = np.array([list(map(x.share, places)), list(map(y.share, heights))])
+def _is_straight(across: Array, up: Array) -> bool:
     return bool(np.abs(np.interp(across, across[[0, -1]], up[[0, -1]]) - up).max() < 0.04)
 
 
@@ -196,7 +196,7 @@ def _margin(
     for i in reversed(range(len(places))):
         places[i] = min(places[i], 1 - (len(places) - 1 - i) * gap)
     for place, (_, i) in zip(places, wanted, strict=True):
-        colour = data.looks[remarked[i].rows[0]]["color"]
+        colour = data.looks.of_all(remarked[i].rows)["color"]
         axes.text(
             1.02,
             place,
@@ -212,7 +212,7 @@ def series_legend(
 ) -> dict[str, dict[str, Any]]:
     legend = {}
     for series in every:
-        look = data.looks[series.rows[0]]
+        look = data.looks.of_all(series.rows)
         legend[series.label] = look | (
             {"linestyle": ""} if series.x else {"linestyle": "--", "marker": ""}
         )

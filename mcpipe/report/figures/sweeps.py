@@ -20,7 +20,15 @@ from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel, vertical_scale
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import effort, is_rounding, main_races, size_of, size_of_all, variables_of
+from mcpipe.report.races import (
+    effort,
+    is_rounding,
+    main_races,
+    size_of,
+    size_of_all,
+    unlisted,
+    variables_of,
+)
 from mcpipe.report.words import qualified
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -28,8 +36,7 @@ _SIZES = ("n", "budget", "tolerance")
 
 
 def _value(row: Row, key: str) -> Any:
-    value = variables_of(row).get(key)
-    return value[0] if isinstance(value, list) and len(value) == 1 else value
+    return unlisted(variables_of(row).get(key))
 
 
 def swept(rows: list[Row]) -> list[str]:
