@@ -126,7 +126,7 @@ def stored_and_report(folder):
         wall("-c", "from mcpipe.cli import main; main()", SWEEP, "stage=run", cwd=released)
         pairs = [
             (reporting(folder, "mcpipe.cli.commands"), reporting(released, "mcpipe.commands"))
-            for _ in range(5)
+            for _ in range(15)
         ]
         check(
             "making the report, over the first release", median(a / b for a, b in pairs), high=0.5

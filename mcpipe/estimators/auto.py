@@ -14,7 +14,7 @@ import numpy as np
 from mcpipe import values
 from mcpipe.core.identity import Canonical, KeyOnly
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
+from mcpipe.estimators.estimator import Allowance, Estimator, NamedRecipe, Vetting
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.montecarlo import MonteCarlo
 from mcpipe.estimators.pieces import piece_size
@@ -26,7 +26,6 @@ from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import FunctionTarget
 from mcpipe.estimators.technique import Prospect
 from mcpipe.estimators.trials import Race
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.integrand import Integrand
 
 _LEAST_LOOK = 32
@@ -41,12 +40,12 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class AutoRecipe(Recipe):
+class AutoRecipe(NamedRecipe):
     entries: tuple[Entry, ...]
     pilot: float | None
 
-    name: ClassVar[str] = "auto"
-    revision: ClassVar[int] = 2
+    name = "auto"
+    revision = 2
     settings: ClassVar[Schema] = {"candidates": axis_of_lists(values.text), **PILOT}
     adapts = True
 
@@ -105,9 +104,7 @@ class Auto(Estimator):
         n = allowance.n
         pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
         signs = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
-        if signs and signs.is_hill:
-            # A hill is smooth already, and there a lattice gains faster than a map of steps.
-            race.rate_of_good_fit = -0.15
+        race.is_on_hill = signs is not None and signs.is_hill
         choice = self._chosen(race, signs, n, pilot)
         run = self.candidates[choice].start(streams, ledger, allowance, race.adapted.get(choice))
         details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
@@ -190,11 +187,11 @@ def _searches(candidate: MonteCarlo) -> bool:
 def _nanoseconds(candidate: MonteCarlo) -> float:
     """Guess the time of one evaluation. Only the ratios matter."""
     stack, base = candidate.stack, candidate.stack.base
-    if not (isinstance(base, FunctionTarget) and isinstance(base.integrand.f, Formula)):
+    if not (isinstance(base, FunctionTarget) and (formula := base.integrand.formula)):
         return 10.0 + stack.target.dim * (1.5 if candidate.adaptation else 1)
     drawing = sum(
         variable.width * q.nanoseconds(stack.prefers_scores, candidate.design.needs_inversion)
         for variable, _, q in base.measure.factors
     )
     techniques = sum(technique.nanoseconds(stack) for technique in candidate.techniques)
-    return base.integrand.f.nanoseconds + drawing + techniques + 2 * stack.reducer.fitted
+    return formula.nanoseconds + drawing + techniques + 2 * stack.reducer.fitted

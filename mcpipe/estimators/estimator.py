@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 from mcpipe.core.identity import Canonical
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.reduction.means import Estimates
+from mcpipe.estimators.settings import Schema
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import FunctionTarget
 from mcpipe.integrands.integrand import Integrand
@@ -107,3 +108,14 @@ class Recipe(ABC):
     def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
         """The integrands that it uses in place of the declared one, each with its kind."""
         yield from ()
+
+
+@dataclass(frozen=True)
+class NamedRecipe(Recipe):
+    """The recipe of a method that takes its own `settings` and no technique's."""
+
+    #: The method's name, and its tag in keys. Once released, it never changes.
+    name: ClassVar[str]
+    #: Raise it with any change to its numbers.
+    revision: ClassVar[int] = 1
+    settings: ClassVar[Schema] = {}

@@ -8,7 +8,6 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.streams import Streams, normal, uniform
 from mcpipe.estimators.target import Target
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
 #: A look with fewer effective draws than this may have missed a whole region.
@@ -85,15 +84,15 @@ class Signs:
         source = self.target.sources[0]
         if any(factor.drawn_from.discrete for factor in source.measure.factors):
             return True
-        if isinstance(f := source.integrand.f, Formula):
-            return f.has_jumps
+        if formula := source.integrand.formula:
+            return formula.has_jumps
         return len(np.unique(self.look.values)) < len(self.look.values) / 8
 
     @property
     def has_kinks(self) -> bool:
         """Only a formula shows them."""
-        f = self.target.sources[0].integrand.f
-        return isinstance(f, Formula) and f.has_kinks
+        formula = self.target.sources[0].integrand.formula
+        return formula is not None and formula.has_kinks
 
     @property
     def is_regular(self) -> bool:

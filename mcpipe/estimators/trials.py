@@ -21,6 +21,11 @@ _APART = 3
 #: A region that gets fewer draws than this is left to chance, even by evenly spread points.
 _FEW_DRAWS = 10
 _LEAST_TRIAL = 64
+#: A map that fits well leaves a smoother function, whose gain a short trial does not yet show. So
+#: this is added to the rate at which its variance is taken to fall.
+_RATE_OF_GOOD_FIT = 0.3
+#: A hill is smooth already, and there the map's steps slow the fall. Both figures are empirical.
+_RATE_OF_GOOD_FIT_ON_HILL = -0.15
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,7 @@ class Trial:
 
 @dataclass
 class Race:
-    """One replicate's race. `costs` are the candidates' nanoseconds for an evaluation.
-
-    A map that fits well leaves a smoother function, whose gain a short trial does not yet show. So
-    its variance is taken to fall faster, by `rate_of_good_fit`.
-    """
+    """One replicate's race. `costs` are the candidates' nanoseconds for an evaluation."""
 
     candidates: Mapping[str, MonteCarlo]
     costs: Mapping[str, float]
@@ -64,7 +65,7 @@ class Race:
     ledger: Ledger
     trials: dict[str, Trial] = field(default_factory=dict)
     adapted: dict[str, Adapted] = field(default_factory=dict)
-    rate_of_good_fit: float = 0.3
+    is_on_hill: bool = False
     _shared_points: dict[Any, Any] = field(default_factory=dict)
 
     def needs_pilot(self, name: str) -> bool:
@@ -102,7 +103,7 @@ class Race:
         estimate, error = result.estimate.item(), result.std_error.item()
         spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
         if name in self.adapted and self.adapted[name].fits_well:
-            rate += self.rate_of_good_fit
+            rate += _RATE_OF_GOOD_FIT_ON_HILL if self.is_on_hill else _RATE_OF_GOOD_FIT
         if run.target.quantities:
             # Missing a part of the mass can move a quantity either way, so its size says nothing.
             is_usable = np.isfinite(estimate) and 0 < error < np.inf

@@ -79,9 +79,14 @@ class Integrand:
         return isinstance(self.f, Simulator)
 
     @property
+    def formula(self) -> Formula | None:
+        """f, if it is one formula. Only then can its jumps, kinks and cost be read from it."""
+        return self.f if isinstance(self.f, Formula) else None
+
+    @property
     def is_constant(self) -> bool:
         """Whether every draw gives the same value, as opposed to every draw so far."""
-        flat = isinstance(self.f, Formula) and not self.f.variables
+        flat = self.formula is not None and not self.formula.variables
         return self.volume == 0 or (flat and all(v.has_distribution for v in self.variables))
 
     def values(self, variables: Mapping[str, Array], replicates: int = 1) -> Array:
@@ -121,7 +126,7 @@ class Integrand:
 
     def require_finite(self, values: Array, variables: Mapping[str, Array]) -> None:
         what = "an output" if len(self.outputs) > 1 else "the integrand"
-        require_finite(values, variables, what, _USE_WHERE * isinstance(self.f, Formula))
+        require_finite(values, variables, what, _USE_WHERE if self.formula else "")
 
     @cached_property
     def _centres(self) -> dict[str, Array]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from mcpipe.config.files.overrides import Override
 from mcpipe.experiment import Cell, Experiment
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.values import matching
 
 
@@ -20,7 +19,7 @@ def remarks(jobs: Sequence[Experiment], overrides: Sequence[Override]) -> Iterat
 
 def _idle_params(cells: list[Cell]) -> Iterator[str]:
     """Find the params that no formula uses. A Python function's are checked when it is tried."""
-    formulas = (cell.problem for cell in cells if isinstance(cell.problem.integrand.f, Formula))
+    formulas = (cell.problem for cell in cells if cell.problem.integrand.formula)
     for name, param in dict.fromkeys((p.name, param) for p in formulas for param in p.unmentioned):
         yield f'Nothing uses the param "{param}" of the integrand {name}.'
 

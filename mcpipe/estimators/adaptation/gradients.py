@@ -10,7 +10,6 @@ from mcpipe.estimators.pieces import piece_size
 from mcpipe.estimators.signs import Look
 from mcpipe.estimators.target import Target
 from mcpipe.integrands.faults import nan_at_faults
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.points import Scores
 
@@ -27,8 +26,8 @@ def gradients(target: Target, event: Event | None, z: Array, pilot: Pilot) -> li
     has no gradient of its own. Each has a sum of squares of 1, and one that is all 0 is left out.
     """
     source, (dim, count) = target.sources[0], z.shape
-    f = source.integrand.f
-    margins = [event[0]] if event else f.margins if isinstance(f, Formula) else []
+    formula = source.integrand.formula
+    margins = [event[0]] if event else formula.margins if formula else []
     margins = margins if source.dim == dim else []
 
     def heights(some: Array) -> Array:

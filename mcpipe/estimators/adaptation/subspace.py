@@ -11,7 +11,6 @@ from mcpipe.estimators.signs import Look, Signs
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.target import Sample, Target, Wrapper
 from mcpipe.estimators.technique import Candidate
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores
@@ -81,8 +80,8 @@ class Subspace(Climbing):
         return _Turned(target, axes, 0.6 * float(centre), _WIDER)
 
     def _jumps(self, target: Target) -> bool:
-        f = target.sources[0].integrand.f
-        return bool(self.event) or (isinstance(f, Formula) and f.has_jumps)
+        formula = target.sources[0].integrand.formula
+        return bool(self.event or (formula and formula.has_jumps))
 
     def least_pilot(self, stack: Stack) -> int:
         return max(super().least_pilot(stack), 4 * (stack.base.dim + 8) * stack.base.evaluations)

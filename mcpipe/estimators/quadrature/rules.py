@@ -2,30 +2,26 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.estimator import Allowance, Estimator, Recipe, Vetting
+from mcpipe.estimators.estimator import Allowance, Estimator, NamedRecipe, Vetting
 from mcpipe.estimators.ledger import Ledger
 from mcpipe.estimators.reduction.linearising import of_one_replicate
 from mcpipe.estimators.reduction.means import Estimates
-from mcpipe.estimators.settings import Schema
 from mcpipe.estimators.streams import Streams
 
 _MOST_DIMENSIONS = 32
 
 
 @dataclass(frozen=True)
-class Rule(Recipe):
+class Rule(NamedRecipe):
     """A rule's fields are its settings. One that is left as None is chosen to fill n."""
 
-    name: ClassVar[str]
-    revision: ClassVar[int] = 1
-    settings: ClassVar[Schema] = {}
     is_deterministic = True
 
     @abstractmethod

@@ -2,20 +2,17 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
-from mcpipe.estimators.estimator import Recipe
-from mcpipe.estimators.settings import Schema, Settings
+from mcpipe.estimators.estimator import NamedRecipe
+from mcpipe.estimators.settings import Settings
 from mcpipe.integrands.hints import Hints
 
 
 @dataclass(frozen=True)
-class Scheme(Recipe):
-    """A method that takes its own `settings` and no others."""
+class Scheme(NamedRecipe):
+    """A method that samples in stages of its own."""
 
-    name: ClassVar[str]
-    revision: ClassVar[int] = 1
-    settings: ClassVar[Schema] = {}
     counts_simulated_cost = False
 
     @classmethod

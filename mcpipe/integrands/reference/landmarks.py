@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from mcpipe.core.arrays import Array
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.measure import Measure
 
@@ -13,7 +12,7 @@ _MOST_NUMBERS = 64
 
 def numbers_in(integrand: Integrand) -> Array:
     """Give them with both signs: the peak of exp(-(x + 800)^2) lies at -800."""
-    steps = integrand.f.steps if isinstance(integrand.f, Formula) else ()
+    steps = integrand.formula.steps if integrand.formula else ()
     constants = [np.ravel(step.value) for step in steps if step.operation == "constant"]
     numbers = np.unique(np.abs(np.concatenate([[], *constants])))
     numbers = numbers[np.isfinite(numbers)][-_MOST_NUMBERS:]
