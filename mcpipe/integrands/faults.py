@@ -20,13 +20,14 @@ class Undefined(SamplingError):
     ) -> "Undefined":
         """Say `what` is wrong at the first such point."""
         i = int(np.argmin(is_sound))
-        where = ", ".join(
-            f"{name} = {np.array2string(x[..., i], threshold=8, separator=', ')}"
-            for name, x in points.items()
-        )
+        where = ", ".join(f"{name} = {_written(x[..., i])}" for name, x in points.items())
         error = cls(f"{what}{' at ' if where else ''}{where}. {advice}".rstrip())
         error.is_sound = is_sound
         return error
+
+
+def _written(value: Array) -> str:
+    return np.array2string(value, threshold=8, separator=", ").removesuffix(".")
 
 
 @contextmanager

@@ -191,3 +191,31 @@ def test_a_proposal_may_depend_on_an_earlier_variable():
     proposal = {"y": "exponential(0.12)", "x": "normal(y + 1, 1)"}
     row = cell(far, {"method": "importance", "proposal": proposal}, replicates=20)
     assert agrees(row, "mean", special.ndtr(-9) + math.exp(-8.5) * special.ndtr(8))
+
+
+@pytest.mark.parametrize(
+    ("law", "proposal", "mean"),
+    [
+        ("2 * (round(x) + poisson(1))", "2 * poisson(2)", 3.0),
+        ("2 * poisson(1 + x)", "2 * poisson(2)", 3.0),
+        ("0.1 * poisson(1 + x)", "0.1 * poisson(3 + x)", 0.15),
+        ("x + poisson(1)", "x + poisson(2 + x)", 1.5),
+        ("x + bernoulli(x)", "x + bernoulli(0.5)", 1.0),
+    ],
+)
+def test_a_discrete_law_that_is_moved_keeps_its_probabilities(law, proposal, mean):
+    over = {"x": "uniform(0, 1)", "y": law}
+    found = mcpipe.integrate("y", over, "importance", proposal={"y": proposal}, seed=1)
+    assert abs(found.estimate - mean) < 4.5 * found.std_error < 0.15 * mean
+
+
+@pytest.mark.parametrize(
+    ("law", "cause"),
+    [
+        ("truncate(x + poisson(1), 1, 3)", "cannot be truncated"),
+        ("mixture([0.5, 0.5], x + poisson(1), normal(0, 1))", "a discrete part mixes only"),
+    ],
+)
+def test_a_discrete_law_that_is_moved_is_not_taken_for_a_continuous_one(law, cause):
+    with pytest.raises(mcpipe.RunError, match=rf"{cause}.* at x = [01]\.$"):
+        mcpipe.integrate("y == 1", {"x": "bernoulli(0.5)", "y": law}, seed=1)

@@ -26,6 +26,11 @@ def interior(u: Array) -> Array:
     return np.clip(u, _EDGE, 1 - _EDGE)
 
 
+def is_atom(value: Any, x: Array) -> Array:
+    """Whether x is this value of a discrete law, but for the rounding of a shift or a scale."""
+    return np.abs(value - x) <= 1e-12 * (1 + np.abs(value))
+
+
 class BadParameter(InputError):
     """`is_sound` says at which points the parameters are in range, if they vary."""
 
@@ -161,6 +166,7 @@ class Moved(Distribution):
 
     def __post_init__(self) -> None:
         require(self.scale != 0, "a distribution cannot be scaled by 0.")
+        vars(self).update(discrete=self.base.discrete, is_joint=self.base.is_joint)
 
     @property
     def support(self) -> tuple[Any, Any]:
@@ -176,7 +182,7 @@ class Moved(Distribution):
         return either(self.scale > 0, lambda: upright(x), lambda: flipped(x))
 
     def logpdf(self, x: Array) -> Array:
-        stretch = 0.0 if self.base.discrete else np.log(abs(self.scale))
+        stretch = 0.0 if self.discrete else np.log(abs(self.scale))
         return self.base.logpdf(self._back(x)) - stretch
 
     def cdf(self, x: Array) -> Array:

@@ -1,5 +1,6 @@
 """Discrete distributions, each held as a table of its values and their probabilities."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any
@@ -10,7 +11,7 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.measures.distributions.base import Distribution, require
+from mcpipe.integrands.measures.distributions.base import Distribution, is_atom, require
 from mcpipe.integrands.measures.distributions.lookup import Lookup
 
 MAX_VALUES = 2_000_000
@@ -53,12 +54,12 @@ class Discrete(Distribution):
 
     def logpdf(self, x: Array) -> Array:
         if self._spacing:
-            place = ((x - self.values[0]) / self._spacing + 0.5).clip(0, len(self.values) - 1)
-            nearest = place.astype(np.intp)
+            # Unlike clip, fmax also makes an index of NaN.
+            place = np.fmax((x - self.values[0]) / self._spacing + 0.5, 0)
+            nearest = np.minimum(place, len(self.values) - 1).astype(np.intp)
         else:
             nearest = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)
-        on_value = np.abs(self.values[nearest] - x) <= 1e-12 * (1 + np.abs(x))
-        return np.where(on_value, self.log_probabilities[nearest], -np.inf)
+        return np.where(is_atom(self.values[nearest], x), self.log_probabilities[nearest], -np.inf)
 
     def cdf(self, x: Array) -> Array:
         return self._below[np.searchsorted(self.values, x, side="right")]
@@ -140,11 +141,11 @@ class Choice(Distribution):
     def canonical(self) -> Canonical:
         return tagged("Choice", values=self.values, probabilities=self.probabilities)
 
-    def _total(self, test: np.ufunc, x: Array) -> Any:
+    def _total(self, test: Callable[[Any, Array], Array], x: Array) -> Any:
         return sum(p * test(v, x) for v, p in zip(self.values, self.probabilities, strict=True))
 
     def logpdf(self, x: Array) -> Array:
-        return np.log(self._total(np.equal, x))
+        return np.log(self._total(is_atom, x))
 
     def cdf(self, x: Array) -> Array:
         return self._total(np.less_equal, x)

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, digest, tagged
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.measures.distributions.base import Distribution, interior, require
+from mcpipe.integrands.measures.distributions.base import Distribution, interior, is_atom, require
 from mcpipe.integrands.measures.distributions.discrete import MAX_VALUES, tabulate
 from mcpipe.integrands.measures.distributions.inversion import LEAST_PROBABILITY, QuantileTable
 from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
@@ -42,7 +42,10 @@ class _SciPyLaw(Distribution):
 
     def logpdf(self, x: Array) -> Array:
         if self.discrete:
-            return self.scipy.logpmf(x)
+            # Its values are whole numbers apart, from the first if it has one.
+            first = np.nan_to_num(self.scipy.support()[0], neginf=0)
+            nearest = first + np.round(x - first)
+            return self.scipy.logpmf(np.where(is_atom(nearest, x), nearest, x))
         return self._within(x, self.scipy.logpdf(x))
 
     def cdf(self, x: Array) -> Array:
