@@ -240,3 +240,31 @@ def test_a_standard_error_has_four_digits_at_most():
         str(entry({"std_error": 0.00103701, "std_error_mcse": 1.3e-7}, "std_error")) == "0.001037"
     )
     assert str(entry({"std_error": 0.2449, "std_error_mcse": 0.03}, "std_error")) == "0.24"
+
+
+def test_a_coefficient_that_was_given_is_not_drawn_as_the_best():
+    integrand = {
+        "f": "sum(x)",
+        "over": [0, 1],
+        "dim": 6,
+        "controls": {"first": {"f": "x[0]", "mean": 0.5}},
+    }
+    own = {"it": {"method": "control_variates", "coefficients": 5}}
+    keys = {"estimator": "it", "estimators": own, "report": {"figures": ["control"]}}
+    figure = run(integrand | {"n": 400, "replicates": 5}, **keys).figure("control")
+    x, y = figure.axes[0].lines[-1].get_data()
+    assert (y[1] - y[0]) / (x[1] - x[0]) == pytest.approx(1, abs=4.5 * (5 / 300) ** 0.5)
+    assert "control first" in text_of(figure)
+
+
+@pytest.mark.parametrize(
+    ("over", "tex"),
+    [
+        ({"x": "exponential(1)", "y": [0, "x"]}, r"\mathrm{E}[\int_{0}^{x} (x + y)\, dy]"),
+        ({"x": [1, 2], "y": "exponential(x)"}, r"\int_{1}^{2} \mathrm{E}[x + y]\, dx"),
+    ],
+)
+def test_integrals_and_expectations_nest_in_the_order_of_their_variables(over, tex):
+    assert (
+        run({"f": "x + y", "over": over}, estimator="plain", n=100).summary.typeset[0] == f"${tex}$"
+    )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 from mcpipe.config.checks.variables import by_name
@@ -92,19 +93,23 @@ def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
     over = by_name(entry["over"])
     limits = {name: domain for name, domain in over.items() if isinstance(domain, list)}
     laws = [domain for name, domain in over.items() if name not in limits]
-    tex = to_tex(str(f), as_factor=not laws)
+    tex = to_tex(str(f), as_factor=list(over)[-1] in limits)
     if (
         tex is None
         or any(shown(law).startswith("[") for law in laws)
         or (limits and "dim" in entry)
     ):
         return None
-    tex = rf"\mathrm{{E}}[{tex}]" if laws else tex
-    for name, ends in reversed(limits.items()):
-        low, high = (to_tex(str(end)) if not callable(end) else None for end in ends)
-        if low is None or high is None:
-            return None
-        tex = rf"\int_{{{low}}}^{{{high}}} {tex}\, d{to_tex(name)}"
+    # A variable may depend on those before it, so the last is innermost.
+    for are_intervals, names in groupby(reversed(list(over)), limits.__contains__):
+        if not are_intervals:
+            tex = rf"\mathrm{{E}}[{tex}]"
+            continue
+        for name in names:
+            low, high = (None if callable(end) else to_tex(str(end)) for end in limits[name])
+            if low is None or high is None:
+                return None
+            tex = rf"\int_{{{low}}}^{{{high}}} {tex}\, d{to_tex(name)}"
     return f"${tex}$" if parse_mathematics(tex) else None
 
 

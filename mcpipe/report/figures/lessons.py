@@ -130,7 +130,9 @@ def running(data: Data) -> Iterator[Sheet]:
 
 def _slope(row: Row) -> float | None:
     """Minus the best coefficient of a lone control, as the tables give it."""
-    best = row["theory_coefficients"] or (row["coefficients"] if row["coefficients_mcse"] else None)
+    # A coefficient that the user gave does not vary between replicates, and need not be the best.
+    is_fitted = any(row["coefficients_mcse"] or ())
+    best = row["theory_coefficients"] or (row["coefficients"] if is_fitted else None)
     return -best[0] if best and len(best) == 1 else None
 
 
