@@ -153,4 +153,4 @@ def test_a_wrong_estimator_fails_it(flaw, promise):
         error = y.std(ddof=1) / len(y) ** 0.5
         return y.mean() + error * (flaw == "shift"), error / (2 if flaw == "narrow" else 1)
 
-    assert promise in broken_promises({"call": wrong})
+    assert promise in broken_promises({"call": wrong}, replicates=1000)

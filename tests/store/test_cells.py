@@ -168,6 +168,7 @@ def test_a_newer_format_is_refused_by_name_and_left_alone():
     assert part.exists()
 
 
+@pytest.mark.released_streams
 def test_a_released_store_opens_whole_and_is_timed_again_once(sampled, caplog):
     shutil.copytree(RELEASED, "results")
     released = mcpipe.load("results/kept")
