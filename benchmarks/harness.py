@@ -1,5 +1,6 @@
 """What the benchmarks share. Every target is a ratio of two times taken in the same run."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,8 @@ import warnings
 import mcpipe
 
 missed = []
+# An installed package has its bytecode, which a checkout lacks under PYTHONDONTWRITEBYTECODE.
+compileall.compile_dir(mcpipe.__path__[0], quiet=1)
 
 
 def summary(experiment, **overrides):

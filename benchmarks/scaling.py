@@ -1,5 +1,6 @@
 """How the whole command scales: with workers, cells and replicates, and when all is stored."""
 
+import compileall
 import io
 import subprocess
 import sys
@@ -122,6 +123,7 @@ def stored_and_report(folder):
         )
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(released, filter="data")
+        compileall.compile_dir(Path(released, "mcpipe"), quiet=1)
         # From that folder, Python finds the old package first.
         wall("-c", "from mcpipe.cli import main; main()", SWEEP, "stage=run", cwd=released)
         pairs = [
