@@ -53,10 +53,8 @@ class Composer:
     def with_declared_sweep(self, overrides: list[Override]) -> list[list[Override]]:
         """Give the jobs that `hydra.sweeper.params` makes of one. Its own overrides prevail."""
         base, _ = self._base(overrides)
-        source, given = (
-            f"{base.origins[()] or self.source}: hydra.sweeper.params",
-            {o.path for o in overrides},
-        )
+        source = f"{base.origins[()] or self.source}: hydra.sweeper.params"
+        given = {override.path for override in overrides}
         jobs = sweep(hydra_settings.swept(base.hydra), True, self.options, source)
         kept = ([override for override in job if override.path not in given] for job in jobs)
         return [[*job, *overrides] for job in {repr(job): job for job in kept}.values()]

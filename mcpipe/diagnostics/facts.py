@@ -101,10 +101,8 @@ def budget_limits(estimator: Estimator, n: int, quantity: int) -> dict[str, floa
                 return {}
             variance = estimates.each[quantity].std_error.item() ** 2
             found.append((cost / ledger.evaluations, cost * variance))
-        (cost, limit), errors = (
-            np.mean(found, axis=0),
-            np.std(found, axis=0, ddof=1) / len(found) ** 0.5,
-        )
+        cost, limit = np.mean(found, axis=0)
+        errors = np.std(found, axis=0, ddof=1) / len(found) ** 0.5
         return {
             "draw_rate_limit": 1 / cost,
             "draw_rate_limit_mcse": errors[0] / cost**2,

@@ -22,8 +22,11 @@ from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Scores
 
-MOST_DIMENSIONS, MOST_POINTS, LEAST_POINTS = 1000, 2**15, 2**10
-_COMPONENTS, _FIRST_SHARE, _ROUND_SHARE = 8, 0.4, 0.04
+MOST_DIMENSIONS = 1000
+MOST_POINTS, LEAST_POINTS = 2**15, 2**10
+_COMPONENTS = 8
+#: The shares of its points that go to a first, wide look, and to each round of the climb after it.
+_FIRST_SHARE, _ROUND_SHARE = 0.4, 0.04
 _ROUNDS_FOR_VARIANCE = 8
 
 
@@ -104,8 +107,7 @@ class Survey:
         """The proposal's density on the cube that the survey is made on."""
 
         def at(z: Array) -> Array:
-            return drawn_by.log_preference(self.target.sources[0].measure(Scores(z)).variables)[
-                None
-            ]
+            variables = self.target.sources[0].measure(Scores(z)).variables
+            return drawn_by.log_preference(variables)[None]
 
         return lambda z: np.fmax(nan_at_faults(at, z, 1)[0], -np.inf)

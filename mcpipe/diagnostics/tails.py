@@ -22,10 +22,8 @@ def draw_count(target: Target) -> int:
 
 def independent_values(target: Target, key: bytes, most: int) -> Array:
     """Evaluate the target at fresh independent points: each one's part in the estimate's error."""
-    layout, streams = (
-        IndependentPoints(target.dim, Uniforms if target.sources else Draws),
-        Streams(key),
-    )
+    layout = IndependentPoints(target.dim, Uniforms if target.sources else Draws)
+    streams = Streams(key)
     used = [i for i, column in enumerate(target.columns) if column in (VALUE, WEIGHT)]
     pieces, wanted, done = [], min(draw_count(target), most), 0
     while done < wanted:

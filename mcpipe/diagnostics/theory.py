@@ -137,10 +137,8 @@ def _of_quantity(truth: Truth, reducer: Reducer, number: int) -> tuple[Truth, Re
     scales = 1e-3 * sd[: reducer.outputs, None]
     value, slopes = reducer.quantities[number].linearised(reducer.output_means(means[None]), scales)
     (matrix,) = projection(slopes, len(means))
-    covariance, error = (
-        matrix @ truth.covariance @ matrix.T,
-        abs(matrix) @ truth.error @ abs(matrix).T,
-    )
+    covariance = matrix @ truth.covariance @ matrix.T
+    error = abs(matrix) @ truth.error @ abs(matrix).T
     # Terms that cancel leave their rounding behind.
     error = error + 1e-15 * abs(matrix) @ abs(truth.covariance) @ abs(matrix).T
     linear = Truth(truth.weights, truth.mean @ matrix.T, covariance, error)

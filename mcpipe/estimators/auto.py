@@ -29,8 +29,6 @@ from mcpipe.estimators.trials import Race
 from mcpipe.integrands.integrand import Integrand
 
 _LEAST_LOOK = 32
-#: From this concentration on, a search pays unless a quicker map has fitted well.
-_CONCENTRATED = 10
 
 
 class Entry(NamedTuple):
@@ -161,7 +159,7 @@ class Auto(Estimator):
         fitted = []
         for name in filter(race.needs_pilot, suited):
             room = pilot - race.ledger.evaluations
-            if signs.look.concentration > _CONCENTRATED and not self._pilot:
+            if signs.look.is_narrow and not self._pilot:
                 room = max(room, pilot)
             if race.adapt(name, room, signs.look) and race.adapted[name].fits_well:
                 if not signs.is_hill:
@@ -171,12 +169,13 @@ class Auto(Estimator):
         return fitted + (bare or screened)[:1] + certain
 
     def _calls_for_search(self, signs: Signs | None, race: Race) -> bool:
+        """A search pays on a pole, and on a peak unless a quicker map has fitted well."""
         if self._has_pole or signs is None:
             return self._has_pole
         has_map = any(each.fits_well for each in race.adapted.values())
         # A jump alone makes a peak that no map fits, and so does a path's payoff.
         is_plain_peak = not (signs.has_jumps or signs.target.sources[0].measure.is_gaussian)
-        calls = signs.look.concentration > _CONCENTRATED or (signs.look.is_peaked and is_plain_peak)
+        calls = signs.look.is_narrow or (signs.look.is_peaked and is_plain_peak)
         return signs.is_elusive or (calls and not has_map)
 
 

@@ -16,7 +16,8 @@ _ENOUGH_DRAWS = 25
 _OUTLIER = 0.3
 #: A hill has a concentration between these two.
 _HILLY, _STEEP = 1.5, 8
-_PEAKED = 4
+#: From these concentrations on, it counts as a peak, and as a narrow one.
+_PEAKED, _NARROW = 4, 10
 _MANY_DIMENSIONS = 5
 
 
@@ -41,6 +42,10 @@ class Look:
     def is_peaked(self) -> bool:
         return self.concentration > _PEAKED
 
+    @property
+    def is_narrow(self) -> bool:
+        return self.concentration > _NARROW
+
     @staticmethod
     def points_for(target: Target, streams: Streams, count: int, as_scores: bool) -> Cube:
         if as_scores:
@@ -61,7 +66,7 @@ class Signs:
         """Whether so few draws found the mass that more of it may lie elsewhere."""
         scaled = self.look.scaled
         count, squares = len(scaled), np.square(scaled - scaled.mean())
-        is_sparse = self.look.concentration > max(count / _ENOUGH_DRAWS, 10)
+        is_sparse = self.look.concentration > max(count / _ENOUGH_DRAWS, _NARROW)
         return is_sparse or bool(squares.max() > _OUTLIER * squares.sum())
 
     @cached_property

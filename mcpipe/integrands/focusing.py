@@ -3,6 +3,7 @@
 Both searches are deterministic, so every process finds the same.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,12 +17,14 @@ from mcpipe.integrands.measures.domains import Interval, Variable
 from mcpipe.integrands.measures.points import Scores, Uniforms
 from mcpipe.integrands.reference.landmarks import numbers_in
 
+#: If so many draws of the default map have that many effective ones, there is no search.
 _LOOK, _ENOUGH_DRAWS = 256, 8
 #: The default map misses a part of the integral whose values are so many times the integral. It is
 #: kept unless most of the mass is missed, since a new map changes the estimates of a seed.
 _MISSED, _MOST = 3000, 0.75
 #: A log is wanted where the mass is extreme, and has no earlier estimates to keep.
 _MISSED_FOR_LOG = 30
+#: The distances from the end of the range, or from 0, at which the search looks.
 _COARSE = 10.0 ** np.arange(-40, 40, 0.02)
 _FINE = 10.0 ** np.arange(1, 6, 0.0002)
 _REFINEMENTS, _PANELS = 50, 16
@@ -76,9 +79,13 @@ def _log_sizes(integrand: Integrand, x: Array) -> Array:
         factors = integrand.measure.factors
         return integrand.log_size({v.name: v.shaped(some[place]) for v, place, _ in factors})[None]
 
-    return np.nan_to_num(
-        nan_at_faults(log_size, x, 1)[0], nan=-np.inf, posinf=-np.inf, neginf=-np.inf
-    )
+    return _finite_logs(log_size, x)
+
+
+def _finite_logs(evaluate: Callable[[Array], Array], points: Array) -> Array:
+    """Give -∞ wherever a log fails or is not finite."""
+    logs = nan_at_faults(evaluate, points, 1)[0]
+    return np.where(np.isfinite(logs), logs, -np.inf)
 
 
 def _first_sight(integrand: Integrand, point: Array, places: list[slice]) -> Array:
@@ -160,10 +167,9 @@ def _log_scale(integrand: Integrand) -> float:
     centre, spread, best, idle = np.zeros((dim, 1)), np.full((dim, 1), 2.0), -np.inf, 0
     for _ in range(200):
         z = centre + spread * rng.standard_normal((dim, 64))
-        logs = np.nan_to_num(
-            nan_at_faults(log_densities, z, 1)[0], nan=-np.inf, posinf=-np.inf, neginf=-np.inf
-        )
-        idle, best = 0 if logs.max() > best + 5 else idle + 1, max(best, logs.max())
+        logs = _finite_logs(log_densities, z)
+        idle = 0 if logs.max() > best + 5 else idle + 1
+        best = max(best, logs.max())
         if idle >= (4 if best > -np.inf else 12):
             break
         if logs.max() == -np.inf:

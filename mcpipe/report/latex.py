@@ -1,7 +1,7 @@
 """Booktabs fragments, and the document that gathers them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from mcpipe.report.markup import pieces, to_latex, to_text
 from mcpipe.report.numbers import Number
@@ -46,73 +46,74 @@ def _label(line: Line, wraps: bool) -> str:
     return _RAGGED * wraps + label + (rf"\textsuperscript{{{line.marks}}}" if line.marks else "")
 
 
+def _label_width(table: Table) -> int:
+    return max(len(to_text(line.row["label"])) for line in table.lines)
+
+
+def _width(table: Table) -> float:
+    """Guess the characters in a row. Two brackets are about as wide as one digit."""
+    columns = zip(*(line.entries for line in table.lines), strict=True)
+    numbers = sum(
+        1.5 + max(len(heading), *(len(str(entry)) - ("(" in str(entry)) for entry in column))
+        for heading, column in zip(table.headings, columns, strict=True)
+    )
+    return max(40, numbers + 5 * table.is_ranked + min(_label_width(table), _WIDEST_LABEL))
+
+
+def _body(table: Table, wraps: bool, is_long: bool) -> Iterator[str]:
+    """Write each section's title and rows. In a long table, no page may end on a title."""
+    span, width = table.is_ranked + 1 + len(table.columns), _width(table)
+    columns = zip(*(line.entries for line in table.lines), strict=True)
+    rows = list(zip(*map(_column, columns), strict=True)) or [()] * len(table.lines)
+    cells = iter(rows)
+    for title, lines in table.sections:
+        fits = len(to_text(title)) < width
+        column, ragged = ("l", "") if fits else (f"p{{{0.45 * width:.0f}em}}", _RAGGED)
+        text = rf"{ragged}\itshape {_prose(title)}"
+        yield r"\midrule"
+        yield rf"\multicolumn{{{span}}}{{@{{}}{column}@{{}}}}{{{text}}} \\" + "*" * is_long
+        for line in lines:
+            rank = [line.rank] if table.is_ranked else []
+            yield " & ".join([*rank, _label(line, wraps), *next(cells)]) + r" \\"
+
+
+def _notes(table: Table) -> list[str]:
+    notes = [_prose(table.legend)] if table.legend else []
+    notes += [rf"\textsuperscript{{{key}}}\,{_prose(note)}" for key, note in table.notes.items()]
+    return [r"{\footnotesize\raggedright", *(rf"\noindent {note}\par" for note in notes), "}"]
+
+
 def fragment(table: Table) -> str:
     """A float, or for a long table a longtable, which breaks across pages."""
-    ranks = int(table.is_ranked)
-    span = ranks + 1 + len(table.columns)
-    widest = max(len(to_text(line.row["label"])) for line in table.lines)
-    columns = list(zip(*(line.entries for line in table.lines), strict=True))
-    named = zip(table.headings, columns, strict=True)
-    width = sum(
-        1.5 + max(len(name), *(len(str(e)) - ("(" in str(e)) for e in own)) for name, own in named
-    )
-    width = max(40, width + 5 * ranks + min(widest, _WIDEST_LABEL))
-    size = next(command for command, fitting in _SIZES if width <= fitting)
-    wraps = widest > _WIDEST_LABEL
-    layout = rf"@{{}}{'r' * ranks}{'p{13em}' if wraps else 'l'}{'l' * len(columns)}@{{}}"
+    is_long = len(table.lines) + 2 * len(table.sections) + 2 * len(table.notes) > _LONG
+    ranks, wraps = int(table.is_ranked), _label_width(table) > _WIDEST_LABEL
+    size = next(command for command, fitting in _SIZES if _width(table) <= fitting)
+    setup = rf"{size}\setlength{{\tabcolsep}}{{4pt}}"
+    layout = rf"@{{}}{'r' * ranks}{'p{13em}' if wraps else 'l'}{'l' * len(table.columns)}@{{}}"
+    caption = rf"\caption{{{_prose(table.caption)}}}\label{{tab:{table.name}}}"
     headings = [*["rank"] * ranks, table.subject, *map(to_latex, table.headings)]
     head = [r"\toprule", " & ".join(headings) + r" \\"]
-    cells = list(map(_column, columns))
-    written = iter(
-        " & ".join([*[line.rank] * ranks, _label(line, wraps), *(own[i] for own in cells)]) + r" \\"
-        for i, line in enumerate(table.lines)
-    )
-    is_long = len(table.lines) + 2 * len(table.sections) + 2 * len(table.notes) > _LONG
-    body = []
-    for title, lines in table.sections:
-        column = "l" if len(to_text(title)) < width else rf"p{{{0.45 * width:.0f}em}}"
-        ragged = _RAGGED * (column != "l")
-        heading = (
-            rf"\multicolumn{{{span}}}{{@{{}}{column}@{{}}}}{{{ragged}\itshape {_prose(title)}}} \\"
-        )
-        body += [r"\midrule", heading + "*" * is_long, *(next(written) for _ in lines)]
-    notes = [_prose(table.legend)] if table.legend else []
-    notes += [
-        rf"\textsuperscript{{{letter}}}\,{_prose(note)}" for letter, note in table.notes.items()
-    ]
-    caption = rf"\caption{{{_prose(table.caption)}}}\label{{tab:{table.name}}}"
-    setup = rf"{size}\setlength{{\tabcolsep}}{{4pt}}"
-    closing = [r"{\footnotesize\raggedright", *(rf"\noindent {note}\par" for note in notes), "}"]
     if is_long:
-        lines_out = [
+        opening = [
             r"% Needs \usepackage{booktabs,longtable}. Run LaTeX twice, to settle its widths.",
             rf"\begingroup{setup}\setlength{{\LTcapwidth}}{{\linewidth}}\setlength{{\LTpost}}{{4pt}}",
             rf"\begin{{longtable}}{{{layout}}}",
-            *(caption + r"\\", *head, r"\endfirsthead", *head, r"\midrule", r"\endhead"),
-            *(
-                r"\bottomrule",
-                r"\endlastfoot",
-                *body,
-                r"\end{longtable}",
-                *closing,
-                r"\endgroup\bigskip",
-            ),
+            *(caption + r"\\", *head, r"\endfirsthead"),
+            *(*head, r"\midrule", r"\endhead"),
+            *(r"\bottomrule", r"\endlastfoot"),
         ]
+        closing = [r"\end{longtable}", *_notes(table), r"\endgroup\bigskip"]
     else:
-        lines_out = [
+        opening = [
             r"% Needs \usepackage{booktabs}.",
-            *(r"\begin{table}[htbp]", caption, r"\smallskip" + setup),
+            r"\begin{table}[htbp]",
+            caption,
+            r"\smallskip" + setup,
             rf"\makebox[\linewidth][c]{{\begin{{tabular}}{{{layout}}}",
-            *(
-                *head,
-                *body,
-                r"\bottomrule",
-                r"\end{tabular}}\par\smallskip",
-                *closing,
-                r"\end{table}",
-            ),
+            *head,
         ]
-    return "\n".join(lines_out) + "\n"
+        closing = [r"\bottomrule", r"\end{tabular}}\par\smallskip", *_notes(table), r"\end{table}"]
+    return "\n".join([*opening, *_body(table, wraps, is_long), *closing]) + "\n"
 
 
 def document(

@@ -55,25 +55,10 @@ SYMBOLS = {name: _greek(name) for name in _GREEK.split()} | {
 _SHORT = {"le": "leq", "ge": "geq", "ne": "neq", "dots": "ldots", "rightarrow": "to"}
 _SHORT |= {"text": "mathrm", "operatorname": "mathrm", "mathbb": "mathbf", "tfrac": "frac"}
 _SPACES = {",": " ", ";": " ", " ": " ", "!": "", "quad": " ", "{": "{", "}": "}", "%": "%"}
-_WORDS = [
-    "exp",
-    "log",
-    "ln",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "arctan",
-    "min",
-    "max",
-    "lim",
-    "sup",
-    "inf",
-    "det",
-    "Pr",
-]
+_WORDS = (
+    *("exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan"),
+    *("min", "max", "lim", "sup", "inf", "det", "Pr"),
+)
 _ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303", "overline": "\u0305"}
 _FONTS = ("mathrm", "mathbf", "mathit", "mathcal")
 _COMMAND_OF = {symbol: name for name, symbol in SYMBOLS.items()}

@@ -115,9 +115,8 @@ def heading(rows: list[Row], options: ReportOptions) -> tuple[str, str | None]:
     if description and len(description) <= _LONGEST_TITLE:
         return description.removesuffix("."), None
     titles = {row["integrand_title"] for row in rows}
-    return f"Estimating {titles.pop()}" if len(
-        titles
-    ) == 1 else "Monte Carlo estimates", description
+    title = f"Estimating {titles.pop()}" if len(titles) == 1 else "Monte Carlo estimates"
+    return title, description
 
 
 def statements(rows: list[Row]) -> Iterator[tuple[str, str]]:

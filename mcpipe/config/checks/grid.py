@@ -70,10 +70,8 @@ def _integrands(
     """The names in the grid, and every definition with its place. Unlisted ones are checked too."""
     inline = _inline(config, place)
     own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
-    problems, usual = (
-        Definitions("integrands", own, place, conf),
-        [INLINE_NAME] if inline else list(own),
-    )
+    problems = Definitions("integrands", own, place, conf)
+    usual = [INLINE_NAME] if inline else list(own)
     if not (config.get("integrand") or usual or place.problems):
         place.report("there is nothing to integrate. Give +experiment=NAME, or f= and over=.")
     names, entries = _names(config.get("integrand", usual), problems, place / "integrand"), {}

@@ -67,7 +67,7 @@ def with_newcomer(mixture: NormalMixture, draws: WeightedDraws, log_cover: Array
     sd = np.sqrt(np.partition(squares, 4)[4]).clip(1e-3, 1)
     # In many dimensions, most coordinates of a single draw are noise.
     mean = z * (np.abs(z) > 2.5) if dim >= _MANY_DIMENSIONS else z
-    components = [*mixture.components, mixture.components[0].round(mean, sd)]
+    components = [*mixture.components, mixture.components[0].spherical(mean, sd)]
     shares = np.append(mixture.shares, max(weights[worst], 0.1))
     return NormalMixture(components, shares / shares.sum())
 

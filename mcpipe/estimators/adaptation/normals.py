@@ -39,7 +39,7 @@ class Component:
     def standard(cls, dim: int, steps: Steps) -> "Component":
         return cls(np.zeros(dim), np.ones(dim), np.empty((dim, 0)), np.empty(0), steps)
 
-    def round(self, mean: Array, sd: float = 1.0) -> "Component":
+    def spherical(self, mean: Array, sd: float = 1.0) -> "Component":
         """Give another component for the same variables, with one spread in every direction."""
         return Component(mean, np.full(len(mean), sd), self.axes[:, :0], np.empty(0), self.steps)
 

@@ -77,7 +77,7 @@ class Product(Adaptation):
 
 
 def _suits(signs: Signs) -> bool:
-    return signs.is_regular and not signs.has_kinks and signs.look.concentration < 10
+    return signs.is_regular and not (signs.has_kinks or signs.look.is_narrow)
 
 
 @dataclass(frozen=True)

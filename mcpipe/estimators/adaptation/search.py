@@ -35,10 +35,10 @@ def defended(fit: NormalMixture) -> NormalMixture:
     layers = [
         (1 - _WIDER - _SHIFTED, [c.widened(1 + 0.2 / dim**0.5) for c in fit.components]),
         (_WIDER, [c.widened(1 + 1.5 / dim**0.5) for c in fit.components]),
-        (_SHIFTED, [c.round(c.mean) for c in fit.components]),
+        (_SHIFTED, [c.spherical(c.mean) for c in fit.components]),
     ]
     components = [
-        fit.components[0].round(np.zeros(dim)),
+        fit.components[0].spherical(np.zeros(dim)),
         *(c for _, layer in layers for c in layer),
     ]
     wanted = np.concatenate([share * shares for share, _ in layers])

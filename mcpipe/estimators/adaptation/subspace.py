@@ -15,7 +15,9 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores
 
-_MOST_GRADIENTS, _SWAPS = 64, 4
+_MOST_GRADIENTS = 64
+#: So many pairs of points swap coordinates, to test whether the variables interact.
+_SWAPS = 4
 #: Turning pays if the gradient is this much more concentrated on its axes than on the variables.
 _MORE_CONCENTRATED = 1.6
 #: A first axis with this share of the squared gradient is drawn with the wider spread.
@@ -39,19 +41,15 @@ class Subspace(Climbing):
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
         dim = target.dim
         look = pilot.glance(target, pilot.points // 3, as_scores=True)
-        room = pilot.points - (0 if pilot.look else len(look.values)) - 2 * _SWAPS
-        # Where the integrand is 0, its gradient says nothing.
-        chosen = np.argsort(look.values == 0, kind="stable")[
-            : min(room // (dim + 1), _MOST_GRADIENTS)
-        ]
+        has_seen = look.values.any()
         if dim == 1:
-            return self._mapped(target, np.ones((1, 1)), look, pilot) if look.values.any() else None
-        found = (
-            gradients(target, self.event, look.points.z[:, chosen], pilot) if len(chosen) else []
-        )
+            return self._mapped(target, np.ones((1, 1)), look, pilot) if has_seen else None
+        found = self._gradients(target, look, pilot)
         is_flat = not found
-        if not (found := found or (trend(look) if look.values.any() else [])):
-            return target if look.values.any() else None
+        if is_flat and has_seen:
+            found = trend(look)
+        if not found:
+            return target if has_seen else None
         squares = sum(rows.T @ rows for rows in found) / len(found)
         share = np.linalg.eigvalsh(squares)[-1]
         if not _is_oblique(found):
@@ -66,6 +64,15 @@ class Subspace(Climbing):
         if share < _DOMINANT or is_flat:
             return _Turned(target, axes)
         return self._mapped(target, axes, look, pilot)
+
+    def _gradients(self, target: Target, look: Look, pilot: Pilot) -> list[Array]:
+        """Take as many as the pilot can afford, first at the points where g is not 0."""
+        room = pilot.points - (0 if pilot.look else len(look.values)) - 2 * _SWAPS
+        count = min(room // (target.dim + 1), _MOST_GRADIENTS)
+        if count <= 0:
+            return []
+        chosen = np.argsort(look.values == 0, kind="stable")[:count]
+        return gradients(target, self.event, look.points.z[:, chosen], pilot)
 
     def _mapped(self, target: Target, axes: Array, look: Look, pilot: Pilot) -> Target:
         """Widen the first axis, and move it towards the mass. A jump gains nothing from that."""

@@ -51,10 +51,8 @@ class Stratified(Design):
 
     @classmethod
     def read(cls, request: Request) -> Self:
-        settings, measure = (
-            request.settings,
-            measure_of(request.integrand.variables, request.proposal),
-        )
+        settings = request.settings
+        measure = measure_of(request.integrand.variables, request.proposal)
         axes = _axes(settings["stratify"], measure) if "stratify" in settings else (0,)
         counts = tuple(settings.get("counts", ()))
         if "edges" in settings:

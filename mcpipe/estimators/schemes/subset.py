@@ -34,7 +34,12 @@ from mcpipe.estimators.target import FunctionTarget
 from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.measures.points import Scores
 
-_RUNS, _ACCEPTANCE, _MOST_SCORES = 10, 0.4, 2**21
+#: The independent runs that share a replicate's evaluations, and give its error.
+_RUNS = 10
+#: The pilot tunes the chains' steps until about this share of their moves is accepted.
+_ACCEPTANCE = 0.4
+#: So many normal scores are held at once, which bounds memory.
+_MOST_SCORES = 2**21
 
 
 @dataclass(frozen=True)
@@ -138,10 +143,10 @@ def _next_level(heights: Array, stages: list[Stage]) -> float:
 def _spreads(draws: Population, level: float) -> Array:
     """A coordinate takes short steps only if the level clearly confines it."""
     passed = draws.z[:, 0, draws.heights[0] >= level]
-    spreads = (
-        passed.std(axis=1) if passed.shape[1] >= 10 and len(passed) <= 10 else np.ones(len(passed))
-    )
-    return spreads.clip(0.01, 1) ** 0.7
+    dim, count = passed.shape
+    if count < 10 or dim > 10:
+        return np.ones(dim)
+    return passed.std(axis=1).clip(0.01, 1) ** 0.7
 
 
 @dataclass(frozen=True)
@@ -186,8 +191,8 @@ class SubsetRun:
         mean = values.mean(keepdims=True)
         variance = np.square(values - mean).sum(keepdims=True) / (runs - 1)
         # The runs' estimates are about lognormal, and so the more skewed the more they spread.
-        skew = np.nan_to_num(variance / mean**2).clip(max=4).item()
-        dof = max(1 / (1 / max(runs - 1, 1) + 3 * skew / runs), 1)
+        relative_variance = np.nan_to_num(variance / mean**2).clip(max=4).item()
+        dof = max(1 / (1 / max(runs - 1, 1) + 3 * relative_variance / runs), 1)
         quantities = self.method.target.quantities
         found = of_one_replicate(quantities, mean * scale, np.sqrt(variance / runs) * scale, dof)
         return replace(found, details=found.details | self.details)

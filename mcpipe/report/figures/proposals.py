@@ -37,10 +37,9 @@ class _Proposal(NamedTuple):
     @property
     def variance(self) -> float:
         """That of one draw, over the square of the integral."""
-        known = self.row["theory_n_variance"]
-        return float(
-            (self.row["n_variance"] or 0 if known is None else known) / self.size / self.size
-        )
+        if (variance := self.row["theory_n_variance"]) is None:
+            variance = self.row["n_variance"] or 0
+        return float(variance / self.size / self.size)
 
 
 def proposal(data: Data) -> Iterator[Sheet]:

@@ -137,10 +137,8 @@ def _draw_theory(
         axes.fill_between([x.low, x.high], low, high, color=colour, alpha=0.15, linewidth=0)
         axes.axhline(heights[-1], color=colour)
     elif parabola := _parabola(series, measure):
-        fine, best = (
-            np.linspace(places[0], places[-1], 200),
-            float(np.real(parabola.deriv().roots()[0])),
-        )
+        fine = np.linspace(places[0], places[-1], 200)
+        best = float(np.real(parabola.deriv().roots()[0]))
         axes.plot(fine, parabola(fine), color=colour)
         if places[0] < best < places[-1]:
             axes.axvline(best, color=GREY, linewidth=0.7, linestyle=":")

@@ -67,10 +67,8 @@ def _apart_from(rows: list[Row], key: str, owner: str) -> dict[int, str]:
 
 
 def sweep(data: Data) -> Iterator[Sheet]:
-    key, measure = (
-        data.exhibit.x or next(iter(swept(data.measured)), "n"),
-        data.exhibit.y or "variance",
-    )
+    key = data.exhibit.x or next(iter(swept(data.measured)), "n")
+    measure = data.exhibit.y or "variance"
     rows = [r for r in (data.rows if key == "seed" else data.measured) if r[measure] is not None]
     rows = [r | {measure: 0.0} if measure == "rmse" and is_rounding(r) else r for r in rows]
     names, titles = _apart_from(rows, key, "estimator"), _apart_from(rows, key, "integrand")
