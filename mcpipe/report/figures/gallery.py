@@ -4,6 +4,7 @@ import logging
 import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import matplotlib.style
@@ -78,6 +79,13 @@ def _prepared(results: Results, options: ReportOptions) -> tuple[list[Row], Look
     return rows, Looks(rows), replace(STYLES[options.style], fallbacks=fallback_fonts(set(words)))
 
 
+@contextmanager
+def _drawing_in(style: Style) -> Iterator[None]:
+    """The user's matplotlibrc has no say."""
+    with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
+        yield
+
+
 def _sheets(exhibit: Exhibit, rows: list[Row], results: Results, looks: Looks) -> list[Sheet]:
     with np.errstate(all="ignore"):
         return list(KINDS[exhibit.kind](Data(rows, exhibit, results, looks))) if rows else []
@@ -90,7 +98,7 @@ def one_figure(results: Results, options: ReportOptions, exhibit: Exhibit) -> Fi
         raise InputError(f"there is nothing to draw for the figure {exhibit.kind}.{_why(exhibit)}")
     width, height = exhibit.size or options.size or (style.width, None)
     title = exhibit.title or options.titles.get(exhibit.name or exhibit.kind)
-    with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
+    with _drawing_in(style):
         return laid_out(sheets[0], replace(style, width=width), title, height, ShownFigure)
 
 
@@ -103,13 +111,18 @@ class ShownFigure(Figure):
 
 def pictures(results: Results, options: ReportOptions) -> list[Picture]:
     """Each has a PNG, for the HTML page. A thread makes that while the next figure is drawn."""
-    with ThreadPoolExecutor(1) as thread:
-        drawn = [(p, thread.submit(as_png, p.files["pdf"])) for p in _drawn(results, options)]
+    rows, looks, style = _prepared(results, options)
+    with ThreadPoolExecutor(1) as thread, _drawing_in(style):
+        drawn = [
+            (picture, thread.submit(as_png, picture.files["pdf"]))
+            for picture in _drawn(results, options, rows, looks, style)
+        ]
     return [replace(picture, files=picture.files | {"png": png.result()}) for picture, png in drawn]
 
 
-def _drawn(results: Results, options: ReportOptions) -> Iterator[Picture]:
-    rows, looks, usual = _prepared(results, options)
+def _drawn(
+    results: Results, options: ReportOptions, rows: list[Row], looks: Looks, usual: Style
+) -> Iterator[Picture]:
     names = Names(options.figures)
     for asked in options.figures:
         chosen = [row for row in rows if asked.selects(row)]
@@ -147,14 +160,11 @@ def _why(exhibit: Exhibit) -> str:
 def _files(
     sheet: Sheet, style: Style, title: str | None, height: float | None, formats: tuple[str, ...]
 ) -> dict[str, bytes]:
-    """A PDF is always made, since the PNG is taken from it. The user's matplotlibrc has no say."""
-    with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
-        figure = laid_out(sheet, style, title, height)
-        files = {kind: saved(figure, kind) for kind in {"pdf", *formats} - {"png", "pgf"}}
-        if "pgf" in formats:
-            if shutil.which("pdflatex") is None:
-                raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")
-            files["pgf"] = saved(
-                laid_out(sheet, replace(style, for_latex=True), title, height), "pgf"
-            )
+    """A PDF is always made, since the PNG is taken from it."""
+    figure = laid_out(sheet, style, title, height)
+    files = {kind: saved(figure, kind) for kind in {"pdf", *formats} - {"png", "pgf"}}
+    if "pgf" in formats:
+        if shutil.which("pdflatex") is None:
+            raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")
+        files["pgf"] = saved(laid_out(sheet, replace(style, for_latex=True), title, height), "pgf")
     return files

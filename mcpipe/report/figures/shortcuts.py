@@ -18,8 +18,8 @@ from matplotlib import font_manager
 from matplotlib.backends import _backend_pdf_ps as embedding
 from matplotlib.mathtext import MathTextParser
 
-#: Every PDF embeds these, so that most can share one cut of the font.
-_USUAL_CHARACTERS = string.ascii_letters + string.digits + " .,:;%()/=-−×⁻⁰¹²³⁴⁵⁶⁷⁸⁹\xa0"
+#: Every PDF embeds these, ligatures included, so that most can share one cut of the font.
+_USUAL_CHARACTERS = string.ascii_letters + string.digits + " .,:;%()/=-−×⁻⁰¹²³⁴⁵⁶⁷⁸⁹\xa0ﬀﬁﬂﬃ"
 #: A PDF's glyphs are already placed, so it needs none of these.
 _LAYOUT_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
 _IN_USE = threading.Lock()
