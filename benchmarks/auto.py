@@ -1,15 +1,18 @@
 """`auto` against the best single estimator on each integrand of the catalogue, at n = 2^18."""
 
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 from harness import check, finish, summary
 
 CATALOGUE = sorted(path.stem for path in Path(__file__).parents[1].glob("conf/integrands/*.yaml"))
 SOBOL = {"method": "sobol"}
+#: Replicates for an integrand that would otherwise take longer than all the rest.
+FEWER = {"euler_call": 12}
 CANDIDATES = {
     **dict.fromkeys(("plain", "sobol", "sobol_vegas", "sobol_rotation", "control_variates")),
     **dict.fromkeys(("lattice", "lattice_subspace")),
+    "lattice_product": {"method": "lattice", "adapt": "product"},
     "sobol_antithetic": SOBOL | {"antithetic": True},
     "sobol_cross_entropy": SOBOL | {"adapt": "cross_entropy"},
     "sobol_conditional": SOBOL | {"conditional": True},
@@ -24,22 +27,20 @@ def share(integrand):
         "estimator": ["auto", *CANDIDATES],
         "estimators": CANDIDATES,
     }
-    table = summary(experiment, n=2**18, replicates=60)
+    table = summary(experiment, n=2**18, replicates=FEWER.get(integrand, 60))
     table = table[table.integrand_label == table.integrand_label[0]].copy()
     # Zero variance has infinite efficiency, so the error counts as no less than rounding.
     table["score"] = table.sd.clip(lower=1e-14 * table["mean"].abs()) ** 2 * table.seconds
     auto, best = table.iloc[0], table[1:].dropna(subset="rank").sort_values("score").iloc[0]
     print(
-        f"{integrand:<22}{best.score / auto.score:>7.2f} of {best.label:<22} {auto.choice}",
+        f"{integrand:<22}{best.score / auto.score:>9.2g} of {best.label:<22} {auto.choice}",
         flush=True,
     )
     return best.score / auto.score
 
 
 if __name__ == "__main__":
-    check(
-        "auto's efficiency over the best's, geometric mean",
-        geometric_mean(map(share, CATALOGUE)),
-        0.5,
-    )
+    shares = list(map(share, CATALOGUE))
+    print(f"The median is {median(shares):.2g}.")
+    check("auto's efficiency over the best's, geometric mean", geometric_mean(shares), 0.5)
     finish()

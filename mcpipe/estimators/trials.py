@@ -102,14 +102,17 @@ class Race:
             return None
         estimate, error = result.estimate.item(), result.std_error.item()
         spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
-        if name in self.adapted and self.adapted[name].fits_well:
+        fits_well = name in self.adapted and self.adapted[name].fits_well
+        if fits_well:
             rate += _RATE_OF_GOOD_FIT_ON_HILL if self.is_on_hill else _RATE_OF_GOOD_FIT
         if run.target.quantities:
             # Missing a part of the mass can move a quantity either way, so its size says nothing.
             is_usable = np.isfinite(estimate) and 0 < error < np.inf
             return Trial(0.0, error, spent, rate, self.costs[name], None) if is_usable else None
         has_proposal = any(source.measure.proposal for source in stack.base.sources)
-        if not error > 0 and not (estimate and (has_proposal or stack.reducer.fitted)):
+        has_control = stack.reducer.fitted or (fits_well and run.target.alters_values)
+        # An error of 0 means that every draw missed, unless a technique can have earned it.
+        if not error > 0 and not (estimate and (has_proposal or has_control)):
             return None
         is_declared = run.target.is_weighted_value and not (
             has_proposal or candidate.samples_stand_in

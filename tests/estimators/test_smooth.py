@@ -137,3 +137,17 @@ def test_sets_that_agree_on_one_jump_still_give_an_error(f, exact, method, n):
         {"f": f, "over": "normal(0, 1)", "exact": exact}, method, n=n, replicates=100, checks=False
     )
     assert row["coverage"] > 0.75 and "no_hits" not in row["warnings"]
+
+
+def test_auto_believes_a_control_that_leaves_no_error():
+    row = cell(
+        {"f": "exp(x)", "over": [0, 1], "controls": {"x": {"f": "x", "mean": 0.5}}},
+        "auto",
+        n=2**18,
+        replicates=3,
+        checks=False,
+    )
+    assert (row["choice"], row["mean"]) == (
+        "lattice, product",
+        pytest.approx(np.e - 1, rel=1e-13),
+    )
