@@ -2,12 +2,18 @@
 
 import gc
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+#: A thread that is still running after so many seconds has work of its own.
+_LONGEST_SPIN = 0.5
 
 
 @contextmanager
@@ -27,6 +33,27 @@ def steady() -> Iterator[None]:
             stack.callback(gc.unfreeze)
             stack.callback(gc.collect, 1)
         yield
+
+
+def wait_for_idle_threads() -> None:
+    """Let the other threads of this process go to sleep, which only Linux can tell.
+
+    After a large product, OpenBLAS's threads spin for a tenth of a second. The CPU clock would
+    charge that to whichever estimator came next.
+    """
+    deadline = time.monotonic() + _LONGEST_SPIN
+    while _is_another_thread_running() and time.monotonic() < deadline:
+        time.sleep(0.002)
+
+
+def _is_another_thread_running() -> bool:
+    own = str(threading.get_native_id())
+    for path in Path("/proc/self/task").glob("*/stat"):
+        with suppress(OSError):
+            # The state follows the thread's name, which is in brackets.
+            if path.parent.name != own and path.read_bytes().rpartition(b") ")[2][:1] == b"R":
+                return True
+    return False
 
 
 def look_for_thread_pools() -> None:

@@ -11,7 +11,7 @@ from mcpipe.estimators.estimator import Estimator
 from mcpipe.experiment import Cell, Method
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
-from mcpipe.runner.conditions import look_for_thread_pools, steady
+from mcpipe.runner.conditions import look_for_thread_pools, steady, wait_for_idle_threads
 from mcpipe.runner.long_replicates import SegmentSampler
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
 from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
@@ -36,6 +36,8 @@ class Worker:
 
     def sampler(self, cell: Cell, is_race: bool = True) -> CellSampler:
         if (cell := cell.family[0]).key not in self._samplers:
+            if not self._samplers:
+                wait_for_idle_threads()
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
             remarks = check_functions(method.recipe, cell.clock)
