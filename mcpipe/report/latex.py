@@ -46,26 +46,21 @@ def _label(line: Line, wraps: bool) -> str:
     return _RAGGED * wraps + label + (rf"\textsuperscript{{{line.marks}}}" if line.marks else "")
 
 
-def _label_width(table: Table) -> int:
-    return max(len(to_text(line.row["label"])) for line in table.lines)
-
-
-def _width(table: Table) -> float:
+def _width(table: Table, widest_label: int) -> float:
     """Guess the characters in a row. Two brackets are about as wide as one digit."""
     columns = zip(*(line.entries for line in table.lines), strict=True)
     numbers = sum(
         1.5 + max(len(heading), *(len(str(entry)) - ("(" in str(entry)) for entry in column))
         for heading, column in zip(table.headings, columns, strict=True)
     )
-    return max(40, numbers + 5 * table.is_ranked + min(_label_width(table), _WIDEST_LABEL))
+    return max(40, numbers + 5 * table.is_ranked + min(widest_label, _WIDEST_LABEL))
 
 
-def _body(table: Table, wraps: bool, is_long: bool) -> Iterator[str]:
+def _body(table: Table, width: float, wraps: bool, is_long: bool) -> Iterator[str]:
     """Write each section's title and rows. In a long table, no page may end on a title."""
-    span, width = table.is_ranked + 1 + len(table.columns), _width(table)
+    span = table.is_ranked + 1 + len(table.columns)
     columns = zip(*(line.entries for line in table.lines), strict=True)
-    rows = list(zip(*map(_column, columns), strict=True)) or [()] * len(table.lines)
-    cells = iter(rows)
+    cells = [iter(_column(column)) for column in columns]
     for title, lines in table.sections:
         fits = len(to_text(title)) < width
         column, ragged = ("l", "") if fits else (f"p{{{0.45 * width:.0f}em}}", _RAGGED)
@@ -74,7 +69,7 @@ def _body(table: Table, wraps: bool, is_long: bool) -> Iterator[str]:
         yield rf"\multicolumn{{{span}}}{{@{{}}{column}@{{}}}}{{{text}}} \\" + "*" * is_long
         for line in lines:
             rank = [line.rank] if table.is_ranked else []
-            yield " & ".join([*rank, _label(line, wraps), *next(cells)]) + r" \\"
+            yield " & ".join([*rank, _label(line, wraps), *map(next, cells)]) + r" \\"
 
 
 def _notes(table: Table) -> list[str]:
@@ -86,8 +81,10 @@ def _notes(table: Table) -> list[str]:
 def fragment(table: Table) -> str:
     """A float, or for a long table a longtable, which breaks across pages."""
     is_long = len(table.lines) + 2 * len(table.sections) + 2 * len(table.notes) > _LONG
-    ranks, wraps = int(table.is_ranked), _label_width(table) > _WIDEST_LABEL
-    size = next(command for command, fitting in _SIZES if _width(table) <= fitting)
+    widest_label = max(len(to_text(line.row["label"])) for line in table.lines)
+    ranks, wraps = int(table.is_ranked), widest_label > _WIDEST_LABEL
+    width = _width(table, widest_label)
+    size = next(command for command, fitting in _SIZES if width <= fitting)
     setup = rf"{size}\setlength{{\tabcolsep}}{{4pt}}"
     layout = rf"@{{}}{'r' * ranks}{'p{13em}' if wraps else 'l'}{'l' * len(table.columns)}@{{}}"
     caption = rf"\caption{{{_prose(table.caption)}}}\label{{tab:{table.name}}}"
@@ -113,7 +110,7 @@ def fragment(table: Table) -> str:
             *head,
         ]
         closing = [r"\bottomrule", r"\end{tabular}}\par\smallskip", *_notes(table), r"\end{table}"]
-    return "\n".join([*opening, *_body(table, wraps, is_long), *closing]) + "\n"
+    return "\n".join([*opening, *_body(table, width, wraps, is_long), *closing]) + "\n"
 
 
 def document(

@@ -45,9 +45,10 @@ def unlisted(value: Any) -> Any:
 def in_order(race: list[Row], by_rank: bool) -> list[Row]:
     """An estimator's numeric setting, if it is swept, keeps its own order whatever the ranks."""
     estimators = grouped(race, lambda row: row["estimator"]).values()
-    if by_rank and not any(map(as_sweep, estimators)):
+    sweeps = list(map(as_sweep, estimators))
+    if by_rank and not any(sweeps):
         return ranked(race)
-    return [row for same in estimators for row in as_sweep(same) or same]
+    return [row for sweep, same in zip(sweeps, estimators, strict=True) for row in sweep or same]
 
 
 def effort(row: Row) -> float:

@@ -87,18 +87,19 @@ def _drawing_in(style: Style) -> Iterator[None]:
 
 
 def _sheets(exhibit: Exhibit, rows: list[Row], results: Results, looks: Looks) -> list[Sheet]:
-    with np.errstate(all="ignore"):
-        return list(KINDS[exhibit.kind](Data(rows, exhibit, results, looks))) if rows else []
+    return list(KINDS[exhibit.kind](Data(rows, exhibit, results, looks))) if rows else []
 
 
 def one_figure(results: Results, options: ReportOptions, exhibit: Exhibit) -> Figure:
     rows, looks, style = _prepared(results, replace(options, figures=(exhibit,)))
     chosen = [row for row in rows if exhibit.selects(row)]
-    if exhibit.kind == "auto" or not (sheets := _sheets(exhibit, chosen, results, looks)):
-        raise InputError(f"there is nothing to draw for the figure {exhibit.kind}.{_why(exhibit)}")
     width, height = exhibit.size or options.size or (style.width, None)
     title = exhibit.title or options.titles.get(exhibit.name or exhibit.kind)
     with _drawing_in(style):
+        if exhibit.kind == "auto" or not (sheets := _sheets(exhibit, chosen, results, looks)):
+            raise InputError(
+                f"there is nothing to draw for the figure {exhibit.kind}.{_why(exhibit)}"
+            )
         return laid_out(sheets[0], replace(style, width=width), title, height, ShownFigure)
 
 
