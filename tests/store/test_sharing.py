@@ -14,6 +14,7 @@ from support import run
 
 import mcpipe
 from mcpipe.cli import main
+from mcpipe.config.files import catalogue
 from mcpipe.store import folders, parquet
 
 BASE = {"integrand": "gauss_1_3", "estimator": "plain", "n": 500, "replicates": 20}
@@ -22,13 +23,25 @@ GROUP = 54321 if os.geteuid() == 0 else os.getegid()
 
 
 @pytest.fixture
-def open_folder():
-    """A working folder that other users can enter, with all lazy imports done."""
+def open_folder(monkeypatch):
+    """A working folder that other users can enter.
+
+    The checkout, Python and TMPDIR may all be closed to them. So the lazy imports are done first,
+    and the packaged config is copied to a place that they can read.
+    """
     run(BASE, replicates=40)
     main([*ARGUMENTS, "stage=plan"])
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        Path().chmod(0o755)
-        yield
+    main(["store", "list"])
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        packaged, working = Path(folder, "packaged"), Path(folder, "working")
+        for name in ("conf", "experiments"):
+            shutil.copytree(catalogue.PACKAGED / name, packaged / name)
+        working.mkdir()
+        for path in (Path(folder), *Path(folder).rglob("*")):
+            path.chmod(0o755)
+        monkeypatch.setattr(catalogue, "PACKAGED", packaged)
+        with chdir(working):
+            yield
 
 
 @contextmanager
@@ -63,6 +76,7 @@ def test_a_read_only_store_is_listed_planned_from_and_loaded(open_folder, capsys
     for path in [Path("results"), *Path("results").rglob("*")]:
         path.chmod(0o555)
     before = snapshot()
+    capsys.readouterr()
     with as_user(1001):
         assert main(["store", "list"]) == main([*ARGUMENTS, "stage=plan"]) == 0
         assert mcpipe.load("results/adhoc").summary.equals(first)
