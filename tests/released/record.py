@@ -2,9 +2,9 @@
 
     python tests/released/record.py ARCHIVE.zip
 
-runs them with the mcpipe that Python finds, and packs the results. `361dc4b.zip` was made so from
-that commit, with NumPy 2.4. A released archive is never made again, so never edit these
-definitions or the text of MODELS, which is part of some keys. Add new experiments instead.
+runs them with the mcpipe that Python finds, and packs the results. Each archive was made so from
+the commit that names it, with NumPy 2.4. A released archive is never made again, so never edit
+these definitions or the text of MODELS, which is part of some keys. Add new experiments instead.
 """
 
 import shutil
@@ -146,7 +146,8 @@ JITTERED = {"jittered": {"call": "models.jittered", "copies": 4}}
 DESIGNS = ["plain", "stratified", "neyman", "latin_hypercube", "halton", "sobol"]
 FITS = {"fits": {"method": "control_variates", "fit": ["same", "pilot", "cross"]}}
 
-EXPERIMENTS = {
+#: The experiments that the first release could run.
+FIRST = {
     "catalogue": {
         "integrand": ["gauss_1_3", "absolute_difference", "bridge", "asian_call", "binomial_tail"],
         "estimator": [*RANDOM, *RULES],
@@ -192,6 +193,68 @@ EXPERIMENTS = {
         "replicates": 1,
     },
     "huge": {"integrand": "keister", "estimator": DESIGNS, "n": 2**20, "replicates": 1},
+}
+
+LATER_SETTINGS = {
+    "order_2": {"method": "sobol", "order": 2},
+    "product": {"method": "lattice", "adapt": "product"},
+    "sobol_subspace": {"method": "sobol", "adapt": "subspace"},
+    "sobol_mixture": {"method": "sobol", "adapt": "mixture"},
+    "levels_on_sobol": {"method": "multilevel", "points": "sobol"},
+}
+WEIGHTED = {
+    "normalised": SETTINGS["normalised"],
+    "normalised_given": SETTINGS["normalised"] | {"coefficients": -0.5},
+    "normalised_pilot": SETTINGS["normalised"] | {"fit": "pilot"},
+    "normalised_sobol": {"method": "sobol", "proposal": "rising", "self_normalize": True},
+    "bootstrap_sobol": {"method": "sobol", "error": "bootstrap"},
+}
+RATIO = {key: OFFERING[key] for key in ("over", "controls", "proposals")} | {
+    "outputs": {"top": f"x * {OFFERING['f']}", "bottom": OFFERING["f"], "other": "x > z"},
+    "quantity": ["top / bottom", "other", "log(bottom) - other^2"],
+}
+STATEMENTS = {
+    "limits": {"f": "x + y", "over": {"x": [1, 2], "y": ["x", "2 * x"]}},
+    "laws": {"f": "x > 1", "over": {"y": "exponential(1)", "x": "normal(y, 2)"}},
+    "far": {"f": "x * dnorm(x, 800, 1)", "over": ["-inf", "inf"]},
+    "log": {"log_f": "x - 1000", "over": [0, 1]},
+    "mixed_law": {"f": "x^2", "over": "mixture([0.3, 0.7], normal(-4, 1), gamma(2, 1))"},
+    "mixed_proposal": {
+        "f": "max(a, b) > 3",
+        "over": {"a": "normal(0, 1)", "b": "normal(0, 1)"},
+        "proposals": {"either": {"mixture": [{"a": "normal(3, 1)"}, {"b": "t(3)"}, {}]}},
+    },
+}
+EXPERIMENTS = FIRST | {
+    "later_methods": {
+        "integrand": ["genz_product_peak", "asian_call", "steel_rod", "euler_call"],
+        "estimator": [
+            *("lattice", "lattice_subspace", "mixture", "multilevel", "subset", "auto"),
+            *LATER_SETTINGS,
+        ],
+        "estimators": LATER_SETTINGS,
+        "n": 12_000,
+        "replicates": 2,
+    },
+    "later_tolerances": {
+        "integrand": ["normal_tail", "euler_call"],
+        "estimator": ["mixture", "multilevel", "subset", "auto"],
+        "tolerance": 0.05,
+        "relative": True,
+        "replicates": 2,
+    },
+    "weighted": {"integrands": {"it": OFFERING}, "estimators": WEIGHTED, "n": 1001},
+    "statements": {
+        "integrands": STATEMENTS,
+        "estimator": ["plain", "antithetic", "importance", "lattice", "gauss"],
+        "n": 500,
+    },
+    "quantities": {
+        "integrands": {"it": RATIO},
+        "estimator": [*DESIGNS, "fits", "given", "vegas", "gauss", *WEIGHTED],
+        "estimators": FITS | WEIGHTED | {"given": SETTINGS["given"]},
+        "n": 2000,
+    },
 }
 
 
