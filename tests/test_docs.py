@@ -16,7 +16,7 @@ from support import ROOT, write
 from mcpipe.cli import main
 from mcpipe.config.checks import integrands, schema
 from mcpipe.estimators import methods
-from mcpipe.integrands.formulas.operations import FUNCTIONS
+from mcpipe.formulas.operations import FUNCTIONS
 from mcpipe.report.vocabulary import FIGURES
 from mcpipe.store.schemas import REPLICATES, SUMMARY
 

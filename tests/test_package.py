@@ -10,7 +10,7 @@ from support import ROOT
 
 #: Each may import from those before it.
 LAYERS = [
-    *("errors", "core", "simulators", "integrands", "values", "estimators"),
+    *("errors", "core", "simulators", "formulas", "integrands", "estimators"),
     *("experiment", "diagnostics", "runner", "store", "analysis", "report", "config", "stages"),
     *("api", "cli", "__main__", "__init__"),
 ]

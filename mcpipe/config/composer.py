@@ -8,7 +8,6 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from mcpipe import values
 from mcpipe.config.checks.schema import SCHEMA, folder_name
 from mcpipe.config.checks.statements import as_data
 from mcpipe.config.files import catalogue, compose, hydra_settings
@@ -20,6 +19,7 @@ from mcpipe.config.files.overrides import Override, sweep
 from mcpipe.config.files.search import DEFAULTS, SearchPath
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
+from mcpipe.formulas import values
 
 
 @dataclass

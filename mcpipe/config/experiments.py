@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mcpipe import values
 from mcpipe.config.checks.grid import MAX_CELLS, expand
 from mcpipe.config.checks.labels import labelled
 from mcpipe.config.checks.reports import read_report
@@ -14,6 +13,7 @@ from mcpipe.config.files import catalogue, layers
 from mcpipe.config.files.drafts import Draft
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Cell, Experiment, as_json
+from mcpipe.formulas import values
 from mcpipe.integrands.user_code.sources import portable
 
 #: They say how to run this time, and are no part of what the experiment is.

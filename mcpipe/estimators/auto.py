@@ -11,7 +11,6 @@ from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.identity import Canonical, KeyOnly
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.estimator import Allowance, Estimator, NamedRecipe, Vetting
@@ -26,6 +25,7 @@ from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.target import FunctionTarget
 from mcpipe.estimators.technique import Prospect
 from mcpipe.estimators.trials import Race
+from mcpipe.formulas import values
 from mcpipe.integrands.integrand import Integrand
 
 _LEAST_LOOK = 32

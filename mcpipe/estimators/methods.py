@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from mcpipe import values
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.auto import AutoRecipe, Entry
 from mcpipe.estimators.designs.base import Design
@@ -12,6 +11,7 @@ from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.registry import RULES, SCHEMES, TECHNIQUES
 from mcpipe.estimators.settings import PILOT, Schema, Settings, axis
 from mcpipe.estimators.technique import Axes, Request, Technique
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 

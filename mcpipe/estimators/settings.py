@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe import values
-from mcpipe.values import Converter
+from mcpipe.formulas import values
+from mcpipe.formulas.values import Converter
 
 #: An estimator's settings, each at one value of its axis.
 Settings = Mapping[str, Any]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, ClassVar, NamedTuple, Self
 
-from mcpipe import values
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.estimator import Parts
 from mcpipe.estimators.reduction.reducer import Reducer
@@ -18,6 +17,7 @@ from mcpipe.estimators.settings import Schema, Settings
 from mcpipe.estimators.signs import Signs
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.target import Target
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.blends import Proposal

@@ -1,1 +1,1 @@
-"""What is integrated: formulas, users' functions, domains and reference values."""
+"""What is integrated: functions and simulators, their domains, and reference values."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
+from mcpipe.core.arrays import Array, are_finite
 from mcpipe.errors import SamplingError
 
 
@@ -38,12 +38,6 @@ def naming(owner: str) -> Iterator[None]:
     except Undefined as error:
         error.args = (f"{owner} is undefined: {error}",)
         raise
-
-
-def are_finite(values: Array) -> bool:
-    # A dot product is the cheapest pass over an array, and any NaN or infinity shows in it.
-    flat = values.ravel()
-    return bool(np.isfinite(flat @ flat) or np.isfinite(flat).all())
 
 
 def require_finite(values: Array, points: Mapping[str, Array], what: str, advice: str = "") -> None:

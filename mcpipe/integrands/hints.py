@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.measures.blends import Proposal
 from mcpipe.integrands.measures.domains import Variable

@@ -9,8 +9,8 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, Code, spelled, tagged
+from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.faults import require_finite
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
 from mcpipe.integrands.measures.spans import DependentInterval

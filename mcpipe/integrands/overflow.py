@@ -9,9 +9,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
+from mcpipe.core.arrays import Array, are_finite
 from mcpipe.errors import SamplingError
-from mcpipe.integrands.faults import are_finite, nan_at_faults
+from mcpipe.integrands.faults import nan_at_faults
 
 Variables = Mapping[str, Array]
 Evaluate = Callable[[Variables, int], Array]

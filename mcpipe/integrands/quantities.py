@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.formulas.formula import Formula
+from mcpipe.formulas.formula import Formula
 
 #: A central difference with this relative step has about ten right digits.
 _STEP = 1e-5

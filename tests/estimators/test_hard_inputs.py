@@ -8,7 +8,7 @@ from support import agrees, cell, rows
 
 import mcpipe
 from mcpipe.estimators.target import FunctionTarget
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.domains import Variable

@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from mcpipe import InputError
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.measures.distributions.frozen import from_scipy
 from mcpipe.integrands.measures.distributions.reading import read_distribution
 

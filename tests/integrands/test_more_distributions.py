@@ -8,7 +8,7 @@ from scipy import special, stats
 from support import SEED, Z, cell, checked
 
 import mcpipe
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.measures.distributions.reading import read_distribution
 
 #: The mean and the variance of each, from the textbook's formulas.

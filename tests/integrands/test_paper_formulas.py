@@ -8,7 +8,7 @@ from scipy import special
 from support import Z, cell, checked
 
 import mcpipe
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 
 LINE = ["-inf", "inf"]
 SQUARE = {"x": [-1, 1], "y": [-1, 1]}

@@ -10,7 +10,7 @@ from support import Z, run
 
 import mcpipe
 from mcpipe.cli import main
-from mcpipe.integrands.formulas.typesetting import to_tex
+from mcpipe.formulas.typesetting import to_tex
 from mcpipe.report.figures.looks import Looks
 from mcpipe.report.markup import to_html
 from mcpipe.report.tables import entry

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas import values
+from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Function, Integrand, Rows
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.quantities import Quantity

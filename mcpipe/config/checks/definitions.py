@@ -10,7 +10,7 @@ from mcpipe.config.files import catalogue, layers
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError, suggestion
 from mcpipe.estimators import methods
-from mcpipe.values import describe, matching, text
+from mcpipe.formulas.values import describe, matching, text
 
 
 @dataclass

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.statements import as_data
@@ -18,6 +17,7 @@ from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.settings import Schema, Settings
 from mcpipe.estimators.technique import Axes
 from mcpipe.experiment import Method
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 
 _WORDS = {"label": values.text, "description": values.text}

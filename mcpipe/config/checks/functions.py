@@ -6,15 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas import values
+from mcpipe.formulas.compiler import Scope
+from mcpipe.formulas.values import Converter, describe
 from mcpipe.integrands.integrand import Control, Function
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import UserCode
-from mcpipe.values import Converter, describe
 
 
 @dataclass(frozen=True)

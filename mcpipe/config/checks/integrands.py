@@ -9,7 +9,6 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.checks.bodies import BODIES, read_exact, read_function, read_simulator
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.levels import COARSER, built_levels, read_levels, with_finest
@@ -19,11 +18,12 @@ from mcpipe.config.checks.variables import read_variables
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
+from mcpipe.formulas import values
+from mcpipe.formulas.compiler import Scope
+from mcpipe.formulas.values import Converter
 from mcpipe.integrands.focusing import prepared
-from mcpipe.integrands.formulas.compiler import Scope
 from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.values import Converter
 
 _FORM = dict.fromkeys((*BODIES, "over", "dim"), values.anything)
 SCHEMA: dict[str, Converter] = {

@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from mcpipe import values
 from mcpipe.errors import InputError
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Level
 from mcpipe.integrands.integrand import Integrand
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.checks.variables import check_dependence, distribution
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas import values
+from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.measures.blends import Blend, Proposal
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.families import shares

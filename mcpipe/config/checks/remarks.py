@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from mcpipe.config.files.overrides import Override
 from mcpipe.experiment import Cell, Experiment
-from mcpipe.values import matching
+from mcpipe.formulas.values import matching
 
 
 def remarks(jobs: Sequence[Experiment], overrides: Sequence[Override]) -> Iterator[str]:

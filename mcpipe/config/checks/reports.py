@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Exhibit, ReportOptions
+from mcpipe.formulas import values
+from mcpipe.formulas.values import Converter
 from mcpipe.report.vocabulary import FIGURES
 from mcpipe.store.schemas import HEADINGS, PLOTTABLE
-from mcpipe.values import Converter
 
 _FILTERS = {
     **dict.fromkeys(("integrand", "estimator", "quantity"), values.several(values.text)),

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe import values
 from mcpipe.config.files import layers
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Budget, Compute, Fixed, Size, Tolerance
-from mcpipe.values import Converter
+from mcpipe.formulas import values
+from mcpipe.formulas.values import Converter
 
 #: Windows keeps these for devices, whatever ending follows.
 _RESERVED = re.compile(

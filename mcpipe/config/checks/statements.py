@@ -7,7 +7,7 @@ from typing import Any
 
 from mcpipe.config.checks.variables import by_name
 from mcpipe.experiment import Words, brief
-from mcpipe.integrands.formulas.typesetting import to_tex
+from mcpipe.formulas.typesetting import to_tex
 from mcpipe.report.mathematics import parse_mathematics
 
 

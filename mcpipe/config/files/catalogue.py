@@ -6,8 +6,8 @@ from typing import Any
 
 from mcpipe.config.files.documents import Document, load_file
 from mcpipe.errors import InputError, suggestion
+from mcpipe.formulas.values import matching
 from mcpipe.integrands.user_code.sources import PACKAGE
-from mcpipe.values import matching
 
 #: A wheel has conf/ and experiments/ inside the package, and a checkout has them beside it.
 PACKAGED = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent

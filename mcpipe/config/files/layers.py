@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mcpipe.config.files.places import Place
-from mcpipe.integrands.formulas.operations import CONSTANTS
+from mcpipe.formulas.operations import CONSTANTS
 
 log = logging.getLogger("mcpipe")
 Layer = Mapping[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcpipe.config.files.documents import Flaw, KeyPath
 from mcpipe.errors import InputError, suggestion
-from mcpipe.values import Converter, describe
+from mcpipe.formulas.values import Converter, describe
 
 _MOST_PROBLEMS = 50
 

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.designs.base import Design
 from mcpipe.estimators.estimator import Allowance
@@ -19,6 +18,7 @@ from mcpipe.estimators.settings import axis
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.technique import Request
+from mcpipe.formulas import values
 from mcpipe.integrands.measures.points import Cube
 
 _TRIAL_SETS = 16

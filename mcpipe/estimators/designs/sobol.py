@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import unless
 from mcpipe.errors import Inapplicable
@@ -22,6 +21,7 @@ from mcpipe.estimators.signs import Signs
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import Streams
 from mcpipe.estimators.technique import Candidate, Request
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Cube, Uniforms

@@ -6,7 +6,6 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import tagged
 from mcpipe.errors import Inapplicable, InputError, suggestion
@@ -18,6 +17,7 @@ from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.technique import Candidate, Request
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.blends import measure_of
 from mcpipe.integrands.measures.measure import Factor, Measure

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.quadrature.tensor_product import TensorProduct
 from mcpipe.estimators.settings import axis
+from mcpipe.formulas import values
 from mcpipe.integrands.measures.domains import Variable
 
 

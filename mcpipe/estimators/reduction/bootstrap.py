@@ -15,7 +15,7 @@ from mcpipe.estimators.settings import axis
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.streams import uniform
 from mcpipe.estimators.technique import Request, Technique
-from mcpipe.values import one_of
+from mcpipe.formulas.values import one_of
 
 _RESAMPLES = 200
 #: Every group is kept in memory and visited once per resample.

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.identity import unless
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.reduction.reducer import Reducer
@@ -14,6 +13,7 @@ from mcpipe.estimators.run import SamplingRun
 from mcpipe.estimators.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.technique import Axes, Request, Technique
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 
 _FOLDS = 5

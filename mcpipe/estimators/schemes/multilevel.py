@@ -16,7 +16,6 @@ from typing import Self
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable, InputError
@@ -34,6 +33,7 @@ from mcpipe.estimators.schemes.base import Scheme
 from mcpipe.estimators.schemes.corrections import correction
 from mcpipe.estimators.settings import PILOT, Settings, axis, pilot_size
 from mcpipe.estimators.streams import Streams
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints, Level
 
 _DESIGNS: dict[str, Design] = {"independent": Independent(), "sobol": Sobol(), "lattice": Lattice()}

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from mcpipe import values
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.recipe import SamplingRecipe
 from mcpipe.estimators.settings import Settings, axis, axis_of_lists, constant
 from mcpipe.estimators.target import VALUE, Column, FunctionTarget, Sample, Target
 from mcpipe.estimators.technique import Candidate, Request, Technique
 from mcpipe.estimators.transforms.corrected import corrected
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Cube, Uniforms

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
-from mcpipe import values
 from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.designs.sobol import has_net
 from mcpipe.estimators.settings import Settings, axis_of_lists
 from mcpipe.estimators.target import Column, FunctionTarget, SimulatorTarget, Target
 from mcpipe.estimators.technique import Candidate, Request, Technique
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.reference.value import reference_value

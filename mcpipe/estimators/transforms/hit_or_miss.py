@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.pieces import piece_size
@@ -13,6 +12,7 @@ from mcpipe.estimators.settings import Settings, axis, constant
 from mcpipe.estimators.target import Sample, Target
 from mcpipe.estimators.technique import Candidate, Request, Technique
 from mcpipe.estimators.transforms.base import Transform
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Uniforms
 

@@ -2,11 +2,11 @@
 
 from typing import Any, Self
 
-from mcpipe import values
 from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.settings import Settings, axis
 from mcpipe.estimators.stack import Stack
 from mcpipe.estimators.technique import Axes, Candidate, Request, Technique
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.blends import Blend, Proposal

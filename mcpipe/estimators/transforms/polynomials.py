@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from mcpipe import values
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.settings import axis
 from mcpipe.estimators.target import Column, Sample, Target
 from mcpipe.estimators.technique import Request
 from mcpipe.estimators.transforms.base import Transform
+from mcpipe.formulas import values
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
 _MOST_POLYNOMIALS = 32

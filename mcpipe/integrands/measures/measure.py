@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
+from mcpipe.core.arrays import Array, are_finite
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.faults import are_finite, naming
+from mcpipe.integrands.faults import naming
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.points import Points

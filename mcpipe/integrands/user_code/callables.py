@@ -12,8 +12,8 @@ from numpy.random import Generator
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError, ReplicateError, SamplingError
+from mcpipe.formulas.syntax import NO_COMPLEX
 from mcpipe.integrands.faults import Undefined
-from mcpipe.integrands.formulas.syntax import NO_COMPLEX
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Uniforms

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.formulas.formula import Formula
+from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.measures.distributions.base import Distribution, require
 from mcpipe.integrands.measures.distributions.lookup import Lookup
 

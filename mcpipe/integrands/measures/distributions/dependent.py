@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import Inapplicable
+from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.faults import Undefined, require_finite
-from mcpipe.integrands.formulas.formula import Formula
 from mcpipe.integrands.measures.distributions.base import BadParameter, Distribution
 
 

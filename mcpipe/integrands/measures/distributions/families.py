@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mcpipe.integrands.formulas.formula import Formula
+from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.measures.distributions import continuous, discrete
 from mcpipe.integrands.measures.distributions.base import Distribution, require, require_positive
 from mcpipe.integrands.measures.distributions.density import Density

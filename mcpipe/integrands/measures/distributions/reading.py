@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.formulas.compiler import Scope, interpret
-from mcpipe.integrands.formulas.formula import Formula
-from mcpipe.integrands.formulas.operations import CONSTANTS, FUNCTIONS, SYNONYMS
-from mcpipe.integrands.formulas.syntax import MAX_DEPTH, FormulaError, Node, bottom_up
+from mcpipe.formulas.compiler import Scope, interpret
+from mcpipe.formulas.formula import Formula
+from mcpipe.formulas.operations import CONSTANTS, FUNCTIONS, SYNONYMS
+from mcpipe.formulas.syntax import MAX_DEPTH, FormulaError, Node, bottom_up
 from mcpipe.integrands.measures.distributions import families, frozen
 from mcpipe.integrands.measures.distributions.base import Distribution, require
 from mcpipe.integrands.measures.distributions.dependent import Dependent, Parameter, formulas_in

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.formulas.formula import Formula, Step, extracted, needed_for
-from mcpipe.integrands.formulas.operations import CONSTANTS, FUNCTIONS, OPERATIONS, SYNONYMS
-from mcpipe.integrands.formulas.syntax import NO_COMPLEX, FormulaError, Node, bottom_up, parse
+from mcpipe.formulas.formula import Formula, Step, extracted, needed_for
+from mcpipe.formulas.operations import CONSTANTS, FUNCTIONS, OPERATIONS, SYNONYMS
+from mcpipe.formulas.syntax import NO_COMPLEX, FormulaError, Node, bottom_up, parse
 
 MAX_DIMENSION = 100_000
 _MAX_CONSTANTS = 100 * MAX_DIMENSION

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from mcpipe.errors import InputError, suggestion
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 
 Converter = Callable[[Any], Any]
 _NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

@@ -1,12 +1,9 @@
-"""Simulators that the catalogue uses. They also serve as examples of how to write one."""
+"""The gambler's ruin."""
 
 import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-
-#: Stands for this module in the keys of cells. Change it when a simulator's numbers change.
-IDENTITY = "692ae8555e20a7e41e65bd29063b260d5ce24572b10c960c723660253c453ef3"
 
 
 def gamblers_ruin(rng: Generator, size: int, stake: int, goal: int, p: float) -> dict[str, Array]:

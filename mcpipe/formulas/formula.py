@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
+from mcpipe.core.arrays import Array, are_finite
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.integrands.faults import are_finite
-from mcpipe.integrands.formulas.operations import MASKING, OPERATIONS
+from mcpipe.formulas.operations import MASKING, OPERATIONS
 
 _COMPARISONS = {"<", "<=", ">", ">="}
 _JUMPS = {*_COMPARISONS, "floor", "ceil", "round", "sign", "mod"}

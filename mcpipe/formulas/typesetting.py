@@ -3,7 +3,7 @@
 import re
 
 from mcpipe.errors import InputError
-from mcpipe.integrands.formulas.syntax import FormulaError, Node, parse
+from mcpipe.formulas.syntax import FormulaError, Node, parse
 
 _LONGEST = 160
 _OR, _AND, _COMPARISON, _SUM, _QUOTIENT, _PRODUCT, _POWER, _ATOM = range(8)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcpipe import InputError
-from mcpipe.integrands.formulas.compiler import Scope
+from mcpipe.formulas.compiler import Scope
 
 X, Y = np.array([-1.5, 0.25, 2.0]), np.array([0.5, 3.0, -2.0])
 V = np.array([[3.0, 1, 2], [1, 5, 0], [2, 2, 7], [9, 4, 1]])

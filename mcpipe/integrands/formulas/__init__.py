@@ -1,1 +1,0 @@
-"""Formulas: from text to a tree, from the tree to steps, and running those steps."""
