@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe.core.identity import Canonical, digest, tagged
-from mcpipe.estimators.estimator import Recipe
+from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.user_code.code import codes_in, is_storable

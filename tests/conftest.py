@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import SEED
 
-from mcpipe.estimators import streams
+from mcpipe.estimators.core import streams
 
 settings.register_profile(
     "seeded",

@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from support import checked, rows
 
-from mcpipe.estimators.adaptation.base import Adaptation
-from mcpipe.estimators.designs.point_set import PointSet
+from mcpipe.estimators.core.adaptation import Adaptation
+from mcpipe.estimators.sampling.point_set import PointSet
 
 INTEGRAND = {
     "f": "exp(x / 2) * (1 + sin(z) / 2 + cos(3 * x + z) / 4)",

@@ -15,7 +15,7 @@ from support import ROOT, write
 
 from mcpipe.cli import main
 from mcpipe.config.checks import integrands, schema
-from mcpipe.estimators import methods
+from mcpipe.estimators import registry
 from mcpipe.formulas.operations import FUNCTIONS
 from mcpipe.report.vocabulary import FIGURES
 from mcpipe.store.schemas import REPLICATES, SUMMARY
@@ -75,9 +75,9 @@ def test_links_lead_somewhere():
 
 def test_every_key_function_and_column_is_documented():
     words = set(re.findall(r"\w+", " ".join(page.read_text("utf-8") for page in PAGES)))
-    keys = {key for method in methods.schemas().values() for key in method}
+    keys = {key for method in registry.schemas().values() for key in method}
     columns = {
         re.sub("_(mcse|low|high)$", "", name) for name in (*SUMMARY.names, *REPLICATES.names)
     }
-    named = {*schema.SCHEMA, *integrands.SCHEMA, *methods.schemas(), *keys, *FUNCTIONS, *FIGURES}
+    named = {*schema.SCHEMA, *integrands.SCHEMA, *registry.schemas(), *keys, *FUNCTIONS, *FIGURES}
     assert (named | columns) - words == set()

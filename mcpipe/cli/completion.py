@@ -13,7 +13,7 @@ from mcpipe.config.files import hydra_internals
 from mcpipe.config.files.overrides import SOURCE, sweep
 from mcpipe.config.files.search import SearchPath
 from mcpipe.errors import InputError
-from mcpipe.estimators import methods
+from mcpipe.estimators import registry
 
 _SHELLS = ("bash", "zsh", "fish")
 
@@ -70,7 +70,7 @@ def _keys(path: list[str], composer: Composer, words: list[str]) -> list[str]:
         case ["integrands", _]:
             keys = [f"{key}=" for key in integrands.SCHEMA]
         case ["estimators", name]:
-            schemas, method = methods.schemas(), str((own.get(name) or {}).get("method", name))
+            schemas, method = registry.schemas(), str((own.get(name) or {}).get("method", name))
             keys = [f"{key}=" for key in ("label", *schemas.get(method, schemas["plain"]))]
         case _:
             keys = []

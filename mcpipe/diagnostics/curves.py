@@ -6,13 +6,13 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.slopes import slopes_of
-from mcpipe.estimators.designs.independent import IndependentPoints
-from mcpipe.estimators.estimator import Allowance, Estimator
-from mcpipe.estimators.influence import Influence
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.montecarlo import MonteCarlo
-from mcpipe.estimators.streams import Streams, uniform
-from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator
+from mcpipe.estimators.core.influence import Influence
+from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.streams import Streams, uniform
+from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.sampling.independent import IndependentPoints
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.points import Uniforms
 

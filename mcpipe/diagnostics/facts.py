@@ -20,15 +20,15 @@ from mcpipe.diagnostics.tails import (
     weight_quality,
 )
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.designs.independent import Independent
-from mcpipe.estimators.designs.point_set import PointSet
-from mcpipe.estimators.estimator import Allowance, Estimator, Recipe
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.montecarlo import MonteCarlo
-from mcpipe.estimators.recipe import SamplingRecipe
-from mcpipe.estimators.streams import Draws, Streams
-from mcpipe.estimators.target import WEIGHT, FunctionTarget
-from mcpipe.estimators.transforms.corrected import corrected
+from mcpipe.estimators.core.corrected import corrected
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe
+from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.recipe import SamplingRecipe
+from mcpipe.estimators.core.streams import Draws, Streams
+from mcpipe.estimators.core.target import WEIGHT, FunctionTarget
+from mcpipe.estimators.sampling.independent import Independent
+from mcpipe.estimators.sampling.point_set import PointSet
 from mcpipe.experiment import Cell, Fixed
 
 #: A tail this heavy is checked for being a bounded peak's, or for a finite variance.

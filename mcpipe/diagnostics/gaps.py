@@ -7,8 +7,8 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError, SamplingError
-from mcpipe.estimators.pieces import piece_size
-from mcpipe.estimators.target import WEIGHT, FunctionTarget
+from mcpipe.estimators.core.streams import piece_size
+from mcpipe.estimators.core.target import WEIGHT, FunctionTarget
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.discrete import Discrete
 from mcpipe.integrands.measures.measure import Drawn

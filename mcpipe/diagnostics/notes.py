@@ -24,13 +24,12 @@ from mcpipe.diagnostics.rules import rule_facts
 from mcpipe.diagnostics.slopes import slopes_of
 from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.auto import Auto
-from mcpipe.estimators.estimator import Estimator, Recipe
-from mcpipe.estimators.montecarlo import MonteCarlo
+from mcpipe.estimators.auto.estimator import Auto
+from mcpipe.estimators.core.estimator import Estimator, Recipe, Scheme
+from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.quadrature.rules import Rule
-from mcpipe.estimators.schemes.base import Scheme
-from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import FunctionTarget
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.

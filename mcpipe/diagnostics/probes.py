@@ -8,10 +8,10 @@ from numpy.random import Generator
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.gaps import mass_in_gaps
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.estimator import Recipe
-from mcpipe.estimators.pieces import piece_size
-from mcpipe.estimators.recipe import SamplingRecipe
-from mcpipe.estimators.target import FunctionTarget, Target
+from mcpipe.estimators.core.estimator import Recipe
+from mcpipe.estimators.core.recipe import SamplingRecipe
+from mcpipe.estimators.core.streams import piece_size
+from mcpipe.estimators.core.target import FunctionTarget, Target
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Uniforms
 

@@ -15,12 +15,12 @@ from mcpipe.diagnostics.probes import pole_index
 from mcpipe.diagnostics.slopes import weighed
 from mcpipe.diagnostics.survey import Survey
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.adaptation.mass import UpperTail
-from mcpipe.estimators.estimator import Allowance, Estimator
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.run import SamplingRun
-from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator
+from mcpipe.estimators.core.run import SamplingRun
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.inference.upper_tail import UpperTail
 from mcpipe.experiment import Cell
 
 #: A map's reach is tabulated at the values that a draw exceeds with these chances.

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from mcpipe.core.identity import digest
 from mcpipe.diagnostics.tails import independent_values, kurtosis
 from mcpipe.errors import InputError, SamplingError
-from mcpipe.estimators.estimator import Recipe
-from mcpipe.estimators.pieces import piece_size
-from mcpipe.estimators.streams import Draws, Streams
-from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.core.estimator import Recipe
+from mcpipe.estimators.core.streams import Draws, Streams, piece_size
+from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.reference.cubature import DEFAULT_EFFORT
 from mcpipe.integrands.reference.value import Reference, reference_value

@@ -4,11 +4,11 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.estimator import Allowance, Estimator
-from mcpipe.estimators.influence import Influence
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import Target
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator
+from mcpipe.estimators.core.influence import Influence
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.target import Target
 
 _MOST_EVALUATIONS = 2**16
 

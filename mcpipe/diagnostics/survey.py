@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.adaptation.mass import Mass, UpperTail
-from mcpipe.estimators.adaptation.search import MOST_SCORES, Search
-from mcpipe.estimators.adaptation.tempering import Heights
-from mcpipe.estimators.streams import Streams
-from mcpipe.estimators.target import Target
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.importance.amis import MOST_SCORES, Search
+from mcpipe.estimators.importance.tempering import Heights
+from mcpipe.estimators.inference.upper_tail import Mass, UpperTail
 from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.measure import Measure

@@ -6,10 +6,9 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.designs.independent import IndependentPoints
-from mcpipe.estimators.pieces import piece_size
-from mcpipe.estimators.streams import Draws, Streams
-from mcpipe.estimators.target import VALUE, WEIGHT, Target
+from mcpipe.estimators.core.streams import Draws, Streams, piece_size
+from mcpipe.estimators.core.target import VALUE, WEIGHT, Target
+from mcpipe.estimators.sampling.independent import IndependentPoints
 from mcpipe.integrands.measures.points import Uniforms
 
 MOST_DRAWS = 2**17

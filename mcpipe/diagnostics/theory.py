@@ -13,11 +13,11 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.montecarlo import MonteCarlo
-from mcpipe.estimators.reduction.moments import projection
-from mcpipe.estimators.reduction.reducer import Reducer
-from mcpipe.estimators.target import Target
-from mcpipe.estimators.transforms.base import Transformed
+from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.core.transform import Transformed
+from mcpipe.estimators.inference.moments import projection
+from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.experiment import Fixed, Size, Tolerance
 from mcpipe.integrands.measures.points import Scores
 from mcpipe.integrands.reference.cubature import NotConverged, checked_means, normal_means

@@ -12,8 +12,8 @@ import numpy as np
 
 from mcpipe.diagnostics.draws import INSPECTED
 from mcpipe.errors import ReplicateError, SamplingError
-from mcpipe.estimators.estimator import Estimator
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.core.estimator import Estimator
+from mcpipe.estimators.core.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed
 from mcpipe.runner import stopping
 from mcpipe.runner.clocks import Clocks, Stopwatch, Times

@@ -9,12 +9,12 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
-from mcpipe.estimators.estimator import Allowance
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.reduction.means import Estimates
-from mcpipe.estimators.reduction.moments import Folds, Moments, merged_folds
-from mcpipe.estimators.reduction.segments import WHOLE, Segment
-from mcpipe.estimators.run import SamplingRun
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance
+from mcpipe.estimators.core.run import SamplingRun
+from mcpipe.estimators.core.segments import WHOLE, Segment
+from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.moments import Folds, Moments, merged_folds
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns

@@ -8,8 +8,8 @@ import numpy as np
 
 from mcpipe.diagnostics.probes import can_be_exact
 from mcpipe.errors import Inapplicable, InputError, SamplingError, suggestion
-from mcpipe.estimators.estimator import Estimator, Recipe
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.core.estimator import Estimator, Recipe
+from mcpipe.estimators.core.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
 from mcpipe.integrands.user_code.callables import Call, Simulator
 from mcpipe.integrands.user_code.code import codes_in, found_in

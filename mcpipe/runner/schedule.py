@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from math import ceil, log2
 
 from mcpipe.core.grouping import grouped
-from mcpipe.estimators.pieces import piece_size
-from mcpipe.estimators.target import SimulatorTarget
+from mcpipe.estimators.core.streams import piece_size
+from mcpipe.estimators.core.target import SimulatorTarget
 from mcpipe.experiment import Cell
 from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import BLOCK_SECONDS, Forecast

@@ -7,11 +7,11 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.draws import KEPT_VALUES, inspected
 from mcpipe.errors import ReplicateError, SamplingError
-from mcpipe.estimators.estimator import Allowance, Estimator, Run
-from mcpipe.estimators.ledger import Ledger, Spread
-from mcpipe.estimators.reduction.means import Estimates
-from mcpipe.estimators.run import SamplingRun
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.core.counter import Ledger, Spread
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Run
+from mcpipe.estimators.core.run import SamplingRun
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.inference.means import Estimates
 from mcpipe.experiment import Budget, Tolerance
 from mcpipe.runner.clocks import Clocks, Times
 

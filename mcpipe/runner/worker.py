@@ -7,7 +7,7 @@ from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.probes import is_sound
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import Inapplicable, InputError, SamplingError
-from mcpipe.estimators.estimator import Estimator
+from mcpipe.estimators.core.estimator import Estimator
 from mcpipe.experiment import Cell, Method
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks

@@ -9,7 +9,7 @@ from support import checked, run
 
 from mcpipe.core.identity import digest, spelled
 from mcpipe.diagnostics import notes
-from mcpipe.estimators.designs.lattice import Lattice
+from mcpipe.estimators.sampling.lattice import Lattice
 from mcpipe.integrands.measures.distributions.continuous import Normal
 
 GRID = {"f": "exp(x)", "over": [0, 1], "n": 500, "replicates": 4}

@@ -7,10 +7,10 @@ from contract import FORMS, IN_LEVELS, RARE, broken_by, broken_promises, measure
 
 from mcpipe.config.files import catalogue
 from mcpipe.diagnostics import notes
-from mcpipe.estimators.adaptation.base import Adaptation
-from mcpipe.estimators.designs.base import Design
+from mcpipe.estimators.core.adaptation import Adaptation
+from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.transform import Transform
 from mcpipe.estimators.registry import RULES, SCHEMES, TECHNIQUES
-from mcpipe.estimators.transforms.base import Transform
 
 
 def registered(kind):

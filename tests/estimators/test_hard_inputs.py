@@ -7,7 +7,7 @@ import pytest
 from support import agrees, cell, rows
 
 import mcpipe
-from mcpipe.estimators.target import FunctionTarget
+from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.distributions.continuous import Normal

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import Z, cell, results
 
-from mcpipe.estimators.adaptation.mass import UpperTail
-from mcpipe.estimators.trials import Race, Trial
+from mcpipe.estimators.auto.race import Race, Trial
+from mcpipe.estimators.inference.upper_tail import UpperTail
 
 NORMAL = "normal(0, 1)"
 TWO_PEAKS = {

@@ -3,12 +3,12 @@ import pytest
 from scipy import special
 from support import SEED, Z, cell, results, rows
 
-from mcpipe.estimators.designs.bits import to_scores, to_uniforms
-from mcpipe.estimators.designs.halton import Halton
-from mcpipe.estimators.designs.latin_hypercube import LatinHypercube
-from mcpipe.estimators.designs.point_set import RandomisedSets
-from mcpipe.estimators.designs.sobol import Sobol
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.sampling.bits import to_scores, to_uniforms
+from mcpipe.estimators.sampling.halton import Halton
+from mcpipe.estimators.sampling.latin_hypercube import LatinHypercube
+from mcpipe.estimators.sampling.point_set import RandomisedSets
+from mcpipe.estimators.sampling.sobol import Sobol
 
 
 def one_set(design, dim, size):

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import SEED
 
-from mcpipe.estimators.reduction.moments import Moments, merged
-from mcpipe.estimators.reduction.reducer import Reducer
-from mcpipe.estimators.reduction.regression import Regression
-from mcpipe.estimators.target import VALUE, Column
+from mcpipe.estimators.core.target import VALUE, Column
+from mcpipe.estimators.inference.moments import Moments, merged
+from mcpipe.estimators.inference.reducer import Reducer
+from mcpipe.estimators.inference.regression import Regression
 
 ONE = np.ones(1)
 

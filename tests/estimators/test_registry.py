@@ -6,12 +6,12 @@ from contract import INTEGRAND, broken_promises
 from support import checked, write
 
 from mcpipe.estimators import registry
-from mcpipe.estimators.adaptation.base import Adaptation
-from mcpipe.estimators.designs.point_set import PointSet
-from mcpipe.estimators.settings import FLAG
-from mcpipe.estimators.streams import uniform
-from mcpipe.estimators.target import Sample, Wrapper
-from mcpipe.estimators.transforms.base import Transform
+from mcpipe.estimators.core.adaptation import Adaptation
+from mcpipe.estimators.core.settings import FLAG
+from mcpipe.estimators.core.streams import uniform
+from mcpipe.estimators.core.target import Sample, Wrapper
+from mcpipe.estimators.core.transform import Transform
+from mcpipe.estimators.sampling.point_set import PointSet
 from mcpipe.integrands.measures.points import Uniforms
 
 

@@ -5,7 +5,7 @@ import pytest
 from support import agrees, cell
 
 import mcpipe
-from mcpipe.estimators.designs.generating_vectors import generating_vector, usable_size
+from mcpipe.estimators.sampling.generating_vectors import generating_vector, usable_size
 
 SMOOTH = {"f": "exp(x[0] * x[1])", "over": [0, 1], "dim": 2, "exact": 1.3179021514544038}
 PATH = {"over": "normal(0, 1)", "dim": 16}

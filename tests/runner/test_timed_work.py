@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import Z, cell, checked, results, rows, write
 
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.core.streams import Streams
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling

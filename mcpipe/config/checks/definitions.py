@@ -9,7 +9,7 @@ from typing import Any
 from mcpipe.config.files import catalogue, layers
 from mcpipe.config.files.places import Place
 from mcpipe.errors import InputError, suggestion
-from mcpipe.estimators import methods
+from mcpipe.estimators import registry
 from mcpipe.formulas.values import describe, matching, text
 
 
@@ -95,7 +95,7 @@ class Definitions:
             raise InputError(
                 f'there is no method "{typed}". {hint}{suggestion(typed, self._files)}'
             )
-        is_built_in = parent in methods.schemas() and "call" not in base
+        is_built_in = parent in registry.schemas() and "call" not in base
         if is_built_in and base.get("method", parent) == parent:
             base["method"] = parent
         elif parent in chain[1:]:

@@ -10,12 +10,12 @@ from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.statements import as_data
 from mcpipe.errors import Inapplicable, InputError
-from mcpipe.estimators import methods
-from mcpipe.estimators.estimator import Recipe
-from mcpipe.estimators.plugin import Plugin
-from mcpipe.estimators.recipe import SamplingRecipe
-from mcpipe.estimators.settings import Schema, Settings
-from mcpipe.estimators.technique import Axes
+from mcpipe.estimators import registry
+from mcpipe.estimators.core.estimator import Recipe
+from mcpipe.estimators.core.recipe import SamplingRecipe
+from mcpipe.estimators.core.settings import Schema, Settings
+from mcpipe.estimators.core.technique import Axes
+from mcpipe.estimators.user_estimator import Plugin
 from mcpipe.experiment import Method
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
@@ -39,7 +39,7 @@ class Estimators:
                 schema: Schema = dict.fromkeys(definition, _users_setting)
                 fixed, owner = {"call": self.reader.code, **_WORDS}, "an estimator"
             else:
-                schema = methods.schemas()[definition["method"]]
+                schema = registry.schemas()[definition["method"]]
                 fixed, owner = {"method": values.anything, **_WORDS}, f'"{definition["method"]}"'
             found = place.section(definition, {**schema, **fixed}, owner)
             self._axes[name] = {key: axis for key, axis in found.items() if key not in fixed}
@@ -59,7 +59,7 @@ class Estimators:
     def _variants(self, name: str, hints: Hints) -> list[dict[str, Any]]:
         axes = self.axes(name)
         if method := self.definitions[name].get("method"):
-            axes = methods.with_axes(method, axes, hints)
+            axes = registry.with_axes(method, axes, hints)
         return [dict(zip(axes, choice, strict=True)) for choice in product(*axes.values())]
 
     def _recipe(
@@ -68,9 +68,9 @@ class Estimators:
         """`chain` holds the estimators that this one is a part of, and itself."""
         definition = self.definitions[name]
         if (method := definition.get("method")) is None:
-            methods.require_function(hints.integrand)
+            registry.require_function(hints.integrand)
             return Plugin(hints.integrand, self.reader.code(definition["call"]), settings)
-        return methods.read_recipe(method, settings, hints, partial(self._parts, hints, chain))
+        return registry.read_recipe(method, settings, hints, partial(self._parts, hints, chain))
 
     def _parts(
         self, hints: Hints, chain: tuple[str, ...], names: list[str], optional: bool

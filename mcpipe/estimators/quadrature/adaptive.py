@@ -3,10 +3,10 @@
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.ledger import Ledger
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
-from mcpipe.estimators.target import FunctionTarget
 from mcpipe.integrands.measures.points import Uniforms
 
 #: A pole x^-k holds 1 / (1 - k) times its height times the distance. This allows for k = 0.9.

@@ -14,8 +14,8 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
+from mcpipe.estimators.core.settings import axis
 from mcpipe.estimators.quadrature.tensor_product import TensorProduct
-from mcpipe.estimators.settings import axis
 from mcpipe.formulas import values
 from mcpipe.integrands.measures.domains import Variable
 

@@ -9,11 +9,11 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.estimator import Allowance, Estimator, NamedRecipe, Vetting
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.reduction.linearising import of_one_replicate
-from mcpipe.estimators.reduction.means import Estimates
-from mcpipe.estimators.streams import Streams
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, Vetting
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.inference.delta_method import of_one_replicate
+from mcpipe.estimators.inference.means import Estimates
 
 _MOST_DIMENSIONS = 32
 

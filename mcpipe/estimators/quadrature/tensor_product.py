@@ -9,12 +9,12 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.ledger import Ledger
-from mcpipe.estimators.pieces import piece_starts
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.streams import piece_starts
+from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
 from mcpipe.estimators.quadrature.standard import from_standard, standard
-from mcpipe.estimators.reduction.linearising import of_one_replicate
 from mcpipe.integrands.measures.distributions.reading import joint_length
 from mcpipe.integrands.measures.domains import Variable
 

@@ -18,7 +18,7 @@ import distributed
 
 from mcpipe.diagnostics.notes import REVISIONS
 from mcpipe.errors import InputError, RunError
-from mcpipe.estimators.auto import AutoRecipe
+from mcpipe.estimators.auto.estimator import AutoRecipe
 from mcpipe.estimators.registry import revisions
 from mcpipe.experiment import Cell
 from mcpipe.integrands.user_code.code import codes_in

@@ -1,1 +1,0 @@
-"""Adaptations fit a change of variables on a pilot, and freeze it before sampling."""

@@ -1,0 +1,195 @@
+"""`auto`: look at the integrand, try the candidates that suit it, and use the most efficient.
+
+The pilot's draws are thrown away, so the choice cannot bias the estimate. Time is predicted from
+a count of operations, not measured, so the same seed always makes the same choice.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, cast
+
+import numpy as np
+
+from mcpipe.core.identity import Canonical, KeyOnly
+from mcpipe.errors import Inapplicable
+from mcpipe.estimators.auto.race import Race
+from mcpipe.estimators.core.candidates import Look, Signs
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, Vetting
+from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.recipe import SamplingRecipe
+from mcpipe.estimators.core.run import SamplingRun
+from mcpipe.estimators.core.settings import PILOT, Schema, axis_of_lists, pilot_size
+from mcpipe.estimators.core.streams import Streams, piece_size
+from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.core.technique import Prospect
+from mcpipe.formulas import values
+from mcpipe.integrands.integrand import Integrand
+
+_LEAST_LOOK = 32
+
+
+class Entry(NamedTuple):
+    name: str
+    recipe: SamplingRecipe
+    prospect: Prospect | None = None
+
+
+@dataclass(frozen=True)
+class AutoRecipe(NamedRecipe):
+    entries: tuple[Entry, ...]
+    pilot: float | None
+
+    name = "auto"
+    revision = 2
+    settings: ClassVar[Schema] = {"candidates": axis_of_lists(values.text), **PILOT}
+    adapts = True
+
+    def canonical(self) -> Canonical:
+        """Each replicate stores the name of its choice, so names enter the key, not the seed."""
+        recipes, names = [e.recipe for e in self.entries], [e.name for e in self.entries]
+        parts = {"integrand": self.integrand, "candidates": recipes, "pilot": self.pilot}
+        return Canonical("Race", parts | {"names": KeyOnly(names)}, {self.name: self.revision})
+
+    @property
+    def is_unbiased(self) -> bool:
+        return all(entry.recipe.is_unbiased for entry in self.entries)
+
+    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+        for entry in self.entries:
+            yield from entry.recipe.stand_ins()
+
+    def estimator(self, is_sound: Vetting) -> "Auto":
+        candidates = {}
+        for name, recipe, _ in self.entries:
+            with suppress(Inapplicable):
+                # A proposal with a gap, or an infinite variance, looks splendid on a short pilot.
+                if not recipe.proposal or is_sound(cast(FunctionTarget, recipe.source)):
+                    candidates[name] = recipe.estimator()
+        if not candidates:
+            raise Inapplicable("none of its candidates applies.")
+        prospects = {e.name: e.prospect for e in self.entries if e.prospect}
+        needs_look = prospects or any(map(_searches, candidates.values()))
+        target = FunctionTarget.of(self.integrand) if needs_look else None
+        has_pole = target is not None and not is_sound(target)
+        return Auto(candidates, prospects, self.pilot, target, has_pole)
+
+
+class Auto(Estimator):
+    """It looks at `target` first, unless all candidates are tried whatever that would show."""
+
+    def __init__(
+        self,
+        candidates: Mapping[str, MonteCarlo],
+        prospects: Mapping[str, Prospect],
+        pilot: float | None,
+        target: FunctionTarget | None,
+        has_pole: bool,
+    ) -> None:
+        self.candidates, self._prospects, self._pilot = candidates, prospects, pilot
+        self._target, self._has_pole = target, has_pole
+        self._costs = {name: _nanoseconds(candidate) for name, candidate in candidates.items()}
+        self._searching = [name for name, each in candidates.items() if _searches(each)]
+        self._quick = [name for name in candidates if name not in self._searching]
+        self.smallest = min(candidate.smallest for candidate in candidates.values())
+        self.largest = min(candidate.largest for candidate in candidates.values())
+        self.is_divisible = all(candidate.is_divisible for candidate in candidates.values())
+
+    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:
+        race = Race(self.candidates, self._costs, streams, ledger)
+        n = allowance.n
+        pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
+        signs = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
+        race.is_on_hill = signs is not None and signs.is_hill
+        choice = self._chosen(race, signs, n, pilot)
+        run = self.candidates[choice].start(streams, ledger, allowance, race.adapted.get(choice))
+        details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
+        has_jumps = signs is not None and signs.has_jumps and choice in self._prospects
+        return replace(run, reducer=replace(run.reducer, details=details, has_jumps=has_jumps))
+
+    def _chosen(self, race: Race, signs: Signs | None, n: int, pilot: int) -> str:
+        ledger = race.ledger
+        entrants = self._shortlist(race, signs, pilot)
+        must_search = not self._quick or self._calls_for_search(signs, race)
+        if len(entrants) == 1 and not (must_search and self._searching):
+            return entrants[0]
+        left = pilot - ledger.evaluations
+        if signs and not self._pilot:
+            left = max(left, pilot // 2)
+        waiting = [name for name in entrants if race.needs_pilot(name)]
+        share = left // (len(entrants) + 2 * len(waiting) + 3 * len(self._searching))
+        for name in entrants:
+            race.enter(name, share, 2 * share)
+        must_search = must_search or (signs is not None and race.contradicts(signs.look.values))
+        for name in self._searching if must_search else ():
+            # A search has a pilot of its own, unless the user has set a limit to all of them.
+            search = 2 * share if self._pilot else n * 2 // 5 // len(self._searching)
+            race.enter(name, max(share, search // 16), search)
+        if choice := race.winner(n - ledger.evaluations):
+            return choice
+        # Nothing was tried, or nothing seen. A longer search may find a rare event.
+        race.adapted.clear()
+        order = [*self._searching, *entrants] if must_search else entrants
+        fitting = (
+            name for name in order if self.candidates[name].smallest <= n - ledger.evaluations
+        )
+        return next(fitting, min(self.candidates, key=lambda name: self.candidates[name].smallest))
+
+    def _first_look(self, race: Race, count: int) -> Signs | None:
+        if (target := self._target) is None or count < _LEAST_LOOK:
+            return None
+        count = min(count, max(piece_size(target.dim), 256))
+        points = Look.points_for(target, race.streams, count, target.measure.is_gaussian)
+        look = Look(points, race.ledger.evaluate(target, points)[0])
+        return Signs(target, look, self._has_pole)
+
+    def _shortlist(self, race: Race, signs: Signs | None, pilot: int) -> list[str]:
+        """Keep the candidates that must be tried, and the best prospect among the rest.
+
+        That is the first whose map fits well, or else a design that needs no map. On a hill either
+        may be far the better, so all of those are kept.
+        """
+        certain = [name for name in self._quick if name not in self._prospects]
+        screened = [name for name in self._quick if name in self._prospects]
+        if signs is None:
+            return screened[:1] + certain
+        suited = [name for name in screened if self._prospects[name](signs)]
+        fitted = []
+        for name in filter(race.needs_pilot, suited):
+            room = pilot - race.ledger.evaluations
+            if signs.look.is_narrow and not self._pilot:
+                room = max(room, pilot)
+            if race.adapt(name, room, signs.look) and race.adapted[name].fits_well:
+                if not signs.is_hill:
+                    return [name, *certain]
+                fitted.append(name)
+        bare = [name for name in suited if not self.candidates[name].adaptation]
+        return fitted + (bare or screened)[:1] + certain
+
+    def _calls_for_search(self, signs: Signs | None, race: Race) -> bool:
+        """A search pays on a pole, and on a peak unless a quicker map has fitted well."""
+        if self._has_pole or signs is None:
+            return self._has_pole
+        has_map = any(each.fits_well for each in race.adapted.values())
+        # A jump alone makes a peak that no map fits, and so does a path's payoff.
+        is_plain_peak = not (signs.has_jumps or signs.target.sources[0].measure.is_gaussian)
+        calls = signs.look.is_narrow or (signs.look.is_peaked and is_plain_peak)
+        return signs.is_elusive or (calls and not has_map)
+
+
+def _searches(candidate: MonteCarlo) -> bool:
+    return bool(candidate.adaptation and candidate.adaptation.searches)
+
+
+def _nanoseconds(candidate: MonteCarlo) -> float:
+    """Guess the time of one evaluation. Only the ratios matter."""
+    stack, base = candidate.stack, candidate.stack.base
+    if not (isinstance(base, FunctionTarget) and (formula := base.integrand.formula)):
+        return 10.0 + stack.target.dim * (1.5 if candidate.adaptation else 1)
+    drawing = sum(
+        variable.width * q.nanoseconds(stack.prefers_scores, candidate.design.needs_inversion)
+        for variable, _, q in base.measure.factors
+    )
+    techniques = sum(technique.nanoseconds(stack) for technique in candidate.techniques)
+    return formula.nanoseconds + drawing + techniques + 2 * stack.reducer.fitted

@@ -1,0 +1,113 @@
+"""What a first look at an integrand reveals, from which `auto` decides whom to try."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.core.streams import Streams, normal, uniform
+from mcpipe.estimators.core.target import Target
+from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
+
+#: A look with fewer effective draws than this may have missed a whole region.
+_ENOUGH_DRAWS = 25
+#: One draw with this share of the squared deviations has touched something that the rest missed.
+_OUTLIER = 0.3
+#: A hill has a concentration between these two.
+_HILLY, _STEEP = 1.5, 8
+#: From these concentrations on, it counts as a peak, and as a narrow one.
+_PEAKED, _NARROW = 4, 10
+_MANY_DIMENSIONS = 5
+
+
+@dataclass(frozen=True)
+class Look:
+    """The first column of a target, at independent points."""
+
+    points: Cube
+    values: Array
+
+    @cached_property
+    def scaled(self) -> Array:
+        return self.values / (np.abs(self.values).max() or 1.0)
+
+    @cached_property
+    def concentration(self) -> float:
+        """The mean square of g over the square of its mean size: 1 / p for an event."""
+        sizes = np.abs(self.scaled)
+        return float(len(sizes) * (sizes @ sizes) / sizes.sum() ** 2) if sizes.any() else np.inf
+
+    @property
+    def is_peaked(self) -> bool:
+        return self.concentration > _PEAKED
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.concentration > _NARROW
+
+    @staticmethod
+    def points_for(target: Target, streams: Streams, count: int, as_scores: bool) -> Cube:
+        if as_scores:
+            return Scores(streams.coordinates(normal, target.dim, count))
+        return Uniforms(streams.coordinates(uniform, target.dim, count))
+
+
+@dataclass(frozen=True)
+class Signs:
+    """`target` is the integrand under its own distribution."""
+
+    target: Target
+    look: Look
+    has_pole: bool
+
+    @cached_property
+    def is_elusive(self) -> bool:
+        """Whether so few draws found the mass that more of it may lie elsewhere."""
+        scaled = self.look.scaled
+        count, squares = len(scaled), np.square(scaled - scaled.mean())
+        is_sparse = self.look.concentration > max(count / _ENOUGH_DRAWS, _NARROW)
+        return is_sparse or bool(squares.max() > _OUTLIER * squares.sum())
+
+    @cached_property
+    def is_hill(self) -> bool:
+        """Whether it is a mild peak, in so many dimensions that points alone may not resolve it.
+
+        The mildest count only if they are near a product of one factor per axis, as a map needs.
+        """
+        look, is_normal = self.look, self.target.sources[0].measure.is_gaussian
+        has_one_sign = look.values.min() > 0 or look.values.max() < 0
+        is_mild = _HILLY < look.concentration <= _STEEP and has_one_sign
+        if not is_mild or self.target.dim < _MANY_DIMENSIONS or is_normal or self.has_jumps:
+            return False
+        logs = np.log(np.abs(look.values))
+        return look.is_peaked or _share_left_by_parabolas(look.points.u, logs) < 0.1
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """A formula shows them in its comparisons, and a function in values that repeat."""
+        source = self.target.sources[0]
+        if any(factor.drawn_from.discrete for factor in source.measure.factors):
+            return True
+        if formula := source.integrand.formula:
+            return formula.has_jumps
+        return len(np.unique(self.look.values)) < len(self.look.values) / 8
+
+    @property
+    def has_kinks(self) -> bool:
+        """Only a formula shows them."""
+        formula = self.target.sources[0].integrand.formula
+        return formula is not None and formula.has_kinks
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether it has no sign of a jump, a pole or a narrow peak. It may have kinks."""
+        return not (self.has_pole or self.has_jumps or self.is_elusive)
+
+
+def _share_left_by_parabolas(u: Array, y: Array) -> float:
+    """Fit a sum of one parabola per axis. With too few draws for that, all the variance is left."""
+    if len(y) < 8 * len(u):
+        return 1.0
+    terms = np.vstack([np.ones_like(y), u, np.square(u - 0.5)])
+    return float(np.var(y - np.linalg.solve(terms @ terms.T, terms @ y) @ terms) / np.var(y))

@@ -1,0 +1,138 @@
+"""What the runner needs of any estimator: a recipe, the estimator that it makes, and its runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import inf
+from typing import Any, ClassVar, Protocol, Self
+
+from mcpipe.core.identity import Canonical
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.settings import Schema, Settings
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.inference.means import Estimates
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.integrand import Integrand
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """The evaluations that a replicate has, or expects to have. Pilots are sized from it.
+
+    `parts` asks for that many whole steps at least, for a run that has to stop on time.
+    """
+
+    n: int
+    parts: int | None = None
+
+
+class Run(Protocol):
+    """A batch of replicates under way. Extending it gives a new run, so work can be taken back."""
+
+    @property
+    def step(self) -> int:
+        """The fewest evaluations by which it can grow."""
+
+    @property
+    def least(self) -> int:
+        """The evaluations that it needs for an error bar."""
+
+    def extended(self, evaluations: int) -> "Run":
+        """Give the run with as many whole steps more as fit in `evaluations`."""
+
+    def refined(self) -> "Run | None":
+        """Begin again with steps twice the size, if that converges faster than more steps do."""
+
+    def result(self) -> Estimates | None:
+        """Give the estimates so far, or None if not one step has finished."""
+
+
+class Estimator(ABC):
+    #: The least n that it can work with, pilots included, and a clause that says why.
+    smallest: int = 1
+    why_smallest: str = ""
+    #: The most evaluations that a budget or a tolerance may give it.
+    largest: float = inf
+    #: Whether more draws can mend a standard error that is NaN.
+    may_lack_error_at_first: bool = True
+    #: The size at which to try it out first.
+    first_trial: int = 32
+    #: Whether its runs are `SamplingRun`s whose segments can be computed apart.
+    is_divisible: bool = False
+
+    def batch(self, n: int) -> int:
+        """Say how many replicates of size n it takes at once."""
+        return 1
+
+    @abstractmethod
+    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> Run:
+        """Run the pilots, if any."""
+
+
+#: Tells whether a target's proposal covers the integrand, with a finite variance.
+Vetting = Callable[[FunctionTarget], bool]
+#: Reads the named estimators, as members or candidates. Those that are `optional` may not apply.
+Parts = Callable[[list[str], bool], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Recipe(ABC):
+    """Everything that determines an estimator's numbers. It is small, and travels to workers."""
+
+    integrand: Integrand
+    is_deterministic: ClassVar[bool] = False
+    counts_simulated_cost: ClassVar[bool] = True
+
+    @abstractmethod
+    def canonical(self) -> Canonical: ...
+
+    @abstractmethod
+    def estimator(self, is_sound: Vetting) -> Estimator:
+        """Prepare the estimator. Only `auto` needs `is_sound`, to vet its candidates."""
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it learns about the integrand from a pilot, which then needs to be large."""
+        return False
+
+    @property
+    def is_unbiased(self) -> bool:
+        """Whether its mean is the integral, whatever the user has declared rightly or wrongly."""
+        return False
+
+    @property
+    def control_names(self) -> tuple[str, ...]:
+        """The names of the declared controls, which are no part of the key."""
+        return ()
+
+    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+        """The integrands that it uses in place of the declared one, each with its kind."""
+        yield from ()
+
+
+@dataclass(frozen=True)
+class NamedRecipe(Recipe):
+    """The recipe of a method that takes its own `settings` and no technique's."""
+
+    #: The method's name, and its tag in keys. Once released, it never changes.
+    name: ClassVar[str]
+    #: Raise it with any change to its numbers.
+    revision: ClassVar[int] = 1
+    settings: ClassVar[Schema] = {}
+
+
+@dataclass(frozen=True)
+class Scheme(NamedRecipe):
+    """A method that samples in stages of its own."""
+
+    counts_simulated_cost = False
+
+    @classmethod
+    @abstractmethod
+    def read(cls, settings: Settings, hints: Hints) -> Self:
+        """Raises Inapplicable if the integrand lacks what it needs."""
+
+    @property
+    def is_unbiased(self) -> bool:
+        return True

@@ -1,0 +1,64 @@
+"""A layout: a design's points for one run, in a known dimension and at a known size."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.integrands.measures.points import Points
+
+#: Gives the columns of a target at some points.
+Evaluate = Callable[[Points], list[Array]]
+#: Those columns per group, in order of replicate and then stratum, with the number of groups in
+#: each stratum: one number for all, or an array of shape (replicates, strata).
+Groups = tuple[list[Array], int | Array]
+
+
+class Layout(ABC):
+    @property
+    def probabilities(self) -> Array:
+        """The probability of each stratum."""
+        return np.ones(1)
+
+    @property
+    def step(self) -> int:
+        """The fewest points that it can add: one group in every stratum."""
+        return 1
+
+    @property
+    def is_even(self) -> bool:
+        """Whether every stratum gets the same number of groups."""
+        return True
+
+    @property
+    def requests(self) -> int:
+        """How many requests for random numbers a chunk makes, so that chunks can be skipped."""
+        return 1
+
+    @abstractmethod
+    def chunks(self, steps: int) -> int:
+        """Count the chunks of so many steps: the stretches that can be computed on their own."""
+
+    @abstractmethod
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        """Draw and evaluate one of those chunks."""
+
+    def refined(self) -> "Layout | None":
+        """Give one with steps twice the size, if that converges faster than more steps do."""
+        return None
+
+    def for_pilot(self, stack: Stack, evaluations: int) -> "Layout":
+        return self
+
+    def for_trial(
+        self, points: int, least_steps: int, shared: dict[Any, Any]
+    ) -> "tuple[Layout, int] | None":
+        """Give a layout and its number of steps, if a trial in `auto`'s race needs its own.
+
+        The candidates of one race may keep points for one another in `shared`.
+        """
+        return None

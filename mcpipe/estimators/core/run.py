@@ -1,0 +1,98 @@
+"""A run of a Monte Carlo estimator: a batch of replicates under way."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.layout import Groups, Layout
+from mcpipe.estimators.core.segments import WHOLE, Segment
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.moments import Folds, Moments, merged, merged_folds
+from mcpipe.estimators.inference.reducer import Reducer
+
+
+@dataclass(frozen=True)
+class SamplingRun:
+    """`folds` holds the moments so far.
+
+    With `resampling`, the groups themselves are `kept` too, each with the number of its fold, and
+    that function has the last word on the estimates.
+    """
+
+    target: Target
+    layout: Layout
+    reducer: Reducer
+    streams: Streams
+    ledger: Ledger
+    least_steps: int
+    folds: Folds = (None,)
+    resampling: Callable[[Estimates, "SamplingRun"], Estimates] | None = None
+    kept: tuple[tuple[int, Groups], ...] = ()
+
+    @property
+    def step(self) -> int:
+        return self._per_step * (1 if self.layout.is_even else len(self.folds))
+
+    @property
+    def least(self) -> int:
+        return self._per_step * self.least_steps
+
+    @property
+    def _per_step(self) -> int:
+        return self.layout.step * self.target.evaluations
+
+    def extended(self, evaluations: int, segment: Segment = WHOLE) -> "SamplingRun":
+        """With a `segment`, only that part of the new evaluations is made."""
+        each, extra = divmod(evaluations // self._per_step, len(self.folds))
+        kept = list(self.kept)
+        if len(self.folds) == 1 and segment == WHOLE and self.layout.chunks(each) == 1:
+            # The usual case skips the halving, whose overhead a tolerance would pay at each check.
+            total = merged((self.folds[0], self._chunk(0, each, 0, kept)))
+            return replace(self, folds=(total,), kept=tuple(kept))
+        # Cross-fitting is unbiased only if each fold has the same share of every stratum.
+        steps = [each + (i < extra and self.layout.is_even) for i in range(len(self.folds))]
+        firsts = [0, *accumulate(map(self.layout.chunks, steps))]
+
+        self.streams.skip(segment.chunks(firsts[-1]).start * self.layout.requests)
+        found = self._by_halves(segment, steps, firsts, kept)
+        return replace(self, folds=merged_folds(self.folds, found), kept=tuple(kept))
+
+    def _by_halves(
+        self, part: Segment, steps: list[int], firsts: list[int], kept: list[tuple[int, Groups]]
+    ) -> Folds:
+        """Sample a segment. Each fold has its `steps`, and `firsts` are the folds' first chunks."""
+        if len(chunks := part.chunks(firsts[-1])) > 1:
+            return merged_folds(
+                *(self._by_halves(half, steps, firsts, kept) for half in part.halves)
+            )
+        folds: list[Moments | None] = [None] * len(steps)
+        for chunk in chunks:
+            i = bisect_right(firsts, chunk) - 1
+            folds[i] = self._chunk(i, steps[i], chunk - firsts[i], kept)
+        return tuple(folds)
+
+    def _chunk(
+        self, fold: int, steps: int, chunk: int, kept: list[tuple[int, Groups]]
+    ) -> Moments | None:
+        """Sample one chunk of a fold's `steps`, adding its groups to `kept` if those are needed."""
+        evaluate = partial(self.ledger.evaluate, self.target)
+        columns, counts = self.layout.groups(evaluate, self.streams, steps, chunk)
+        if not len(columns[0]):
+            return None
+        if self.resampling:
+            kept.append((fold, (columns, counts)))
+        return Moments.of(columns, counts, self.streams.rows, self.reducer.outputs)
+
+    def refined(self) -> "SamplingRun | None":
+        if (finer := self.layout.refined()) is None:
+            return None
+        return replace(self, layout=finer, folds=(None,) * len(self.folds), kept=())
+
+    def result(self) -> Estimates | None:
+        estimates = self.reducer(self.folds, self.layout.probabilities)
+        return self.resampling(estimates, self) if estimates and self.resampling else estimates

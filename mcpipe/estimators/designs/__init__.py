@@ -1,1 +1,0 @@
-"""Designs choose the points, and say which of them form an independent group."""

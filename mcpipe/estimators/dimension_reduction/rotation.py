@@ -1,0 +1,55 @@
+"""Rotating the normal scores, so that the first coordinate carries the integrand's trend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.core.adaptation import Adaptation, Pilot
+from mcpipe.estimators.core.streams import normal, piece_sizes
+from mcpipe.estimators.core.target import Sample, Target, Wrapper
+from mcpipe.integrands.measures.distributions.continuous import Normal
+from mcpipe.integrands.measures.points import Cube, Scores
+
+
+class Rotation(Adaptation):
+    """Regress g on the normal scores, and turn the slope onto the first axis.
+
+    The scores' law is unchanged, so independent points gain nothing. Strata and Sobol points are
+    best on their first coordinate, and gain much when the integrand depends mostly on one weighted
+    sum, as an option on a path does. An integrand with no trend gains nothing, and can lose.
+    """
+
+    name = "rotation"
+    is_method = False
+    form = Scores
+    coordinate_nanoseconds = 2
+
+    def fit(self, target: Target, pilot: Pilot) -> Target | None:
+        dim, origin = target.dim, None
+        gram, moment = np.zeros((dim + 1, dim + 1)), np.zeros(dim + 1)
+        for count in piece_sizes(pilot.points, dim):
+            z = pilot.streams.coordinates(normal, dim, count)
+            values, terms = target(Scores(z)).value, np.vstack([z, np.ones(count)])
+            origin = values[0] if origin is None else origin
+            gram += terms @ terms.T
+            moment += terms @ (values - origin)
+        pilot.spend(pilot.points)
+        if not moment.any():
+            return None
+        slope = np.linalg.solve(gram + 1e-6 * np.eye(dim + 1), moment / np.abs(moment).max())[:dim]
+        slope[0] += np.copysign(np.linalg.norm(slope), slope[0])
+        return _Reflected(target, slope / np.linalg.norm(slope))
+
+
+@dataclass(frozen=True)
+class _Reflected(Wrapper):
+    """Reflect the scores in the plane whose unit normal is `axis`."""
+
+    axis: Array
+
+    def __call__(self, points: Cube) -> Sample:
+        z = points.values(Normal(), slice(self.dim))
+        reflected = np.multiply.outer(-2 * self.axis, self.axis @ z)
+        reflected += z
+        return self.inner(Scores(reflected))

@@ -1,0 +1,48 @@
+"""An adaptive mixture of normals, for an integrand with several peaks or failure regions."""
+
+from typing import ClassVar
+
+from mcpipe.estimators.core.adaptation import Climbing, Pilot
+from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.core.technique import Candidate
+from mcpipe.estimators.importance.amis import Search, defended
+from mcpipe.estimators.importance.mixture_density import MixtureMap
+from mcpipe.estimators.importance.tempering import Heights, shortfall, tempered
+from mcpipe.estimators.inference.upper_tail import Mass
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.points import Scores
+
+
+class Mixture(Climbing):
+    """Draw the normal scores from a mixture that is fitted to |g| (Cappé et al., 2008).
+
+    Components are split, and new ones added, wherever the pilot finds mass that the rest cover
+    badly. It helps with several peaks, ridges and events of several regions. It cannot find a
+    region that no draw comes near and no slope leads to.
+    """
+
+    name = "mixture"
+    form = Scores
+    coordinate_nanoseconds = 8
+    searches = True
+    most_components: ClassVar[int] = 8
+
+    def fit(self, target: Target, pilot: Pilot) -> Target | None:
+        search = Search(Heights(target, self.event), self.most_components, pilot.streams)
+        size = min(pilot.points / 10, 6 * pilot.points**0.5 + 20 * target.dim)
+        search.climb(pilot.points, max(int(size), 32))
+        pilot.spend(search.count)
+        if self.event and not search.has_arrived:
+            pilot.shortfall = shortfall(search.latest_heights)
+        if search.has_arrived:
+            log_sizes = tempered(search.height, search.beta)
+            pilot.mass = Mass.of(search.z, log_sizes, search.log_coverage)
+        return MixtureMap(target, defended(search.fit)) if search.fit else None
+
+    def nanoseconds(self, stack: Stack) -> float:
+        return 60 + super().nanoseconds(stack)
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        return [Candidate.on_sobol("mixture", cls.switch(), 21)]

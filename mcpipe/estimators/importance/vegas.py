@@ -1,0 +1,184 @@
+"""VEGAS: a proposal that is a product of one-dimensional histograms, learnt on a pilot."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.core.adaptation import Climbing, Pilot
+from mcpipe.estimators.core.candidates import Look, Signs
+from mcpipe.estimators.core.target import Sample, Target, Wrapper
+from mcpipe.estimators.core.technique import Candidate
+from mcpipe.estimators.importance import tempering
+from mcpipe.estimators.sampling.point_set import RandomisedSets
+from mcpipe.estimators.sampling.sobol import Sobol
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
+
+# Many bins, and heavy smoothing, keep the steps of the weight small. Sobol points gain an order
+# of magnitude from that. A power of two puts the steps where those points are cut anyway.
+_BINS, _COARSE_BINS, _SMOOTHING = 1024, 64, 0.08
+_LEVELS = np.linspace(0, 1, _BINS + 1)
+_SETTLING_ROUNDS, _MOST_UNIFORMS = 4, 2**22
+#: A grid that is still moving after so many rounds will not fit well, and `auto` drops it.
+_ROUNDS_IN_A_RACE, _LARGEST_WEIGHT = 12, 50
+#: The share of each axis that stays uniform. In several dimensions those multiply to almost 0.
+_AXIS_DEFENCE = 0.005
+#: So a share of the draws skips the map, which bounds the weights by 1 over that share. It is the
+#: smaller one if the map fits well, where more would cost Sobol points much of their gain.
+_DEFENCE, _DEFENCE_OF_GOOD_FIT = 1 / 8, 1 / 64
+#: On a mild hill, a map is worth its time if it leaves no more than this share of the variance.
+_VARIANCE_LEFT = 0.05
+
+
+class Vegas(Climbing):
+    """Bend each axis so that equal bins hold equal shares of |g| (Lepage, 1978).
+
+    It helps when the integrand has a peak or is near a product of one factor per axis. It cannot
+    follow a ridge along a diagonal, and with several peaks it adapts only part of the way.
+    """
+
+    name = "vegas"
+    revision = 2
+    form = Uniforms
+
+    def fit(self, target: Target, pilot: Pilot) -> Target | None:
+        dim, heights = target.dim, tempering.Heights(target, self.event)
+        most = min(pilot.points / 4, 256 + pilot.points / 32, 14 * pilot.points**0.5)
+        size = Sobol().size_within(min(int(most), _MOST_UNIFORMS // dim), dim)
+        grid = start = _Grid(np.tile(_LEVELS, (dim, 1)))
+        beta, settled, needed = 0.0, 0, min(size / 4, 32 + 8 * dim)
+        rounds = pilot.points // size
+        for _ in range(min(rounds, _ROUNDS_IN_A_RACE) if pilot.look else rounds):
+            pieces = RandomisedSets(Sobol(), dim, size).pieces(pilot.streams, 1)
+            u = np.hstack([piece.u for piece in pieces])
+            x, slopes = grid.mapped(u)
+            height, log_ratios = heights.at(Uniforms, x), np.log(slopes)
+            pilot.spend(size)
+            beta = tempering.next_stage(height, log_ratios, beta, heights.last_stage, needed)
+            log_weights = tempering.tempered(height, beta) + log_ratios
+            if log_weights.max() > -np.inf:
+                grid = grid.refined(_damped_histograms(u, np.exp(log_weights - log_weights.max())))
+            if (settled := settled + (beta == heights.last_stage)) == _SETTLING_ROUNDS:
+                break
+        if self.event and not settled:
+            pilot.shortfall = tempering.shortfall(height)
+        if grid is start:
+            return None
+        effective = tempering.effective_size(log_weights) / size if settled else 0.0
+        pilot.fits_well = effective > _good_share(pilot.look) and _covers(grid, pilot.look)
+        return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if effective > 1 / 2 else _DEFENCE)
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        suits = not (hints.event or hints.integrand.measure.is_gaussian)
+        return [Candidate.on_sobol("vegas", cls.switch(), 20, _suits)] if suits else []
+
+
+def _covers(grid: "_Grid", look: Look | None) -> bool:
+    """Whether plain draws found no value that would get a large weight under the grid."""
+    if look is None or not look.values.any():
+        return True
+    sizes = np.abs(look.values) / np.abs(look.values).max()
+    weighted = sizes * grid.slopes_at(look.points.u)
+    # The lower quartile by mass stands for the integral, which so few draws give badly.
+    order = weighted.argsort()
+    typical = weighted[order][np.searchsorted(sizes[order].cumsum(), sizes.sum() / 4)]
+    return bool(weighted[sizes > 1e-4].max() < _LARGEST_WEIGHT * typical)
+
+
+def _good_share(look: Look | None) -> float:
+    """The share of effective draws that shows a good fit. On a mild hill, even no map gives 1/4."""
+    if look is None or look.is_peaked:
+        return 1 / 4
+    return 1 / (1 + _VARIANCE_LEFT * (look.concentration - 1))
+
+
+def _suits(signs: Signs) -> bool:
+    return signs.look.is_peaked or signs.is_hill
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Maps each axis's equal bins onto `edges`, of shape (dim, bins + 1)."""
+
+    edges: Array
+
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        """Intercept and slope of the map on each bin. A spare bin takes a uniform of exactly 1."""
+        slopes = np.diff(self.edges) * _BINS
+        slopes = np.hstack([slopes, slopes[:, -1:]])
+        return self.edges - slopes * _LEVELS, slopes
+
+    def mapped(self, points: Array) -> tuple[Array, Array]:
+        """Give the new points, and the product of the slopes, which is 1 over their density."""
+        moved, product = np.empty(points.shape), np.ones(points.shape[1])
+        for u, x, intercepts, slopes in zip(points, moved, *self._lines, strict=True):
+            index = (u * _BINS).astype(np.intp)
+            slope = slopes.take(index, mode="clip")
+            product *= slope
+            slope *= u
+            np.add(slope, intercepts.take(index, mode="clip"), out=x)
+        return moved, product
+
+    def slopes_at(self, moved: Array) -> Array:
+        """Give that product from the new points."""
+        axes = zip(moved, self.edges, self._lines[1], strict=True)
+        return np.prod([slopes[edges[1:].searchsorted(x)] for x, edges, slopes in axes], axis=0)
+
+    def refined(self, shares: Array) -> "_Grid":
+        """Move the edges so that the bins, which now have these `shares`, have equal ones."""
+        shares = (1 - _AXIS_DEFENCE) * shares + _AXIS_DEFENCE * np.diff(self.edges)
+        below = np.hstack([np.zeros((len(shares), 1)), shares.cumsum(axis=1)])
+        axes = zip(below, self.edges, strict=True)
+        return _Grid(np.array([np.interp(_LEVELS, b / b[-1], edges) for b, edges in axes]))
+
+
+@dataclass(frozen=True)
+class _GridMap(Wrapper):
+    """The first coordinate decides whether a point skips the grid. Both kinds share one weight."""
+
+    grid: _Grid
+    defence: float
+
+    def log_density(self, scores: Scores) -> Array:
+        return np.log(self.defence + (1 - self.defence) / self.grid.slopes_at(scores.u))
+
+    def __call__(self, points: Cube) -> Sample:
+        u, defence = points.u[: self.dim].copy(), self.defence
+        skipping = np.flatnonzero(u[0] < defence)
+        unmoved = u[:, skipping]
+        unmoved[0] /= defence
+        u[0] = (u[0] - defence) / (1 - defence)
+        moved, slopes = self.grid.mapped(u)
+        moved[:, skipping], slopes[skipping] = unmoved, self.grid.slopes_at(unmoved)
+        return self.inner(Uniforms(moved)).scaled(slopes / (defence * slopes + (1 - defence)))
+
+
+def _damped_histograms(u: Array, weights: Array) -> Array:
+    """Give each axis's share of the weight in each bin, as far as the draws agree on it.
+
+    The two halves of the draws make a histogram each. What they have in common is signal, and their
+    difference is noise. An axis moves away from equal shares by the part that is signal.
+    """
+    bins = (u * _COARSE_BINS).astype(np.intp)
+    bins[:, len(weights) // 2 :] += _COARSE_BINS
+    sums = np.array([np.bincount(row, weights, 2 * _COARSE_BINS) for row in bins])
+    halves = sums.reshape(len(u), 2, -1) / weights.sum()
+    changes = (halves - halves.mean(axis=2, keepdims=True)) @ _smoother()
+    change = changes.sum(axis=1)
+    noise = np.square(changes[:, 0] - changes[:, 1]).sum(axis=1).mean()
+    signal = np.nan_to_num(1 - noise / np.square(change).sum(axis=1, keepdims=True))
+    effective = weights.sum() ** 2 / (weights @ weights)
+    return 1 / _BINS + signal.clip(0, effective / (effective + 4)) * change
+
+
+@cache
+def _smoother() -> Array:
+    """From coarse bins to fine ones, by a Gaussian kernel that is reflected at both ends."""
+    coarse, fine = (np.arange(0.5, bins) / bins for bins in (_COARSE_BINS, _BINS))
+    images = np.array([coarse, -coarse, 2 - coarse])[..., None]
+    kernel = np.exp(-0.5 * np.square((fine - images) / _SMOOTHING)).sum(axis=0)
+    return kernel / kernel.sum(axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""From the values at points to estimates, standard errors and degrees of freedom."""

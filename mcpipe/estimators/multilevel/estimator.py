@@ -1,0 +1,170 @@
+"""Multilevel Monte Carlo (Giles, 2008).
+
+With gₗ for the integrand at level l, and L for the finest,
+
+    E g_L = E g₀ + Σ E (gₗ - gₗ₋₁).
+
+Each term is estimated on its own. The two levels of a difference share their randomness, so its
+variance Vₗ is small, and the dear levels need few draws. At costs Cₗ, draws in proportion to
+√(Vₗ / Cₗ) are the best. It helps when the levels converge, as those of a discretised path do. A
+jump in the integrand slows that down. The bias of the finest level stays.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Self
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical
+from mcpipe.errors import Inapplicable, InputError
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, Vetting
+from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.run import SamplingRun
+from mcpipe.estimators.core.settings import PILOT, Settings, axis, pilot_size
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.inference.means import Estimates, Means
+from mcpipe.estimators.inference.moments import Moments, as_strata
+from mcpipe.estimators.multilevel.differences import correction
+from mcpipe.estimators.sampling.independent import Independent
+from mcpipe.estimators.sampling.lattice import Lattice
+from mcpipe.estimators.sampling.sobol import Sobol
+from mcpipe.formulas import values
+from mcpipe.integrands.hints import Hints, Level
+
+_DESIGNS: dict[str, Design] = {"independent": Independent(), "sobol": Sobol(), "lattice": Lattice()}
+_LEAST_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Multilevel(Scheme):
+    levels: tuple[Level, ...]
+    design: Design
+    pilot: float | None
+
+    name = "multilevel"
+    settings = {"points": axis(values.one_of(_DESIGNS)), **PILOT}
+
+    @classmethod
+    def read(cls, settings: Settings, hints: Hints) -> Self:
+        integrand, points = hints.integrand, settings.get("points", "independent")
+        if not hints.levels:
+            raise Inapplicable("the integrand has no levels.")
+        if integrand.is_simulator and (points != "independent" or integrand.quantities):
+            raise Inapplicable("a simulator's levels take independent points, and one output.")
+        return cls(integrand, hints.levels, _DESIGNS[points], settings.get("pilot"))
+
+    def canonical(self) -> Canonical:
+        parts = {"levels": self.levels, "pilot": self.pilot, **self.design.canonical_parts()}
+        revisions = {self.name: self.revision, self.design.name: self.design.revision}
+        return Canonical("Multilevel", parts, revisions)
+
+    def estimator(self, is_sound: Vetting) -> Estimator:
+        return MultilevelSum(self)
+
+
+class MultilevelSum(Estimator):
+    """`costs` are those of one draw of each term, in evaluations of the finest level."""
+
+    def __init__(self, recipe: Multilevel) -> None:
+        self._pilot, levels = recipe.pilot, [level.integrand for level in recipe.levels]
+        for level in levels[1:] if recipe.integrand.is_simulator else ():
+            if "coarse" not in (getattr(level.f, "outputs", None) or ["coarse"]):
+                raise InputError('given coarser, the simulator must return "value" and "coarse".')
+        self.terms = [
+            MonteCarlo(correction(fine, coarse), [recipe.design], None, samples_stand_in=False)
+            for fine, coarse in zip(levels, [None, *levels], strict=False)
+        ]
+        self.values = np.array([level.value for level in recipe.levels], dtype=float)
+        self.costs = (self.values + np.append(0, self.values[:-1])) / self.values[-1]
+        self._least = ceil(_LEAST_DRAWS * self.costs.sum())
+        self.smallest = 2 * self._least + 2 + int(self._pilot or 0)
+
+    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> "MultilevelRun":
+        n = allowance.n
+        pilot = min(pilot_size(self._pilot, n, min(n / 10, 4 * n**0.5)), n // 2)
+        trial = self._run(streams, ledger, Allowance(max(pilot, self._least)), np.sqrt(self.costs))
+        found = trial.extended(max(pilot, self._least)).result()
+        assert found is not None
+        variances = _cautious(np.nan_to_num(found.details["level_variances"][0]), self.values)
+        left = replace(allowance, n=n - ledger.evaluations)
+        return self._run(streams, ledger, left, np.sqrt(variances * self.costs))
+
+    def _run(
+        self, streams: Streams, ledger: Ledger, allowance: Allowance, wanted: Array
+    ) -> "MultilevelRun":
+        """Give every term its fewest draws, and share the rest of the cost as is `wanted`."""
+        spare = max(allowance.n - _LEAST_DRAWS * self.costs.sum(), 0)
+        draws = _LEAST_DRAWS + spare * wanted / wanted.sum() / self.costs
+        # A tolerance judges the error by the first term's values, which hold most of the variance.
+        ledgers = [Ledger(spread=ledger.spread), *(Ledger() for _ in self.terms[1:])]
+        runs = tuple(
+            term.start(streams, own, replace(allowance, n=int(count)))
+            for term, own, count in zip(self.terms, ledgers, draws, strict=True)
+        )
+        return MultilevelRun(self, runs, draws / (draws @ self.costs), ledger, np.zeros(len(runs)))
+
+
+def _cautious(variances: Array, values: Array) -> Array:
+    """A short pilot can miss the rare large differences, so no variance may fall too fast."""
+    variances = variances / variances.max() if variances.any() else np.ones(len(variances))
+    for level in range(1, len(variances)):
+        power = 2 if variances[level] else 0.5
+        usual = variances[level - 1] * (values[level - 1] / values[level]) ** power
+        variances[level] = max(variances[level], usual / (8 if level == 1 else 2))
+    return variances
+
+
+@dataclass(frozen=True)
+class MultilevelRun:
+    """Each evaluation buys `rates` draws of each term, and `draws` have been made so far."""
+
+    method: MultilevelSum
+    runs: tuple[SamplingRun, ...]
+    rates: Array
+    ledger: Ledger
+    draws: Array
+
+    @property
+    def step(self) -> int:
+        return ceil(max(run.step / rate for run, rate in zip(self.runs, self.rates, strict=True)))
+
+    @property
+    def least(self) -> int:
+        return ceil(max(run.least / rate for run, rate in zip(self.runs, self.rates, strict=True)))
+
+    def extended(self, evaluations: int) -> "MultilevelRun":
+        steps = np.array([run.step for run in self.runs])
+        counts = (evaluations * self.rates + 1e-9) // steps * steps
+        runs = tuple(run.extended(int(count)) for run, count in zip(self.runs, counts, strict=True))
+        self.ledger.evaluations += ceil(counts @ self.method.costs - 1e-9)
+        return replace(self, runs=runs, draws=self.draws + counts)
+
+    def refined(self) -> None:
+        return None
+
+    def result(self) -> Estimates | None:
+        """The terms are reduced as strata that each have the weight 1."""
+        each: list[Moments] = [moments for run in self.runs if (moments := run.folds[0])]
+        if len(each) < len(self.runs):
+            return None
+        total = Means(as_strata(each), np.ones(len(each)), max(part.unit for part in each))
+        found = self.runs[0].reducer((total.moments,), total.probabilities)
+        assert found is not None
+        return Estimates.together(self._with_levels(estimates, total) for estimates in found.each)
+
+    def _with_levels(self, estimates: Estimates, total: Means) -> Estimates:
+        moments = total.moments
+        moments = moments if estimates.slopes is None else moments.projected(estimates.slopes)
+        of_means = total.factors * moments.scatter[..., 0, 0] * total.unit**2
+        details = {
+            "level_values": self.method.values[None],
+            "level_means": moments.mean[..., 0],
+            "level_variances": of_means * self.draws,
+            "level_costs": self.method.costs[None],
+            "level_draws": self.draws[None],
+        }
+        return replace(estimates, details=estimates.details | details)

@@ -1,0 +1,1 @@
+"""Designs: they choose the points, and say which of them form an independent group."""

@@ -1,0 +1,84 @@
+"""Plain sampling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.estimator import Allowance
+from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
+from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.streams import (
+    Draws,
+    Streams,
+    normal,
+    piece_length,
+    piece_starts,
+    uniform,
+)
+from mcpipe.estimators.core.technique import Candidate, Request, Technique
+from mcpipe.estimators.sampling.sobol import has_net
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.distributions.base import FAST_QUANTILE
+from mcpipe.integrands.measures.points import Points, Scores, Uniforms
+
+
+@dataclass(frozen=True)
+class Independent(Design):
+    """Independent points, each a group of its own. The error falls as 1/√n in any dimension.
+
+    This is the design of every estimator that asks for no other.
+    """
+
+    name = "plain"
+    suits_simulators = True
+    needs_inversion = False
+    objection_as_member = None
+
+    @classmethod
+    def accepts(cls, other: type[Technique]) -> bool:
+        return True
+
+    @classmethod
+    def is_requested(cls, request: Request) -> bool:
+        return not any(isinstance(technique, Design) for technique in request.techniques)
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {}
+
+    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Layout:
+        sources = stack.target.sources if stack.form is Draws else ()
+        requests = sources[0].measure.requests if sources else 1
+        return IndependentPoints(stack.target.dim, stack.form, requests)
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        """It can beat Sobol points only if those are not to be had, or are slow to invert."""
+        inverts_fast = all(
+            v.distribution.gaussian or v.distribution.quantile_nanoseconds == FAST_QUANTILE
+            for v in hints.integrand.variables
+        )
+        return [] if has_net(hints.integrand) and inverts_fast else [Candidate("plain", {}, 90)]
+
+
+@dataclass(frozen=True)
+class IndependentPoints(Layout):
+    """Points of the given `form`. `Draws` make one request for each variable."""
+
+    dim: int
+    form: type[Points]
+    requests: int = 1
+
+    def points(self, streams: Streams, count: int) -> Points:
+        if self.form is Draws:
+            return Draws(streams, count)
+        if self.form is Scores:
+            return Scores(streams.coordinates(normal, self.dim, count), streams.rows)
+        return Uniforms(streams.coordinates(uniform, self.dim, count), streams.rows)
+
+    def chunks(self, steps: int) -> int:
+        return len(piece_starts(steps, self.dim))
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        columns = evaluate(self.points(streams, piece_length(piece_starts(steps, self.dim), chunk)))
+        # A budget of simulated cost can cut a piece short.
+        return columns, len(columns[0]) // streams.rows

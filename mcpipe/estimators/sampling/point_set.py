@@ -1,0 +1,136 @@
+"""What Sobol, lattice, Halton and Latin hypercube points share: a whole point set is one group."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.estimator import Allowance
+from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
+from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.streams import Streams, piece_length, piece_size, piece_starts
+from mcpipe.estimators.core.technique import Request
+from mcpipe.estimators.inference.point_set_intervals import HIGHEST, LOWEST
+from mcpipe.estimators.inference.reducer import Reducer
+from mcpipe.formulas import values
+from mcpipe.integrands.measures.points import Cube
+
+_TRIAL_SETS = 16
+
+
+@dataclass(frozen=True)
+class PointSet(Design):
+    """Independent randomisations of a set of evenly spread points; at least `scrambles` of them.
+
+    The points of one set are not independent, so the error bar comes from the sets' means alone.
+    """
+
+    scrambles: int | None = None
+
+    selector = "points"
+    revision = 2
+    settings = {"scrambles": axis(values.whole(2, 10**6))}
+    refused_settings = ("points",)
+    has_theory = False
+    usual_sets: ClassVar[int] = 8
+
+    @abstractmethod
+    def pieces(self, sets: "RandomisedSets", streams: Streams, number: int) -> Iterator[Cube]:
+        """Make new sets, a stretch at a time. A piece holds that stretch of each set in turn."""
+
+    def requests(self, dim: int, size: int) -> int:
+        """Count the requests for random numbers that `pieces` makes."""
+        return 1 + len(piece_starts(size, dim))
+
+    def size_within(self, points: int, dim: int) -> int:
+        """Give the largest usable size of a set, up to `points`."""
+        return points
+
+    @classmethod
+    def read(cls, request: Request) -> Self:
+        return cls(request.settings.get("scrambles"))
+
+    @classmethod
+    def complaints(cls, request: Request) -> Iterator[str]:
+        has_sets = any(isinstance(technique, PointSet) for technique in request.techniques)
+        if "scrambles" in request.settings and not has_sets:
+            yield "scrambles needs a point set, such as points: sobol."
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {"points": self.name, "scrambles": self.scrambles}
+
+    def on_reducer(self, reducer: Reducer) -> Reducer:
+        return replace(reducer, columns=(*reducer.columns, HIGHEST, LOWEST))
+
+    def least_steps(self, steps: int, fitted: int) -> int:
+        return max(steps, self.scrambles or 0)
+
+    def layout(self, stack: Stack, allowance: Allowance, left: int) -> "RandomisedSets":
+        dim, points = stack.target.dim, left // stack.target.evaluations
+        size = self.size_within(max(1, points // self._sets(stack, allowance)), dim)
+        return RandomisedSets(self, dim, size, stack.prefers_scores)
+
+    def _sets(self, stack: Stack, allowance: Allowance) -> int:
+        usual = self.usual_sets + 2 * stack.reducer.fitted
+        return max(self.scrambles or allowance.parts or usual, stack.least_steps)
+
+    def rate(self, dim: int) -> float:
+        return 2.0 if dim <= 2 else 1.4
+
+
+@dataclass(frozen=True)
+class RandomisedSets(Layout):
+    """Sets of `size` points. `scores` asks for normal scores, if the design makes them cheaply."""
+
+    design: PointSet
+    dim: int
+    size: int
+    scores: bool = False
+
+    @property
+    def step(self) -> int:
+        return self.size
+
+    @property
+    def requests(self) -> int:
+        return self.design.requests(self.dim, self.size)
+
+    def pieces(self, streams: Streams, number: int) -> Iterator[Cube]:
+        return self.design.pieces(self, streams, number)
+
+    def chunks(self, steps: int) -> int:
+        return len(piece_starts(steps, self.dim, self.size))
+
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        sets = piece_length(piece_starts(steps, self.dim, self.size), chunk)
+        sums: Array | float = 0.0
+        highest, lowest = np.array(-np.inf), np.array(np.inf)
+        for piece in self.pieces(streams, sets):
+            by_set = [column.reshape(streams.rows * sets, -1) for column in evaluate(piece)]
+            sums = sums + np.array([column.sum(axis=1) for column in by_set])
+            highest = np.maximum(highest, by_set[0].max(axis=1))
+            lowest = np.minimum(lowest, by_set[0].min(axis=1))
+        # Clipped so that their squares fit a float.
+        extremes = np.clip([highest, lowest], -1e150, 1e150)
+        return list(np.vstack([sums, extremes]) / self.size), sets
+
+    def refined(self) -> Layout | None:
+        size = self.design.size_within(2 * self.size, self.dim)
+        return None if size == self.size else replace(self, size=size)
+
+    def for_trial(
+        self, points: int, least_steps: int, shared: dict[Any, Any]
+    ) -> tuple[Layout, int] | None:
+        """Many small sets give a steadier error than the usual few."""
+        points, sets = min(points, piece_size(self.dim)), max(_TRIAL_SETS, least_steps)
+        if points < sets:
+            return None
+        return replace(self, size=self.design.size_within(points // sets, self.dim)), sets
+
+    def for_pilot(self, stack: Stack, evaluations: int) -> Layout:
+        return self.design.layout(stack, Allowance(evaluations), evaluations)

@@ -1,0 +1,193 @@
+"""Scrambled Sobol points."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from mcpipe.core.arrays import Array
+from mcpipe.core.identity import unless
+from mcpipe.errors import Inapplicable
+from mcpipe.estimators.core.candidates import Signs
+from mcpipe.estimators.core.estimator import Allowance
+from mcpipe.estimators.core.layout import Layout
+from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.streams import Streams, piece_size
+from mcpipe.estimators.core.technique import Candidate, Request
+from mcpipe.estimators.sampling.bits import BITS, as_points, words
+from mcpipe.estimators.sampling.point_set import PointSet, RandomisedSets
+from mcpipe.formulas import values
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.measures.points import Cube, Uniforms
+
+_LARGEST_SET = 2**24
+
+
+@dataclass(frozen=True)
+class Sobol(PointSet):
+    """A net of 2^m points (Sobol', 1967), under Matoušek's linear scramble of its first m bits.
+
+    On a smooth integrand the error falls almost as n^-1.5; a jump or many active dimensions bring
+    that back towards n^-0.5. The bits after the first m are drawn afresh for each point, as in
+    Owen's scramble. Scrambling those linearly too gives the same variance, but it comes from rare
+    large errors that a few replicates do not show.
+
+    A net of `order` 2 interlaces the bits of one in twice the dimensions (Dick, 2011). Its error
+    falls as n^-2.5 on a smooth integrand, which shows in a few dimensions only. A kink undoes that.
+    """
+
+    order: int = 1
+
+    name = "sobol"
+    settings = {**PointSet.settings, "order": axis(values.whole(1, 2))}
+    most_dimensions = 21_201
+    # Seven sets of a power of two use at least 7/8 of any n.
+    usual_sets = 7
+
+    @classmethod
+    def read(cls, request: Request) -> Self:
+        return cls(request.settings.get("scrambles"), request.settings.get("order", 1))
+
+    @classmethod
+    def complaints(cls, request: Request) -> Iterator[str]:
+        yield from super().complaints(request)
+        if "order" in request.settings and not cls.is_requested(request):
+            yield "order needs points: sobol."
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return super().canonical_parts() | {"order": unless(self.order, 1)}
+
+    def check_dimension(self, dim: int) -> None:
+        if dim > (most := self.most_dimensions // self.order):
+            raise Inapplicable(f"sobol has at most {most:,} dimensions.")
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        """The first candidate is also the choice when n is too small for a race."""
+        return [Candidate("sobol", cls.switch(), 0, _is_irregular)]
+
+    def size_within(self, points: int, dim: int) -> int:
+        return min(1 << (points.bit_length() - 1), _LARGEST_SET)
+
+    def layout(self, stack: Stack, allowance: Allowance, left: int) -> RandomisedSets:
+        size, price = super().layout(stack, allowance, left).size, stack.target.evaluations
+        if not self.scrambles and not stack.reducer.fitted:
+            # Halving the sets costs up to 4 times the variance, so a pilot takes sets away first.
+            whole = super().layout(stack, allowance, allowance.n).size
+            size = (
+                whole if left // price >= max(self._sets(stack, allowance) - 2, 2) * whole else size
+            )
+        return _Nets(self, stack.target.dim, size, stack.prefers_scores)
+
+    def requests(self, dim: int, size: int) -> int:
+        return 1 + max(1, size // self.size_within(piece_size(dim), dim))
+
+    def pieces(self, sets: RandomisedSets, streams: Streams, number: int) -> Iterator[Cube]:
+        dim, m = sets.dim, sets.size.bit_length() - 1
+        directions, shift = _scrambled(streams, self.order * dim, number, m)
+        if self.order == 2:
+            directions, shift = _interlaced(directions, shift)
+        low = min(m, piece_size(dim).bit_length() - 1)
+        net = _span(directions[..., :low], shift)
+        offsets = _span(directions[..., low:], np.zeros_like(shift))
+        for piece in range(offsets.shape[2]):
+            fill = words if self.order == 1 else _long_words
+            bits = streams.coordinates(fill, dim, number << low).reshape(net.shape)
+            bits >>= self.order * m
+            bits ^= net
+            if piece:
+                bits ^= offsets[..., piece, None]
+            if self.order == 1:
+                yield as_points(bits.reshape(dim, -1), sets.scores, streams.rows)
+            else:
+                # The first 52 bits fill the fraction of a float between 1 and 2.
+                bits >>= 12
+                bits |= np.float64(1).view(np.uint64)
+                yield Uniforms(bits.view(float).reshape(dim, -1) - (1 - 2.0**-53), streams.rows)
+
+    def rate(self, dim: int) -> float:
+        return super().rate(dim) + (self.order == 2 and dim <= 2)
+
+
+def _is_irregular(signs: Signs) -> bool:
+    return not signs.is_regular
+
+
+def has_net(integrand: Integrand) -> bool:
+    return 0 < integrand.dim <= Sobol.most_dimensions
+
+
+@dataclass(frozen=True)
+class _Nets(RandomisedSets):
+    """In a race, all candidates get the same points, which is cheaper and makes it closer."""
+
+    shared: dict[Any, list[Cube]] | None = None
+
+    def for_trial(
+        self, points: int, least_steps: int, shared: dict[Any, Any]
+    ) -> tuple[Layout, int] | None:
+        found = super().for_trial(points, least_steps, shared)
+        return found and (replace(self, size=found[0].step, shared=shared), found[1])
+
+    def pieces(self, streams: Streams, number: int) -> Iterator[Cube]:
+        if self.shared is None:
+            return super().pieces(streams, number)
+        if (key := (self.design, self.dim, self.size, self.scores, number)) not in self.shared:
+            self.shared[key] = list(super().pieces(streams, number))
+        return iter(self.shared[key])
+
+
+def _scrambled(streams: Streams, dim: int, sets: int, m: int) -> tuple[Array, Array]:
+    """Draw each set's direction numbers, of shape (dim, sets, m), and its shift."""
+    drawn = streams.coordinates(words, dim, sets * (m + 1)).reshape(dim, -1, m + 1)
+    drawn &= np.uint32(2**BITS - 2 ** (BITS - m))
+    diagonal = (2 ** (BITS - 1 - np.arange(m))).astype(np.uint32)
+    columns = drawn[..., :m] & (diagonal - 1) | diagonal
+    chosen = columns[:, :, None, :] * _direction_bits(dim, m)[:, None]
+    return np.bitwise_xor.reduce(chosen, axis=-1), drawn[..., m]
+
+
+def _interlaced(directions: Array, shift: Array) -> tuple[Array, Array]:
+    """Let the bits of coordinates 2j and 2j + 1 take turns, in the 64 bits of coordinate j."""
+
+    def spread(numbers: Array) -> Array:
+        wide: Array = numbers.astype(np.uint64)
+        for step in (16, 8, 4, 2, 1):
+            wide = (wide | wide << step) & (2**64 - 1) // (2**step + 1)
+        return wide[0::2] << 1 | wide[1::2]
+
+    return spread(directions), spread(shift)
+
+
+def _long_words(rng: Generator, shape: tuple[int, ...]) -> Array:
+    return rng.bit_generator.random_raw(shape)
+
+
+def _span(directions: Array, origin: Array) -> Array:
+    """The origin XOR every subset of the directions, built by doubling."""
+    points = np.empty((*origin.shape, 1 << directions.shape[-1]), origin.dtype)
+    points[..., 0] = origin
+    for k in range(directions.shape[-1]):
+        done = points[..., : 1 << k]
+        np.bitwise_xor(done, directions[..., k, None], out=points[..., 1 << k : 2 << k])
+    return points
+
+
+@cache
+def _direction_bits(dim: int, m: int) -> Array:
+    """Bit j of direction number k, with shape (dim, k, j), read off SciPy's unscrambled points."""
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol(dim, scramble=False)
+    numbers = np.zeros((dim, m))
+    engine.random(1)
+    for k in range(m):
+        # SciPy goes in Gray-code order, where point 2^(k+1) - 1 is direction number k alone.
+        engine.fast_forward(2**k - 1)
+        numbers[:, k] = engine.random(1)[0]
+    return (numbers[..., None] * 2.0 ** np.arange(1, m + 1) % 2).astype(np.uint32)

@@ -1,0 +1,1 @@
+"""Subset simulation, for rare events."""

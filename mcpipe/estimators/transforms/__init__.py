@@ -1,1 +1,0 @@
-"""Transforms turn a target into another with the same mean."""

@@ -1,0 +1,125 @@
+"""A user's own estimator: `function(integrand, n, rng, **settings)`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcpipe.core.arrays import Array
+from mcpipe.core.identity import Canonical, tagged
+from mcpipe.errors import Inapplicable, InputError, ReplicateError, SamplingError
+from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe, Vetting
+from mcpipe.estimators.core.streams import Streams, piece_size
+from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.inference.delta_method import of_one_replicate
+from mcpipe.estimators.inference.means import Estimates
+from mcpipe.integrands.measures.points import Uniforms
+from mcpipe.integrands.user_code.code import UserCode
+
+
+@dataclass(frozen=True)
+class Plugin(Recipe):
+    code: UserCode
+    settings: Mapping[str, Any]
+
+    def canonical(self) -> Canonical:
+        settings = self.settings or None
+        return tagged("Plugin", integrand=self.integrand, code=self.code, settings=settings)
+
+    def estimator(self, is_sound: Vetting) -> Estimator:
+        if len(self.integrand.outputs) > 1:
+            raise Inapplicable("an estimator of your own integrates one function, and not several.")
+        return UsersEstimator(self)
+
+
+@dataclass(frozen=True)
+class CubeFunction:
+    """The integrand as a user's estimator sees it: its mean over [0, 1]^dim is the integral."""
+
+    _target: FunctionTarget
+    _ledger: Ledger
+    _limit: int
+
+    @property
+    def dim(self) -> int:
+        return self._target.dim
+
+    def __call__(self, u: Any) -> Array:
+        """The values at points `u`, an array of shape (m, dim)."""
+        u = np.asarray(u, dtype=float)
+        u = u[:, None] if u.ndim == 1 and self.dim == 1 else u
+        if u.ndim != 2 or u.shape[1] != self.dim:
+            raise SamplingError(f"the integrand takes shape (m, {self.dim}), not {u.shape}.")
+        if u.size and not 0 <= u.min() <= u.max() <= 1:
+            raise SamplingError("the integrand takes points of the unit cube, from 0 to 1.")
+        if self._ledger.evaluations + len(u) > self._limit:
+            raise SamplingError("the estimator asked for more than its n evaluations.")
+        size, values = piece_size(self.dim), np.empty(len(u))
+        for start in range(0, len(u), size):
+            points = Uniforms(np.ascontiguousarray(u[start : start + size].T))
+            values[start : start + size] = self._ledger.evaluate(self._target, points)[0]
+        return values
+
+
+@dataclass(frozen=True)
+class PluginRun:
+    """Independent calls of size `step`, averaged. Each row holds estimate, error and dof."""
+
+    estimator: "UsersEstimator"
+    streams: Streams
+    ledger: Ledger
+    step: int
+    calls: tuple[tuple[float, float, float], ...] = ()
+
+    @property
+    def least(self) -> int:
+        return self.step
+
+    def extended(self, evaluations: int) -> "PluginRun":
+        return replace(
+            self, calls=(*self.calls, *(self._call() for _ in range(evaluations // self.step)))
+        )
+
+    def refined(self) -> "PluginRun":
+        return replace(self, step=2 * self.step, calls=())
+
+    def result(self) -> Estimates | None:
+        if not self.calls:
+            return None
+        estimates, errors, dofs = np.array(self.calls).T
+        error = np.hypot.reduce(errors, keepdims=True) / len(errors)
+        quantities = self.estimator.target.quantities
+        return of_one_replicate(quantities, estimates.mean(keepdims=True), error, dofs.sum())
+
+    def _call(self) -> tuple[float, float, float]:
+        recipe, ledger = self.estimator.recipe, self.ledger
+        integrand = CubeFunction(self.estimator.target, ledger, ledger.evaluations + self.step)
+        arguments = (integrand, self.step, next(self.streams.generators()))
+        answer = recipe.code.call(arguments, recipe.settings, ReplicateError)
+        try:
+            estimate, error, *more = (np.asarray(part, dtype=float).item() for part in answer)
+            (dof,) = more or [np.nan]
+        except (TypeError, ValueError):
+            raise SamplingError(
+                f"{recipe.code.name} must return (estimate, std_error) or (estimate, std_error, "
+                f"dof), not {answer!r:.60}."
+            ) from None
+        if not np.isfinite(estimate) or error < 0:
+            raise ReplicateError(f"{recipe.code.name} returned {estimate} ± {error}.")
+        return estimate, error, dof
+
+
+class UsersEstimator(Estimator):
+    first_trial = 1024
+    may_lack_error_at_first = False
+
+    def __init__(self, recipe: Plugin) -> None:
+        self.recipe = recipe
+        self.target = FunctionTarget.of(recipe.integrand)
+        if unknown := set(recipe.settings) - set(recipe.code.keywords(3, recipe.settings)):
+            raise InputError(f'{recipe.code.name} has no setting "{min(unknown)}".')
+
+    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> PluginRun:
+        return PluginRun(self, streams, ledger, max(1, allowance.n // (allowance.parts or 1)))

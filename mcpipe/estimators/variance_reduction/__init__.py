@@ -1,0 +1,1 @@
+"""The classical techniques: antithetic and control variates, conditioning and their kin."""

@@ -1,0 +1,129 @@
+"""Control variates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
+
+from mcpipe.errors import Inapplicable, InputError, suggestion
+from mcpipe.estimators.core.settings import Settings, axis_of_lists
+from mcpipe.estimators.core.target import Column, FunctionTarget, SimulatorTarget, Target
+from mcpipe.estimators.core.technique import Candidate, Request, Technique
+from mcpipe.estimators.sampling.sobol import has_net
+from mcpipe.formulas import values
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.integrand import Control, Function, Integrand
+from mcpipe.integrands.reference.value import reference_value
+
+
+@dataclass(frozen=True)
+class ControlVariates(Technique):
+    """Average g + c (f - E f), for functions f whose means are known.
+
+    The best coefficient is c* = -Cov(g, f) / Var(f), and it removes the share ρ² of the variance.
+    So it helps when f is close to g and cheap. A wrong E f biases the estimate. This adds the
+    columns f - E f, and the reducer's regression finds c.
+    """
+
+    controls: tuple[Control, ...]
+    names: tuple[str, ...]
+
+    name = "control_variates"
+    settings = {"controls": axis_of_lists(values.anything)}
+    suits_simulators = True
+    adds_controls = True
+    is_unbiased = False
+
+    @classmethod
+    def implied(cls, request: Request) -> Settings:
+        """Take all the controls on offer, or else polynomials."""
+        if {"controls", "degree"} & set(request.settings):
+            return {}
+        if offered := [k for k, c in request.hints.controls.items() if _fits(c, request)]:
+            return {"controls": offered}
+        if request.integrand.is_simulator:
+            raise Inapplicable("the simulator declares no controls.")
+        return {"degree": 2}
+
+    @classmethod
+    def read(cls, request: Request) -> Self:
+        chosen: dict[str, Control] = {}
+        for i, typed in enumerate(request.settings["controls"], start=1):
+            name, control = _read_control(typed, i, request.hints)
+            if not _fits(control, request):
+                raise Inapplicable(f'the control "{name}" uses a variable that does not remain.')
+            whole = request.hints.integrand.volume
+            if control.integral is not None and request.stand_in and whole:
+                integral = control.integral * request.integrand.volume / whole
+                control = replace(control, integral=integral)
+            chosen[name if name not in chosen else f"{name} ({i})"] = control
+        return cls(tuple(chosen.values()), tuple(chosen))
+
+    def canonical_parts(self) -> dict[str, Any]:
+        return {"controls": self.controls}
+
+    @property
+    def control_names(self) -> tuple[str, ...]:
+        return self.names
+
+    def on_base(self, target: FunctionTarget | SimulatorTarget) -> Target:
+        extras: Any = [
+            (Column("control", name, _mean(name, control, target)), control.f)
+            for name, control in zip(self.names, self.controls, strict=True)
+        ]
+        return replace(target, extras=(*target.extras, *extras))
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        if not hints.controls:
+            return []
+        settings = {"controls": list(hints.controls), "fit": "cross"}
+        if has_net(hints.integrand):
+            return [Candidate.on_sobol("controls", settings, 40)]
+        return [Candidate("plain, controls", settings, 91)]
+
+
+def _read_control(typed: Any, number: int, hints: Hints) -> tuple[str, Control]:
+    typed = {"f": typed} if callable(typed) else typed
+    if isinstance(typed, Mapping):
+        is_formula = isinstance(typed.get("f"), str | int | float)
+        name = str(typed["f"]) if is_formula else f"control {number}"
+        return name, hints.read_control(name, typed)
+    if (offered := values.matching(values.text(typed), hints.controls)) is None:
+        hint = suggestion(str(typed), hints.controls)
+        raise InputError(f'the integrand offers no control "{typed}". {hint}')
+    return offered, hints.controls[offered]
+
+
+def _fits(control: Control, request: Request) -> bool:
+    """Whether a stand-in still has all the variables that the control uses."""
+    if not request.stand_in or isinstance(control.f, str):
+        return True
+    declared = request.hints.integrand.variables
+    return control.f.variables <= {v.name for v in request.integrand.variables if v in declared}
+
+
+def _mean(name: str, control: Control, target: FunctionTarget | SimulatorTarget) -> float | None:
+    if isinstance(target, SimulatorTarget):
+        outputs = target.simulator.outputs
+        if outputs is not None and control.f not in outputs:
+            raise InputError(
+                f'the control "{control.f}" is not among what {target.simulator.code.name} '
+                f"returns: {', '.join(sorted(outputs))}."
+            )
+        return control.mean
+    integrand, f = target.integrand, cast(Function, control.f)
+    if control.mean is not None or not integrand.volume:
+        return control.mean or 0.0
+    if control.integral is not None:
+        return control.integral / integrand.volume
+    # Variables that the control leaves out only scale its integral, if they have a distribution.
+    is_linked = any(v.parents for v in integrand.variables)
+    used = [
+        v
+        for v in integrand.variables
+        if is_linked or v.name in f.variables or not v.has_distribution
+    ]
+    alone = Integrand(f, tuple(used or integrand.variables))
+    if (reference := reference_value(alone)) is None:
+        raise InputError(f'quadrature cannot find the mean of the control "{name}". Give its mean.')
+    return reference.value / alone.volume
