@@ -33,7 +33,7 @@ from mcpipe.runner.clocks import SYSTEM_CLOCKS
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import pipeline, planning, sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 from mcpipe.store.results import Results
 from mcpipe.store.schemas import BY_LEVEL
 

@@ -17,7 +17,7 @@ from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "mcpipe"]

@@ -8,12 +8,12 @@ import numpy as np
 
 from mcpipe.analysis import accuracy
 from mcpipe.analysis.accuracy import Columns, Row
-from mcpipe.analysis.disputes import settle
+from mcpipe.analysis.cost import spending
+from mcpipe.analysis.cross_checks import settle
 from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.evidence import Evidence
 from mcpipe.analysis.remedies import remedies
-from mcpipe.analysis.spending import spending
-from mcpipe.analysis.unseen import tail_of
+from mcpipe.analysis.tail_warnings import tail_of
 from mcpipe.analysis.warnings import warnings
 from mcpipe.core.grouping import grouped
 from mcpipe.store.replicates import DISTINCT

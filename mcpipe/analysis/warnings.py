@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from mcpipe.analysis import unseen
+from mcpipe.analysis import tail_warnings
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.evidence import SIGNIFICANCE, Evidence, critical
 
@@ -80,7 +80,7 @@ def warnings(evidence: Evidence) -> list[str]:
     found = [code for code, test in _TESTS.items() if test(evidence)]
     # Some of the tests only repeat the news of another.
     repeats: set[str] = set()
-    if "heavy_tail" in found and not unseen.is_blank(evidence):
+    if "heavy_tail" in found and not tail_warnings.is_blank(evidence):
         # Without checks, nothing has told a pole from a peak that was seldom hit.
         is_sure = "can_be_exact" in evidence.facts
         repeats.add("no_hits" if is_sure or "no_hits" not in found else "heavy_tail")
@@ -132,7 +132,7 @@ def _zero_denominator(evidence: Evidence) -> bool:
 
 
 def _support(evidence: Evidence) -> bool:
-    row, missed = evidence.row, evidence.facts.get("mass_in_gaps", 0.0)
+    row, missed = evidence.row, evidence.facts.get("mass_outside_support", 0.0)
     return missed > max(1e-3 * (row.get("mean_mcse") or 0.0), 1e-12 * abs(row["mean"]))
 
 
@@ -185,9 +185,9 @@ def _noisy_timing(evidence: Evidence) -> bool:
 
 
 _TESTS: dict[str, Callable[[Evidence], bool]] = {
-    "no_hits": unseen.has_no_hits,
-    "heavy_tail": unseen.has_heavy_tail,
-    "missed_mass": unseen.has_missed_mass,
+    "no_hits": tail_warnings.has_no_hits,
+    "heavy_tail": tail_warnings.has_heavy_tail,
+    "missed_mass": tail_warnings.has_missed_mass,
     "underflow": _underflow,
     "zero_denominator": _zero_denominator,
     "support": _support,

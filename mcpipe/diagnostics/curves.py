@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.slopes import slopes_of
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator
 from mcpipe.estimators.core.influence import Influence
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
@@ -27,16 +27,16 @@ def _series(**columns: Array | list[float]) -> dict[str, list[Any]]:
 
 def running(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Curves:
     """One further replicate's estimate as its evaluations mount up to n."""
-    ledger = Ledger()
-    run = estimator.start(streams, ledger, Allowance(n, parts=32))
-    first = ledger.evaluations + max(run.least, 10)
+    counter = EvaluationCounter()
+    run = estimator.start(streams, counter, Allowance(n, parts=32))
+    first = counter.evaluations + max(run.least, 10)
     rows = []
     for goal in np.unique(np.geomspace(min(first, n), n, 150).round().astype(int)):
-        if goal - ledger.evaluations >= run.step:
-            run = run.extended(int(goal) - ledger.evaluations)
+        if goal - counter.evaluations >= run.step:
+            run = run.extended(int(goal) - counter.evaluations)
             if found := run.result():
                 result = found.each[quantity]
-                rows.append((ledger.evaluations, *result.estimate, *result.std_error, *result.dof))
+                rows.append((counter.evaluations, *result.estimate, *result.std_error, *result.dof))
     x, y, std_error, dof = np.reshape(rows, (-1, 4)).T
     return {"estimate": _series(x=x, y=y, std_error=std_error, dof=dof)}
 
@@ -47,10 +47,10 @@ def control(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
         t.control_names for t in estimator.techniques
     ):
         return {}
-    base = estimator.stack.base
+    base = estimator.plan.base
     if base.quantities:
         base = Influence(base, slopes_of(estimator, n, streams, quantity))
-    arrays = base(IndependentPoints(base.dim, estimator.stack.form).points(streams, 300)).arrays
+    arrays = base(IndependentPoints(base.dim, estimator.plan.form).points(streams, 300)).arrays
     return {
         base.columns[i].name: _series(x=arrays[i] + base.columns[i].centre, y=arrays[0])
         for i in base.controls
@@ -58,7 +58,7 @@ def control(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
 
 
 def _on_one_axis(estimator: Estimator) -> FunctionTarget | None:
-    base = estimator.stack.base if isinstance(estimator, MonteCarlo) else None
+    base = estimator.plan.base if isinstance(estimator, MonteCarlo) else None
     is_plain = isinstance(base, FunctionTarget) and base.integrand.dim == base.outputs == 1
     return cast(FunctionTarget, base) if is_plain else None
 
@@ -109,7 +109,9 @@ def proposal(estimator: Estimator, n: int, streams: Streams, quantity: int) -> C
     variables = {variable.name: variable.shaped(x[None])}
     weight = np.exp(variable.log_density(x)) * base.measure.volume
     g = np.where(weight != 0, np.ravel(base.integrand.values(variables)) * weight, 0)
-    log_q = law.logpdf(x) + (0 if drawn_from.is_fixed else base.measure.log_preference(variables))
+    log_q = law.logpdf(x) + (
+        0 if drawn_from.is_fixed else base.measure.log_density_ratio(variables)
+    )
     u = streams.coordinates(uniform, base.dim, _DRAWS)
     u[0] = np.arange(0.5, _DRAWS) / _DRAWS
     shares = np.arange(0.5, 400) / 400

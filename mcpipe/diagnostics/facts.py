@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.gaps import mass_in_gaps
 from mcpipe.diagnostics.probes import is_bounded, pole_index
 from mcpipe.diagnostics.slopes import weighed
 from mcpipe.diagnostics.tails import (
@@ -21,12 +20,13 @@ from mcpipe.diagnostics.tails import (
 )
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.corrected import corrected
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.streams import Draws, Streams
 from mcpipe.estimators.core.target import WEIGHT, FunctionTarget
+from mcpipe.estimators.importance.support import mass_outside_support
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.estimators.sampling.point_set import PointSet
 from mcpipe.experiment import Cell, Fixed
@@ -61,7 +61,7 @@ def unadapted(recipe: Recipe) -> SamplingRecipe | None:
 
 def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[str, Any]:
     """Judge the values on a sample that is larger than a small replicate's own."""
-    target = corrected(weighed(estimator.stack.target, slopes), estimator.stack.reducer)
+    target = corrected(weighed(estimator.plan.target, slopes), estimator.plan.reducer)
     values = independent_values(target, b"tails", draws)
     indices = [tail_index(values), pole_index(target) if target.sources else None]
     index = max((k for k in indices if k is not None), default=None)
@@ -75,12 +75,12 @@ def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[
 
 
 def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
-    base, target = estimator.stack.base, estimator.stack.target
+    base, target = estimator.plan.base, estimator.plan.target
     found: dict[str, Any] = {"controls": [target.columns[i].name for i in target.controls] or None}
     for technique in estimator.techniques:
         found |= technique.facts()
     if proposed := [source for source in target.sources if source.measure.proposal]:
-        found["mass_in_gaps"] = max(map(mass_in_gaps, proposed))
+        found["mass_outside_support"] = max(map(mass_outside_support, proposed))
     if isinstance(base, FunctionTarget) and base.measure.proposal:
         with suppress(SamplingError):
             log_weights = base.measure(Draws(Streams(b"weights"), draw_count(base))).log_weight
@@ -94,13 +94,13 @@ def budget_limits(estimator: Estimator, n: int, quantity: int) -> dict[str, floa
     n, found = max(n // _LIMIT_RUNS, 4 * estimator.smallest), []
     with suppress(SamplingError):
         for number in range(_LIMIT_RUNS):
-            ledger = Ledger()
-            run = estimator.start(Streams(b"limits %d" % number), ledger, Allowance(n))
-            estimates = run.extended(n - ledger.evaluations).result()
-            if not (estimates and ledger.cost is not None and (cost := ledger.cost.item()) > 0):
+            counter = EvaluationCounter()
+            run = estimator.start(Streams(b"limits %d" % number), counter, Allowance(n))
+            estimates = run.extended(n - counter.evaluations).result()
+            if not (estimates and counter.cost is not None and (cost := counter.cost.item()) > 0):
                 return {}
             variance = estimates.each[quantity].std_error.item() ** 2
-            found.append((cost / ledger.evaluations, cost * variance))
+            found.append((cost / counter.evaluations, cost * variance))
         cost, limit = np.mean(found, axis=0)
         errors = np.std(found, axis=0, ddof=1) / len(found) ** 0.5
         return {

@@ -17,8 +17,8 @@ from mcpipe.diagnostics.facts import (
     technique_facts,
     unadapted,
 )
+from mcpipe.diagnostics.missed_mass import Surveys, judged_maps, reach
 from mcpipe.diagnostics.probes import underflows
-from mcpipe.diagnostics.reach import Surveys, judged_maps, reach
 from mcpipe.diagnostics.references import References
 from mcpipe.diagnostics.rules import rule_facts
 from mcpipe.diagnostics.slopes import slopes_of
@@ -33,7 +33,7 @@ from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.
-REVISIONS = {"reference": 3, "facts": 3, "theory": 3, **dict.fromkeys(CURVES, 1), "proposal": 2}
+REVISIONS = {"reference": 3, "facts": 4, "theory": 3, **dict.fromkeys(CURVES, 1), "proposal": 2}
 #: The folder of true values, whose notes are named by their problems' keys.
 REFERENCES = "_references"
 
@@ -112,8 +112,8 @@ class NoteTaker:
             slopes = None
             if recipe.integrand.quantities:
                 slopes = slopes_of(estimator, n, Streams(cell.batch_key(0)), quantity)
-                if "mass_in_gaps" in found:
-                    found["mass_in_gaps"] *= float(np.abs(slopes).max())
+                if "mass_outside_support" in found:
+                    found["mass_outside_support"] *= float(np.abs(slopes).max())
             found = self._judged(cell, recipe, estimator, n, slopes) | found
         has_cost_budget = isinstance(cell.size, Budget) and cell.size.clock == "cost"
         if has_cost_budget and isinstance(estimator, MonteCarlo):

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.gaps import mass_in_gaps
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import FunctionTarget, Target
+from mcpipe.estimators.importance.support import mass_outside_support
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Uniforms
 
@@ -77,7 +77,9 @@ def _levels_off(target: Target, best: Array, rng: Generator) -> bool:
 
 def is_sound(target: FunctionTarget) -> bool:
     """Whether its proposal leaves no gap, and has tails well clear of an infinite variance."""
-    return not (target.measure.proposal and mass_in_gaps(target)) and pole_index(target) < 0.4
+    return (
+        not (target.measure.proposal and mass_outside_support(target)) and pole_index(target) < 0.4
+    )
 
 
 def underflows(integrand: Integrand) -> bool:

@@ -36,10 +36,12 @@ class References:
             self._found[key] = reference_value(integrand, self.effort_for(integrand), quantity)
         return self._found[key]
 
-    def check_stand_ins(self, declared: Integrand, recipe: Recipe) -> None:
+    def check_equivalent_forms(self, declared: Integrand, recipe: Recipe) -> None:
         """A conditional form or a region must have the integrand's own integral."""
-        for kind, stand_in in recipe.stand_ins():
-            own, other = (self.of(each) or self._rough(each) for each in (declared, stand_in))
+        for kind, equivalent_form in recipe.equivalent_forms():
+            own, other = (
+                self.of(each) or self._rough(each) for each in (declared, equivalent_form)
+            )
             if own and other:
                 allowed = 2 * (own.error + other.error) + 1e-7 * abs(own.value)
                 if abs(own.value - other.value) > allowed:

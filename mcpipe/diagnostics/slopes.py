@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator
 from mcpipe.estimators.core.influence import Influence
 from mcpipe.estimators.core.streams import Streams
@@ -15,8 +15,10 @@ _MOST_EVALUATIONS = 2**16
 
 def slopes_of(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Array:
     """Take them from a run of the estimator itself."""
-    ledger, n = Ledger(), max(min(n, _MOST_EVALUATIONS), estimator.smallest)
-    found = estimator.start(streams, ledger, Allowance(n)).extended(n - ledger.evaluations).result()
+    counter, n = EvaluationCounter(), max(min(n, _MOST_EVALUATIONS), estimator.smallest)
+    found = (
+        estimator.start(streams, counter, Allowance(n)).extended(n - counter.evaluations).result()
+    )
     slopes = found.each[quantity].slopes if found else None
     if slopes is None or not np.isfinite(slopes).all():
         raise SamplingError("the quantity is undefined.")

@@ -108,6 +108,6 @@ class Survey:
 
         def at(z: Array) -> Array:
             variables = self.target.sources[0].measure(Scores(z)).variables
-            return drawn_by.log_preference(variables)[None]
+            return drawn_by.log_density_ratio(variables)[None]
 
         return lambda z: np.fmax(nan_at_faults(at, z, 1)[0], -np.inf)

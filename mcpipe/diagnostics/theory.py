@@ -41,11 +41,11 @@ class Truth:
 
 def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     """Find the moments, unless they are infinite, out of reach, or differ between replicates."""
-    stack, design = estimator.stack, estimator.design
-    if not (stack.target.sources and all(each.has_theory for each in estimator.techniques)):
+    plan, design = estimator.plan, estimator.design
+    if not (plan.target.sources and all(each.has_theory for each in estimator.techniques)):
         return None
-    target, added_variance = _without_noise(stack.target)
-    if design.strata > _MOST_STRATA.get(target.dim, 0) or stack.reducer.fitted > _MOST_CONTROLS:
+    target, added_variance = _without_noise(plan.target)
+    if design.strata > _MOST_STRATA.get(target.dim, 0) or plan.reducer.fitted > _MOST_CONTROLS:
         return None
 
     source = target.sources[0]
@@ -58,7 +58,7 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     weights = np.diff(corners, axis=0)[0].prod(axis=0)
     boxes = special.ndtri(np.where(corners > 1 - 1e-15, 1.0, corners))
     noise = np.zeros(len(target.columns))
-    if regression := stack.reducer.regression:
+    if regression := plan.reducer.regression:
         noise[regression.controls] = regression.noise
     marks = landmarks(source.integrand, source.measure) if source.dim == target.dim else []
     # A transform may mirror the points.
@@ -103,9 +103,9 @@ def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
 
 def theory(estimator: MonteCarlo, truth: Truth, size: Size, quantity: int) -> dict[str, Any]:
     """Give the theory columns of the summary. Strata are allocated for the first quantity."""
-    weights, design, price = truth.weights, estimator.design, estimator.stack.target.evaluations
-    leading, _, _ = _of_quantity(truth, estimator.stack.reducer, 0)
-    truth, reducer, value = _of_quantity(truth, estimator.stack.reducer, quantity)
+    weights, design, price = truth.weights, estimator.design, estimator.plan.target.evaluations
+    leading, _, _ = _of_quantity(truth, estimator.plan.reducer, 0)
+    truth, reducer, value = _of_quantity(truth, estimator.plan.reducer, quantity)
     sd, means = np.sqrt(np.abs(leading.covariance[:, 0, 0])), truth.mean[:, 0]
     shares = design.ideal_shares(sd)
     limit = _variance(reducer, truth, weights**2 / (shares / shares.sum()) * price)

@@ -1,4 +1,4 @@
-"""The registry: the built-in methods, the settings that each takes, and the recipe that they make."""
+"""The registry: the built-in methods, their settings, and the recipes that they make."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -150,7 +150,7 @@ def _sampling(method: str | None, settings: Settings, hints: Hints, parts: Parts
     return SamplingRecipe(
         integrand=request.integrand,
         declared=hints.integrand,
-        stand_in=request.stand_in,
+        equivalent_form=request.equivalent_form,
         proposal=request.proposal,
         techniques=tuple(request.techniques),
         pilot=settings.get("pilot"),

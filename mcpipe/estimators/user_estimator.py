@@ -9,8 +9,8 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import Inapplicable, InputError, ReplicateError, SamplingError
-from mcpipe.estimators.core.counter import Ledger
-from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe, Vetting
+from mcpipe.estimators.core.counter import EvaluationCounter
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe, SoundnessCheck
 from mcpipe.estimators.core.streams import Streams, piece_size
 from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.inference.delta_method import of_one_replicate
@@ -20,7 +20,7 @@ from mcpipe.integrands.user_code.code import UserCode
 
 
 @dataclass(frozen=True)
-class Plugin(Recipe):
+class UserRecipe(Recipe):
     code: UserCode
     settings: Mapping[str, Any]
 
@@ -28,7 +28,7 @@ class Plugin(Recipe):
         settings = self.settings or None
         return tagged("Plugin", integrand=self.integrand, code=self.code, settings=settings)
 
-    def estimator(self, is_sound: Vetting) -> Estimator:
+    def estimator(self, is_sound: SoundnessCheck) -> Estimator:
         if len(self.integrand.outputs) > 1:
             raise Inapplicable("an estimator of your own integrates one function, and not several.")
         return UsersEstimator(self)
@@ -39,7 +39,7 @@ class CubeFunction:
     """The integrand as a user's estimator sees it: its mean over [0, 1]^dim is the integral."""
 
     _target: FunctionTarget
-    _ledger: Ledger
+    _counter: EvaluationCounter
     _limit: int
 
     @property
@@ -54,22 +54,22 @@ class CubeFunction:
             raise SamplingError(f"the integrand takes shape (m, {self.dim}), not {u.shape}.")
         if u.size and not 0 <= u.min() <= u.max() <= 1:
             raise SamplingError("the integrand takes points of the unit cube, from 0 to 1.")
-        if self._ledger.evaluations + len(u) > self._limit:
+        if self._counter.evaluations + len(u) > self._limit:
             raise SamplingError("the estimator asked for more than its n evaluations.")
         size, values = piece_size(self.dim), np.empty(len(u))
         for start in range(0, len(u), size):
             points = Uniforms(np.ascontiguousarray(u[start : start + size].T))
-            values[start : start + size] = self._ledger.evaluate(self._target, points)[0]
+            values[start : start + size] = self._counter.evaluate(self._target, points)[0]
         return values
 
 
 @dataclass(frozen=True)
-class PluginRun:
+class UserRun:
     """Independent calls of size `step`, averaged. Each row holds estimate, error and dof."""
 
     estimator: "UsersEstimator"
     streams: Streams
-    ledger: Ledger
+    counter: EvaluationCounter
     step: int
     calls: tuple[tuple[float, float, float], ...] = ()
 
@@ -77,12 +77,12 @@ class PluginRun:
     def least(self) -> int:
         return self.step
 
-    def extended(self, evaluations: int) -> "PluginRun":
+    def extended(self, evaluations: int) -> "UserRun":
         return replace(
             self, calls=(*self.calls, *(self._call() for _ in range(evaluations // self.step)))
         )
 
-    def refined(self) -> "PluginRun":
+    def refined(self) -> "UserRun":
         return replace(self, step=2 * self.step, calls=())
 
     def result(self) -> Estimates | None:
@@ -94,8 +94,8 @@ class PluginRun:
         return of_one_replicate(quantities, estimates.mean(keepdims=True), error, dofs.sum())
 
     def _call(self) -> tuple[float, float, float]:
-        recipe, ledger = self.estimator.recipe, self.ledger
-        integrand = CubeFunction(self.estimator.target, ledger, ledger.evaluations + self.step)
+        recipe, counter = self.estimator.recipe, self.counter
+        integrand = CubeFunction(self.estimator.target, counter, counter.evaluations + self.step)
         arguments = (integrand, self.step, next(self.streams.generators()))
         answer = recipe.code.call(arguments, recipe.settings, ReplicateError)
         try:
@@ -115,11 +115,11 @@ class UsersEstimator(Estimator):
     first_trial = 1024
     may_lack_error_at_first = False
 
-    def __init__(self, recipe: Plugin) -> None:
+    def __init__(self, recipe: UserRecipe) -> None:
         self.recipe = recipe
         self.target = FunctionTarget.of(recipe.integrand)
         if unknown := set(recipe.settings) - set(recipe.code.keywords(3, recipe.settings)):
             raise InputError(f'{recipe.code.name} has no setting "{min(unknown)}".')
 
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> PluginRun:
-        return PluginRun(self, streams, ledger, max(1, allowance.n // (allowance.parts or 1)))
+    def start(self, streams: Streams, counter: EvaluationCounter, allowance: Allowance) -> UserRun:
+        return UserRun(self, streams, counter, max(1, allowance.n // (allowance.parts or 1)))

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Control, Function, Integrand
-from mcpipe.integrands.measures.blends import Proposal
 from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.proposals import Proposal
 
 #: A score, and the threshold above which an integrand's event holds.
 Event = tuple[Function, float]

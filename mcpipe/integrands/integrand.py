@@ -11,9 +11,9 @@ from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, Code, spelled, tagged
 from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.faults import require_finite
+from mcpipe.integrands.measures.dependent_intervals import DependentInterval
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
-from mcpipe.integrands.measures.spans import DependentInterval
 from mcpipe.integrands.overflow import past_overflow
 from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Call, Simulator

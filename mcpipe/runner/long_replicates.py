@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.segments import WHOLE, Segment
@@ -70,19 +70,21 @@ class SegmentSampler:
         stopwatch, queued = Stopwatch(clocks), clocks.queued()
         with stopwatch.running():
             started = self._start(replicate) if is_first else self._started[replicate]
-            ledger = replace(started.ledger) if is_first else Ledger()
-            run = replace(started, streams=replace(started.streams), ledger=ledger)
-            left = self.sampler.forecast.expected - started.ledger.evaluations
+            counter = replace(started.counter) if is_first else EvaluationCounter()
+            run = replace(started, streams=replace(started.streams), counter=counter)
+            left = self.sampler.forecast.expected - started.counter.evaluations
             folds = run.extended(left, segment).folds
-        cost = np.nan if ledger.cost is None else ledger.cost.item()
-        spent = ledger.evaluations, cost, stopwatch.total, clocks.queued() - queued
+        cost = np.nan if counter.cost is None else counter.cost.item()
+        spent = counter.evaluations, cost, stopwatch.total, clocks.queued() - queued
         reduction = partial(run.reducer, probabilities=run.layout.probabilities)
         return Subtotal(folds, *spent, frozenset([machine()])), reduction
 
     def _start(self, replicate: int) -> SamplingRun:
         sampler = self.sampler
         streams = sampler.streams(range(replicate, replicate + 1), Stopwatch(sampler.clocks))
-        run = sampler.estimator.start(streams, Ledger(), Allowance(sampler.forecast.expected))
+        run = sampler.estimator.start(
+            streams, EvaluationCounter(), Allowance(sampler.forecast.expected)
+        )
         self._started = {replicate: cast(SamplingRun, run)}
         return self._started[replicate]
 

@@ -7,7 +7,7 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.draws import KEPT_VALUES, inspected
 from mcpipe.errors import ReplicateError, SamplingError
-from mcpipe.estimators.core.counter import Ledger, Spread
+from mcpipe.estimators.core.counter import EvaluationCounter, RunningKurtosis
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Run
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.streams import Streams
@@ -23,7 +23,7 @@ _ENOUGH_DRAWS = 20
 class Finished:
     """A batch of replicates. `times` is there when the rule itself has read the clocks.
 
-    `ledger` holds the values that were drawn after the pilots, until they have been inspected.
+    `counter` holds the values that were drawn after the pilots, until they have been inspected.
     """
 
     estimates: Estimates
@@ -31,19 +31,19 @@ class Finished:
     cost: Array | None = None
     times: Times | None = None
     details: dict[str, Array] = field(default_factory=dict)
-    ledger: Ledger | None = None
+    counter: EvaluationCounter | None = None
 
     def inspected(self, rows: range, wanted: range) -> "Finished":
         """Let go of the values, adding what they show of the `wanted` among this batch's `rows`."""
         first, stop = max(wanted.start, rows.start), min(wanted.stop, rows.stop)
         chosen = slice(first - rows.start, stop - rows.start)
-        if not (first < stop and (ledger := self.ledger) and ledger.kept):
-            return replace(self, ledger=None)
+        if not (first < stop and (counter := self.counter) and counter.kept):
+            return replace(self, counter=None)
         pieces = [
-            np.reshape(piece, (len(piece), ledger.rows, -1))[:, chosen] for piece in ledger.kept
+            np.reshape(piece, (len(piece), counter.rows, -1))[:, chosen] for piece in counter.kept
         ]
         outputs = np.concatenate(pieces, axis=2)
-        is_whole = outputs.shape[2] + ledger.room == KEPT_VALUES
+        is_whole = outputs.shape[2] + counter.room == KEPT_VALUES
 
         def with_findings(estimates: Estimates) -> Estimates:
             slopes = estimates.slopes
@@ -57,22 +57,24 @@ class Finished:
             return replace(estimates, details=estimates.details | found)
 
         estimates = Estimates.together(map(with_findings, self.estimates.each))
-        return replace(self, estimates=estimates, ledger=None)
+        return replace(self, estimates=estimates, counter=None)
 
 
-def _started(estimator: Estimator, streams: Streams, ledger: Ledger, allowance: Allowance) -> Run:
-    run = estimator.start(streams, ledger, allowance)
+def _started(
+    estimator: Estimator, streams: Streams, counter: EvaluationCounter, allowance: Allowance
+) -> Run:
+    run = estimator.start(streams, counter, allowance)
     # Only a built-in estimator's values are known to be averaged as they stand.
-    ledger.room = KEPT_VALUES if isinstance(run, SamplingRun) else 0
+    counter.room = KEPT_VALUES if isinstance(run, SamplingRun) else 0
     return run
 
 
 def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
-    ledger = Ledger(streams.rows)
-    run = _started(estimator, streams, ledger, Allowance(n))
-    estimates = run.extended(n - ledger.evaluations).result()
+    counter = EvaluationCounter(streams.rows)
+    run = _started(estimator, streams, counter, Allowance(n))
+    estimates = run.extended(n - counter.evaluations).result()
     assert estimates is not None
-    return Finished(estimates, ledger.evaluations, ledger.cost, ledger=ledger)
+    return Finished(estimates, counter.evaluations, counter.cost, counter=counter)
 
 
 def is_kept_by_wall(size: Budget, clocks: Clocks) -> bool:
@@ -89,40 +91,40 @@ def within_time(
     def spent(times: Times) -> float:
         return times.wall if by_wall else times.cpu
 
-    ledger, start = Ledger(), clocks.now()
-    run = _started(estimator, streams, ledger, Allowance(expected, parts=16))
-    times, cost = clocks.since(start), ledger.cost
-    pilot, pilot_time, done = ledger.evaluations, spent(times), 0
+    counter, start = EvaluationCounter(), clocks.now()
+    run = _started(estimator, streams, counter, Allowance(expected, parts=16))
+    times, cost = clocks.since(start), counter.cost
+    pilot, pilot_time, done = counter.evaluations, spent(times), 0
     piece = max(run.step, int(min(expected, estimator.largest)) // 64)
     while piece >= run.step and spent(times) < 0.99 * size.budget:
         longer = run.extended(piece)
         if spent(now := clocks.since(start)) > size.budget:
             break
-        run, times, cost, done = longer, now, ledger.cost, ledger.evaluations - pilot
+        run, times, cost, done = longer, now, counter.cost, counter.evaluations - pilot
         fitting = (size.budget - spent(now)) * done / max(spent(now) - pilot_time, 1e-9)
         piece = max(int(min(0.6 * fitting, 8 * done)), run.step if fitting >= run.step else 0)
-        piece = int(min(piece, estimator.largest - ledger.evaluations))
+        piece = int(min(piece, estimator.largest - counter.evaluations))
     if by_wall and size.clock == "cpu":
         times = Times(times.wall, times.wall)
-    return Finished(_result(run, done, size), pilot + done, cost, times, ledger=ledger)
+    return Finished(_result(run, done, size), pilot + done, cost, times, counter=counter)
 
 
 def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: int) -> Finished:
     """Keep the draws whose simulated costs add up to the budget at most."""
-    ledger = Ledger(cost_limit=size.budget)
-    run = _started(estimator, streams, ledger, Allowance(expected))
-    pilot, piece = ledger.evaluations, expected - ledger.evaluations
-    while not ledger.exhausted:
-        if ledger.evaluations > 1000 * expected + 10**6:
+    counter = EvaluationCounter(cost_limit=size.budget)
+    run = _started(estimator, streams, counter, Allowance(expected))
+    pilot, piece = counter.evaluations, expected - counter.evaluations
+    while not counter.exhausted:
+        if counter.evaluations > 1000 * expected + 10**6:
             raise ReplicateError("the simulator's costs are too small ever to use up the budget.")
-        if (room := estimator.largest - ledger.evaluations) < run.step:
+        if (room := estimator.largest - counter.evaluations) < run.step:
             raise ReplicateError(
                 f"it can keep {estimator.largest:,} draws, and the budget buys more."
             )
         run = run.extended(int(min(max(piece + 3 * int(expected**0.5), run.least), room)))
-        piece = ledger.evaluations // 8
-    estimates = _result(run, ledger.evaluations - pilot, size)
-    return Finished(estimates, ledger.evaluations, ledger.cost, ledger=ledger)
+        piece = counter.evaluations // 8
+    estimates = _result(run, counter.evaluations - pilot, size)
+    return Finished(estimates, counter.evaluations, counter.cost, counter=counter)
 
 
 def _result(run: Run, done: int, size: Budget) -> Estimates:
@@ -142,30 +144,30 @@ def to_tolerance(
     The two-stage rule sizes the whole sample from its first believable standard error. The
     sequential rule closes in on that size, checking as it goes.
     """
-    spread = Spread()
-    ledger = Ledger(spread=spread)
+    kurtosis = RunningKurtosis()
+    counter = EvaluationCounter(kurtosis=kurtosis)
     # Many groups keep the standard error steady, so that stopping on a low one costs no coverage.
-    run = _started(estimator, streams, ledger, Allowance(nominal, parts=32))
+    run = _started(estimator, streams, counter, Allowance(nominal, parts=32))
     piece = max(size.min_n, run.least, 32 * run.step if run.refined() else 0)
     done, last, most = 0, False, int(min(size.max_n, estimator.largest))
     while True:
-        before = ledger.evaluations
+        before = counter.evaluations
         run = run.extended(min(piece, most - before))
-        done += ledger.evaluations - before
+        done += counter.evaluations - before
         estimates = run.result()
         assert estimates is not None
-        error, room = estimates.std_error.item(), most - ledger.evaluations
+        error, room = estimates.std_error.item(), most - counter.evaluations
         if np.isnan(error) and not estimator.may_lack_error_at_first:
             raise SamplingError("a tolerance needs a standard error, and this estimator gave NaN.")
         goal = size.tolerance * (abs(estimates.estimate.item()) if size.relative else 1)
         if error <= 1e-14 * abs(estimates.estimate.item()) < np.inf:
             believed = can_be_exact
         else:
-            believed = spread.effective_draws >= _ENOUGH_DRAWS and np.isfinite(error)
+            believed = kurtosis.effective_draws >= _ENOUGH_DRAWS and np.isfinite(error)
         converged = believed and (error <= goal or last)
         if converged or room < run.step:
             details = {"converged": np.array([converged])}
-            return Finished(estimates, ledger.evaluations, ledger.cost, None, details, ledger)
+            return Finished(estimates, counter.evaluations, counter.cost, None, details, counter)
         short = done * (np.square(np.divide(error, goal)) - 1) if believed else done
         if believed and size.rule == "two_stage":
             piece, last = int(min(short, room)) + run.step, short <= room

@@ -58,7 +58,7 @@ class Worker:
             check_params(cell.problem)
             assert cell.method.recipe is not None
             if cell.checks:
-                self.references.check_stand_ins(cell.problem.integrand, cell.method.recipe)
+                self.references.check_equivalent_forms(cell.problem.integrand, cell.method.recipe)
         return forecast
 
     def do(self, tasks: Sequence[Task]) -> list[Any]:

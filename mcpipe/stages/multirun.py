@@ -20,7 +20,7 @@ from mcpipe.stages import pipeline
 from mcpipe.stages.mailbox import Mailbox, watched
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store.cells import Store
-from mcpipe.store.keeping import Cells, Memory
+from mcpipe.store.memory import Cells, Memory
 from mcpipe.store.results import Results
 
 #: Shows an experiment's results, and says whether all of it went well.

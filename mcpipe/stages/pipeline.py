@@ -15,7 +15,7 @@ from mcpipe.stages.planning import Plan, Unfinished
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
 from mcpipe.store.folders import publish
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 from mcpipe.store.results import Results
 
 #: Is given the results before the figures are drawn, which takes a while.

@@ -16,7 +16,7 @@ from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.tasks import BlockTask, NoteTask, Task
 from mcpipe.runner.worker import Worker
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 
 log = logging.getLogger("mcpipe")
 _NOTE_SECONDS = 0.01

@@ -17,7 +17,7 @@ from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store import replicates, schemas
 from mcpipe.store.cells import Part
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 from mcpipe.store.parquet import ParquetWriter, to_parquet
 from mcpipe.store.results import Results
 
@@ -132,7 +132,10 @@ def _definitions(cell: Cell) -> list[str]:
     """Define the integrand's offers that this cell uses."""
     if (recipe := cell.method.recipe) is None:
         return []
-    used = [f"proposal {cell.method.settings.get('proposal')}", *(k for k, _ in recipe.stand_ins())]
+    used = [
+        f"proposal {cell.method.settings.get('proposal')}",
+        *(k for k, _ in recipe.equivalent_forms()),
+    ]
     used += [f"control {name}" for name in recipe.control_names]
     offers = cell.problem.words.offers
     return [offers[name] for name in dict.fromkeys(used) if name in offers]

@@ -13,7 +13,7 @@ from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 
 # In 64 dimensions a piece holds 2,048 points, so a modest n has many chunks.
 WIDE = {"f": "exp(mean(x)) + y", "over": {"x": [0, 1], "y": "normal(0, 1)"}, "dim": {"x": 63}}

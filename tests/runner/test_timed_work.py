@@ -12,7 +12,7 @@ from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
-from mcpipe.store.keeping import Cells
+from mcpipe.store.memory import Cells
 
 ESTIMATORS = ["plain", "antithetic", "neyman", "control_variates", "sobol", "halton"]
 

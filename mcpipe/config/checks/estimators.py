@@ -15,7 +15,7 @@ from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.settings import Schema, Settings
 from mcpipe.estimators.core.technique import Axes
-from mcpipe.estimators.user_estimator import Plugin
+from mcpipe.estimators.user_estimator import UserRecipe
 from mcpipe.experiment import Method
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
@@ -69,7 +69,7 @@ class Estimators:
         definition = self.definitions[name]
         if (method := definition.get("method")) is None:
             registry.require_function(hints.integrand)
-            return Plugin(hints.integrand, self.reader.code(definition["call"]), settings)
+            return UserRecipe(hints.integrand, self.reader.code(definition["call"]), settings)
         return registry.read_recipe(method, settings, hints, partial(self._parts, hints, chain))
 
     def _parts(

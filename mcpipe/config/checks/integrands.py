@@ -21,9 +21,9 @@ from mcpipe.experiment import Problem
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
 from mcpipe.formulas.values import Converter
-from mcpipe.integrands.focusing import prepared
 from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.location_scale import prepared
 
 _FORM = dict.fromkeys((*BODIES, "over", "dim"), values.anything)
 SCHEMA: dict[str, Converter] = {

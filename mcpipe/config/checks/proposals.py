@@ -7,11 +7,11 @@ from mcpipe.config.checks.variables import check_dependence, distribution
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
-from mcpipe.integrands.measures.blends import Blend, Proposal
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.families import shares
 from mcpipe.integrands.measures.distributions.reading import joint_length
 from mcpipe.integrands.measures.domains import Variable
+from mcpipe.integrands.measures.proposals import MixtureProposal, Proposal
 
 
 def read_proposal(typed: Any, variables: Sequence[Variable], params: Mapping[str, Any]) -> Proposal:
@@ -25,7 +25,7 @@ def read_proposal(typed: Any, variables: Sequence[Variable], params: Mapping[str
     given = typed.get("weights") or [1 / len(parts)] * len(parts)
     weights = values.several(lambda weight: values.number(weight, Scope(params)))(given)
     kept = [pair for pair in zip(parts, shares(tuple(weights), len(parts)), strict=True) if pair[1]]
-    return Blend(tuple(part for part, _ in kept), tuple(weight for _, weight in kept))
+    return MixtureProposal(tuple(part for part, _ in kept), tuple(weight for _, weight in kept))
 
 
 def _single(

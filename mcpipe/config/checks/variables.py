@@ -13,12 +13,12 @@ from mcpipe.formulas import values
 from mcpipe.formulas.compiler import MAX_DIMENSION, Scope, interpret
 from mcpipe.formulas.formula import Formula
 from mcpipe.formulas.values import describe
+from mcpipe.integrands.measures.dependent_intervals import DependentInterval, Limit
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.dependent import Dependent
 from mcpipe.integrands.measures.distributions.frozen import from_scipy, is_frozen
 from mcpipe.integrands.measures.distributions.reading import joint_length, read_distribution
 from mcpipe.integrands.measures.domains import Interval, Variable
-from mcpipe.integrands.measures.spans import DependentInterval, Limit
 
 #: Makes a limit of a user's function, and the variables before it.
 LimitReader = Callable[[Any, tuple[Variable, ...]], Limit]

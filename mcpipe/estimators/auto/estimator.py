@@ -14,9 +14,9 @@ import numpy as np
 from mcpipe.core.identity import Canonical, KeyOnly
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.auto.race import Race
-from mcpipe.estimators.core.candidates import Look, Signs
-from mcpipe.estimators.core.counter import Ledger
-from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, Vetting
+from mcpipe.estimators.core.candidates import Features, PilotSample
+from mcpipe.estimators.core.counter import EvaluationCounter
+from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, SoundnessCheck
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.run import SamplingRun
@@ -56,11 +56,11 @@ class AutoRecipe(NamedRecipe):
     def is_unbiased(self) -> bool:
         return all(entry.recipe.is_unbiased for entry in self.entries)
 
-    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
         for entry in self.entries:
-            yield from entry.recipe.stand_ins()
+            yield from entry.recipe.equivalent_forms()
 
-    def estimator(self, is_sound: Vetting) -> "Auto":
+    def estimator(self, is_sound: SoundnessCheck) -> "Auto":
         candidates = {}
         for name, recipe, _ in self.entries:
             with suppress(Inapplicable):
@@ -96,55 +96,59 @@ class Auto(Estimator):
         self.largest = min(candidate.largest for candidate in candidates.values())
         self.is_divisible = all(candidate.is_divisible for candidate in candidates.values())
 
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> SamplingRun:
-        race = Race(self.candidates, self._costs, streams, ledger)
+    def start(
+        self, streams: Streams, counter: EvaluationCounter, allowance: Allowance
+    ) -> SamplingRun:
+        race = Race(self.candidates, self._costs, streams, counter)
         n = allowance.n
         pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
-        signs = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
-        race.is_on_hill = signs is not None and signs.is_hill
-        choice = self._chosen(race, signs, n, pilot)
-        run = self.candidates[choice].start(streams, ledger, allowance, race.adapted.get(choice))
+        features = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
+        race.is_on_hill = features is not None and features.is_hill
+        choice = self._chosen(race, features, n, pilot)
+        run = self.candidates[choice].start(streams, counter, allowance, race.adapted.get(choice))
         details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
-        has_jumps = signs is not None and signs.has_jumps and choice in self._prospects
+        has_jumps = features is not None and features.has_jumps and choice in self._prospects
         return replace(run, reducer=replace(run.reducer, details=details, has_jumps=has_jumps))
 
-    def _chosen(self, race: Race, signs: Signs | None, n: int, pilot: int) -> str:
-        ledger = race.ledger
-        entrants = self._shortlist(race, signs, pilot)
-        must_search = not self._quick or self._calls_for_search(signs, race)
+    def _chosen(self, race: Race, features: Features | None, n: int, pilot: int) -> str:
+        counter = race.counter
+        entrants = self._shortlist(race, features, pilot)
+        must_search = not self._quick or self._calls_for_search(features, race)
         if len(entrants) == 1 and not (must_search and self._searching):
             return entrants[0]
-        left = pilot - ledger.evaluations
-        if signs and not self._pilot:
+        left = pilot - counter.evaluations
+        if features and not self._pilot:
             left = max(left, pilot // 2)
         waiting = [name for name in entrants if race.needs_pilot(name)]
         share = left // (len(entrants) + 2 * len(waiting) + 3 * len(self._searching))
         for name in entrants:
             race.enter(name, share, 2 * share)
-        must_search = must_search or (signs is not None and race.contradicts(signs.look.values))
+        must_search = must_search or (
+            features is not None and race.contradicts(features.look.values)
+        )
         for name in self._searching if must_search else ():
             # A search has a pilot of its own, unless the user has set a limit to all of them.
             search = 2 * share if self._pilot else n * 2 // 5 // len(self._searching)
             race.enter(name, max(share, search // 16), search)
-        if choice := race.winner(n - ledger.evaluations):
+        if choice := race.winner(n - counter.evaluations):
             return choice
         # Nothing was tried, or nothing seen. A longer search may find a rare event.
         race.adapted.clear()
         order = [*self._searching, *entrants] if must_search else entrants
         fitting = (
-            name for name in order if self.candidates[name].smallest <= n - ledger.evaluations
+            name for name in order if self.candidates[name].smallest <= n - counter.evaluations
         )
         return next(fitting, min(self.candidates, key=lambda name: self.candidates[name].smallest))
 
-    def _first_look(self, race: Race, count: int) -> Signs | None:
+    def _first_look(self, race: Race, count: int) -> Features | None:
         if (target := self._target) is None or count < _LEAST_LOOK:
             return None
         count = min(count, max(piece_size(target.dim), 256))
-        points = Look.points_for(target, race.streams, count, target.measure.is_gaussian)
-        look = Look(points, race.ledger.evaluate(target, points)[0])
-        return Signs(target, look, self._has_pole)
+        points = PilotSample.points_for(target, race.streams, count, target.measure.is_gaussian)
+        look = PilotSample(points, race.counter.evaluate(target, points)[0])
+        return Features(target, look, self._has_pole)
 
-    def _shortlist(self, race: Race, signs: Signs | None, pilot: int) -> list[str]:
+    def _shortlist(self, race: Race, features: Features | None, pilot: int) -> list[str]:
         """Keep the candidates that must be tried, and the best prospect among the rest.
 
         That is the first whose map fits well, or else a design that needs no map. On a hill either
@@ -152,30 +156,30 @@ class Auto(Estimator):
         """
         certain = [name for name in self._quick if name not in self._prospects]
         screened = [name for name in self._quick if name in self._prospects]
-        if signs is None:
+        if features is None:
             return screened[:1] + certain
-        suited = [name for name in screened if self._prospects[name](signs)]
+        suited = [name for name in screened if self._prospects[name](features)]
         fitted = []
         for name in filter(race.needs_pilot, suited):
-            room = pilot - race.ledger.evaluations
-            if signs.look.is_narrow and not self._pilot:
+            room = pilot - race.counter.evaluations
+            if features.look.is_narrow and not self._pilot:
                 room = max(room, pilot)
-            if race.adapt(name, room, signs.look) and race.adapted[name].fits_well:
-                if not signs.is_hill:
+            if race.adapt(name, room, features.look) and race.adapted[name].fits_well:
+                if not features.is_hill:
                     return [name, *certain]
                 fitted.append(name)
         bare = [name for name in suited if not self.candidates[name].adaptation]
         return fitted + (bare or screened)[:1] + certain
 
-    def _calls_for_search(self, signs: Signs | None, race: Race) -> bool:
+    def _calls_for_search(self, features: Features | None, race: Race) -> bool:
         """A search pays on a pole, and on a peak unless a quicker map has fitted well."""
-        if self._has_pole or signs is None:
+        if self._has_pole or features is None:
             return self._has_pole
         has_map = any(each.fits_well for each in race.adapted.values())
         # A jump alone makes a peak that no map fits, and so does a path's payoff.
-        is_plain_peak = not (signs.has_jumps or signs.target.sources[0].measure.is_gaussian)
-        calls = signs.look.is_narrow or (signs.look.is_peaked and is_plain_peak)
-        return signs.is_elusive or (calls and not has_map)
+        is_plain_peak = not (features.has_jumps or features.target.sources[0].measure.is_gaussian)
+        calls = features.look.is_narrow or (features.look.is_peaked and is_plain_peak)
+        return features.is_elusive or (calls and not has_map)
 
 
 def _searches(candidate: MonteCarlo) -> bool:
@@ -184,12 +188,12 @@ def _searches(candidate: MonteCarlo) -> bool:
 
 def _nanoseconds(candidate: MonteCarlo) -> float:
     """Guess the time of one evaluation. Only the ratios matter."""
-    stack, base = candidate.stack, candidate.stack.base
+    plan, base = candidate.plan, candidate.plan.base
     if not (isinstance(base, FunctionTarget) and (formula := base.integrand.formula)):
-        return 10.0 + stack.target.dim * (1.5 if candidate.adaptation else 1)
+        return 10.0 + plan.target.dim * (1.5 if candidate.adaptation else 1)
     drawing = sum(
-        variable.width * q.nanoseconds(stack.prefers_scores, candidate.design.needs_inversion)
+        variable.width * q.nanoseconds(plan.prefers_scores, candidate.design.needs_inversion)
         for variable, _, q in base.measure.factors
     )
-    techniques = sum(technique.nanoseconds(stack) for technique in candidate.techniques)
-    return formula.nanoseconds + drawing + techniques + 2 * stack.reducer.fitted
+    techniques = sum(technique.nanoseconds(plan) for technique in candidate.techniques)
+    return formula.nanoseconds + drawing + techniques + 2 * plan.reducer.fitted

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.candidates import Look
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.candidates import PilotSample
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.monte_carlo import Adapted, MonteCarlo
 from mcpipe.estimators.core.run import SamplingRun
@@ -62,7 +62,7 @@ class Race:
     candidates: Mapping[str, MonteCarlo]
     costs: Mapping[str, float]
     streams: Streams
-    ledger: Ledger
+    counter: EvaluationCounter
     trials: dict[str, Trial] = field(default_factory=dict)
     adapted: dict[str, Adapted] = field(default_factory=dict)
     is_on_hill: bool = False
@@ -71,12 +71,12 @@ class Race:
     def needs_pilot(self, name: str) -> bool:
         return self.candidates[name].adaptation is not None and name not in self.adapted
 
-    def adapt(self, name: str, evaluations: int, look: Look | None = None) -> bool:
+    def adapt(self, name: str, evaluations: int, look: PilotSample | None = None) -> bool:
         """Fit a candidate's map, and say whether there were enough evaluations for that."""
         candidate = self.candidates[name]
         if evaluations < 2 * candidate.smallest:
             return False
-        self.adapted[name] = candidate.adapted(self.streams, self.ledger, evaluations, look)
+        self.adapted[name] = candidate.adapted(self.streams, self.counter, evaluations, look)
         return True
 
     def enter(self, name: str, size: int, adapting: int) -> None:
@@ -86,14 +86,14 @@ class Race:
             return
         if not candidate.adaptation and size < 2 * candidate.smallest:
             return
-        allowance = Allowance(self.ledger.evaluations + size)
-        run = candidate.start(self.streams, self.ledger, allowance, self.adapted.get(name))
-        if trial := self._tried(name, candidate, run, allowance.n - self.ledger.evaluations):
+        allowance = Allowance(self.counter.evaluations + size)
+        run = candidate.start(self.streams, self.counter, allowance, self.adapted.get(name))
+        if trial := self._tried(name, candidate, run, allowance.n - self.counter.evaluations):
             self.trials[name] = trial
 
     def _tried(self, name: str, candidate: MonteCarlo, run: SamplingRun, size: int) -> Trial | None:
         """None means that it saw nothing."""
-        before, price, stack = self.ledger.evaluations, run.target.evaluations, candidate.stack
+        before, price, plan = self.counter.evaluations, run.target.evaluations, candidate.plan
         if own := run.layout.for_trial(size // price, run.least_steps, self._shared_points):
             layout, steps = own
             run = replace(run, layout=layout, folds=(None,), resampling=None)
@@ -101,7 +101,7 @@ class Race:
         if (result := run.extended(size).result()) is None:
             return None
         estimate, error = result.estimate.item(), result.std_error.item()
-        spent, rate = self.ledger.evaluations - before, candidate.design.rate(run.target.dim)
+        spent, rate = self.counter.evaluations - before, candidate.design.rate(run.target.dim)
         fits_well = name in self.adapted and self.adapted[name].fits_well
         if fits_well:
             rate += _RATE_OF_GOOD_FIT_ON_HILL if self.is_on_hill else _RATE_OF_GOOD_FIT
@@ -109,13 +109,13 @@ class Race:
             # Missing a part of the mass can move a quantity either way, so its size says nothing.
             is_usable = np.isfinite(estimate) and 0 < error < np.inf
             return Trial(0.0, error, spent, rate, self.costs[name], None) if is_usable else None
-        has_proposal = any(source.measure.proposal for source in stack.base.sources)
-        has_control = stack.reducer.fitted or (fits_well and run.target.alters_values)
+        has_proposal = any(source.measure.proposal for source in plan.base.sources)
+        has_control = plan.reducer.fitted or (fits_well and run.target.alters_values)
         # An error of 0 means that every draw missed, unless a technique can have earned it.
         if not error > 0 and not (estimate and (has_proposal or has_control)):
             return None
         is_declared = run.target.is_weighted_value and not (
-            has_proposal or candidate.samples_stand_in
+            has_proposal or candidate.samples_equivalent_form
         )
         target = run.target if is_declared else None
         return Trial(abs(estimate), error, spent, rate, self.costs[name], target)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.candidates import Look
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.candidates import PilotSample
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.core.technique import Request, Technique
@@ -32,17 +32,17 @@ class Pilot:
     streams: Streams
     points: int
     spend: Callable[[int], None]
-    look: Look | None = None
+    look: PilotSample | None = None
     shortfall: float | None = None
     mass: Mass | None = None
     fits_well: bool = False
 
-    def glance(self, target: Target, count: int, as_scores: bool) -> Look:
+    def glance(self, target: Target, count: int, as_scores: bool) -> PilotSample:
         """Give the look that was lent, or take one of `count` points."""
         if self.look is None:
-            points = Look.points_for(target, self.streams, count, as_scores)
+            points = PilotSample.points_for(target, self.streams, count, as_scores)
             self.spend(count)
-            return Look(points, target(points).value)
+            return PilotSample(points, target(points).value)
         return self.look
 
     def values_or_nan(self, target: Target, form: type[Cube], points: Array) -> Array:
@@ -72,20 +72,20 @@ class Adaptation(Technique, ABC):
         A map that changes where the draws fall must say how, in its `log_density`.
         """
 
-    def least_pilot(self, stack: Stack) -> int:
+    def least_pilot(self, plan: SamplingPlan) -> int:
         return (
-            _LEAST_POINTS if stack.base.outputs == 1 else 2 * _LEAST_POINTS
-        ) * stack.base.evaluations
+            _LEAST_POINTS if plan.base.outputs == 1 else 2 * _LEAST_POINTS
+        ) * plan.base.evaluations
 
     def usual_pilot(self, n: int) -> float:
         return min(n / 8, 40 * n**0.5)
 
-    def nanoseconds(self, stack: Stack) -> float:
-        return self.coordinate_nanoseconds * stack.target.dim
+    def nanoseconds(self, plan: SamplingPlan) -> float:
+        return self.coordinate_nanoseconds * plan.target.dim
 
 
 @dataclass(frozen=True)
-class Climbing(Adaptation, ABC):
+class EventAdaptation(Adaptation, ABC):
     """Follows an `event` by its score, which shows the way even where the integrand is 0."""
 
     event: Event | None
@@ -93,7 +93,7 @@ class Climbing(Adaptation, ABC):
     @classmethod
     def read(cls, request: Request) -> Self:
         # The event belongs to the declared integrand, and to no other.
-        is_declared = not request.stand_in and "of" not in request.settings
+        is_declared = not request.equivalent_form and "of" not in request.settings
         return cls(request.hints.event if is_declared else None)
 
     def canonical_parts(self) -> dict[str, Any]:

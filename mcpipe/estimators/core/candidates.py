@@ -22,7 +22,7 @@ _MANY_DIMENSIONS = 5
 
 
 @dataclass(frozen=True)
-class Look:
+class PilotSample:
     """The first column of a target, at independent points."""
 
     points: Cube
@@ -54,11 +54,11 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Signs:
+class Features:
     """`target` is the integrand under its own distribution."""
 
     target: Target
-    look: Look
+    look: PilotSample
     has_pole: bool
 
     @cached_property

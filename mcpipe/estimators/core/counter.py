@@ -10,7 +10,7 @@ from mcpipe.integrands.measures.points import Points
 
 
 @dataclass
-class Spread:
+class RunningKurtosis:
     """Tracks the kurtosis of one replicate's values, from which a tolerance judges its error."""
 
     centre: float | None = None
@@ -35,8 +35,8 @@ class Spread:
 
 
 @dataclass
-class Ledger:
-    """`evaluations` is per replicate. `cost_limit` and `spread` need a batch of one replicate.
+class EvaluationCounter:
+    """`evaluations` is per replicate. `cost_limit` and `kurtosis` need a batch of one replicate.
 
     It holds on to the outputs at each replicate's next `room` points, in `kept`, at no cost in
     time.
@@ -44,7 +44,7 @@ class Ledger:
 
     rows: int = 1
     cost_limit: float | None = None
-    spread: Spread | None = None
+    kurtosis: RunningKurtosis | None = None
     evaluations: int = 0
     cost: Array | None = None
     exhausted: bool = False
@@ -65,8 +65,8 @@ class Ledger:
                 columns = [column[:finished] for column in columns]
             self.cost = spent + sample.cost[:finished].reshape(self.rows, -1).sum(axis=1)
         self.evaluations += len(columns[0]) // self.rows * target.evaluations
-        if self.spread is not None:
-            self.spread.add(columns[0])
+        if self.kurtosis is not None:
+            self.kurtosis.add(columns[0])
         if self.room > 0 and len(columns[0]):
             self.kept.append(columns[: target.outputs])
         self.room -= len(columns[0]) // self.rows

@@ -9,7 +9,7 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.layout import Layout
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.technique import Candidate, Technique
 from mcpipe.integrands.hints import Hints
 
@@ -31,7 +31,7 @@ class Design(Technique, ABC):
         return "members share their draws, so give strata or points to the combination."
 
     @abstractmethod
-    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Layout:
+    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> Layout:
         """Lay out the points of a run that has `left` evaluations after its pilots."""
 
     @classmethod

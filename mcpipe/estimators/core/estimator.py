@@ -7,7 +7,7 @@ from math import inf
 from typing import Any, ClassVar, Protocol, Self
 
 from mcpipe.core.identity import Canonical
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.settings import Schema, Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
@@ -66,12 +66,12 @@ class Estimator(ABC):
         return 1
 
     @abstractmethod
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> Run:
+    def start(self, streams: Streams, counter: EvaluationCounter, allowance: Allowance) -> Run:
         """Run the pilots, if any."""
 
 
 #: Tells whether a target's proposal covers the integrand, with a finite variance.
-Vetting = Callable[[FunctionTarget], bool]
+SoundnessCheck = Callable[[FunctionTarget], bool]
 #: Reads the named estimators, as members or candidates. Those that are `optional` may not apply.
 Parts = Callable[[list[str], bool], dict[str, Any]]
 
@@ -88,7 +88,7 @@ class Recipe(ABC):
     def canonical(self) -> Canonical: ...
 
     @abstractmethod
-    def estimator(self, is_sound: Vetting) -> Estimator:
+    def estimator(self, is_sound: SoundnessCheck) -> Estimator:
         """Prepare the estimator. Only `auto` needs `is_sound`, to vet its candidates."""
 
     @property
@@ -106,7 +106,7 @@ class Recipe(ABC):
         """The names of the declared controls, which are no part of the key."""
         return ()
 
-    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
         """The integrands that it uses in place of the declared one, each with its kind."""
         yield from ()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.integrands.measures.points import Points
 
@@ -51,7 +51,7 @@ class Layout(ABC):
         """Give one with steps twice the size, if that converges faster than more steps do."""
         return None
 
-    def for_pilot(self, stack: Stack, evaluations: int) -> "Layout":
+    def for_pilot(self, plan: SamplingPlan, evaluations: int) -> "Layout":
         return self
 
     def for_trial(

@@ -1,4 +1,4 @@
-"""The Monte Carlo estimator: it stacks a recipe's techniques, and shares n among their pilots."""
+"""The Monte Carlo estimator: it plans a recipe's techniques, and shares n among their pilots."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,12 +10,12 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.core.adaptation import Adaptation, Pilot
-from mcpipe.estimators.core.candidates import Look
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.candidates import PilotSample
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance, Estimator
 from mcpipe.estimators.core.influence import guide
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import pilot_size
 from mcpipe.estimators.core.streams import Draws, Streams, piece_size, uniform
@@ -48,23 +48,27 @@ class MonteCarlo(Estimator):
         source: Target,
         techniques: Sequence[Technique],
         pilot: float | None,
-        samples_stand_in: bool,
+        samples_equivalent_form: bool,
     ) -> None:
-        self.techniques, self._pilot, self.samples_stand_in = techniques, pilot, samples_stand_in
+        self.techniques, self._pilot, self.samples_equivalent_form = (
+            techniques,
+            pilot,
+            samples_equivalent_form,
+        )
         (self.design,) = (each for each in techniques if isinstance(each, Design))
         self.adaptation = next((each for each in techniques if isinstance(each, Adaptation)), None)
         base = source
         for technique in techniques:
             base = technique.on_base(base)
         self._transforms = [t.prepared(base) for t in techniques if isinstance(t, Transform)]
-        self.stack = stack = self._stacked(base)
-        self._least_pilots = {t.name: least for t in techniques if (least := t.least_pilot(stack))}
+        self.plan = plan = self._planned(base)
+        self._least_pilots = {t.name: least for t in techniques if (least := t.least_pilot(plan))}
         pilots = (max(least, int(pilot or 0)) for least in self._least_pilots.values())
-        self.smallest, self.why_smallest = stack.least + sum(pilots), self.design.why_smallest
+        self.smallest, self.why_smallest = plan.least + sum(pilots), self.design.why_smallest
         self.largest = min(technique.most_kept for technique in techniques)
         self.is_divisible = self.largest == np.inf
 
-    def _stacked(self, base: Target) -> Stack:
+    def _planned(self, base: Target) -> SamplingPlan:
         target = self._transformed(base)
         for technique in self.techniques:
             technique.check_dimension(target.dim)
@@ -83,7 +87,7 @@ class MonteCarlo(Estimator):
         form: type[Points] = Draws
         if forms or self._transforms:
             form = Scores if prefers_scores else Uniforms
-        return Stack(base, target, reducer, form, prefers_scores, self.design.strata, steps)
+        return SamplingPlan(base, target, reducer, form, prefers_scores, self.design.strata, steps)
 
     def _transformed(self, target: Target, averaging: bool = True) -> Target:
         for transform in self._transforms:
@@ -109,7 +113,7 @@ class MonteCarlo(Estimator):
 
     def pilots(self, n: int) -> dict[str, int]:
         """By technique, the most that its pilot may spend out of n."""
-        spare, sizes = max(0, n - self.stack.least - sum(self._least_pilots.values())), {}
+        spare, sizes = max(0, n - self.plan.least - sum(self._least_pilots.values())), {}
         for technique in self.techniques if self._least_pilots else ():
             if least := self._least_pilots.get(technique.name):
                 wanted = pilot_size(self._pilot, n, technique.usual_pilot(n))
@@ -122,40 +126,48 @@ class MonteCarlo(Estimator):
             raise Inapplicable(f"it keeps its draws, {self.largest:,} at most.")
         if self.adaptation or not self.is_divisible:
             return 1
-        target = self.stack.target
+        target = self.plan.target
         return max(1, piece_size(target.dim) * target.evaluations // n)
 
     def start(
-        self, streams: Streams, ledger: Ledger, allowance: Allowance, adapted: Adapted | None = None
+        self,
+        streams: Streams,
+        counter: EvaluationCounter,
+        allowance: Allowance,
+        adapted: Adapted | None = None,
     ) -> SamplingRun:
         """`adapted` is what the method of that name has already returned."""
-        stack, pilots = self.stack, self.pilots(allowance.n - ledger.evaluations)
-        target, reducer = stack.target, stack.reducer
+        plan, pilots = self.plan, self.pilots(allowance.n - counter.evaluations)
+        target, reducer = plan.target, plan.reducer
         if self.adaptation:
             evaluations = pilots.pop(self.adaptation.name)
-            target, details, *_ = adapted or self.adapted(streams, ledger, evaluations)
+            target, details, *_ = adapted or self.adapted(streams, counter, evaluations)
             reducer = replace(reducer, details=details)
-        left = allowance.n - ledger.evaluations - sum(pilots.values())
-        layout = self.design.layout(stack, allowance, left)
-        run = SamplingRun(target, layout, reducer, streams, ledger, stack.least_steps)
+        left = allowance.n - counter.evaluations - sum(pilots.values())
+        layout = self.design.layout(plan, allowance, left)
+        run = SamplingRun(target, layout, reducer, streams, counter, plan.least_steps)
         for technique in self.techniques:
-            run = technique.start(run, stack, pilots.get(technique.name, 0))
+            run = technique.start(run, plan, pilots.get(technique.name, 0))
         return run
 
     def adapted(
-        self, streams: Streams, ledger: Ledger, evaluations: int, look: Look | None = None
+        self,
+        streams: Streams,
+        counter: EvaluationCounter,
+        evaluations: int,
+        look: PilotSample | None = None,
     ) -> Adapted:
         """Fit the map on a pilot. If that sees nothing, the target stays as it is."""
         assert self.adaptation is not None
-        base = self.stack.base
+        base = self.plan.base
 
         def spend(points: int) -> None:
-            ledger.evaluations += points * base.evaluations
+            counter.evaluations += points * base.evaluations
 
         points, followed = evaluations // base.evaluations, base
         if base.outputs > 1:
             some = Uniforms(streams.coordinates(uniform, base.dim, min(points // 8, _LOOK)))
-            followed, look = guide(base, ledger.evaluate(base, some)), None
+            followed, look = guide(base, counter.evaluate(base, some)), None
             points -= some.u.shape[1]
         pilot = Pilot(streams, points, spend, look)
         fitted = self.adaptation.fit(followed, pilot)

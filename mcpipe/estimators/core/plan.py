@@ -1,4 +1,4 @@
-"""A stack: what the techniques of a recipe have made of its integrand, ready to be sampled."""
+"""A plan: what the techniques of a recipe have made of its integrand, ready to be sampled."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from mcpipe.integrands.measures.points import Points
 
 
 @dataclass(frozen=True)
-class Stack:
+class SamplingPlan:
     """`target` is `base` under the transforms. An adapted map goes between the two.
 
     `form` is the cheapest kind of independent point that serves the target, and `prefers_scores`

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from mcpipe.core.identity import Canonical
 from mcpipe.estimators.core.adaptation import Adaptation
-from mcpipe.estimators.core.estimator import Recipe, Vetting
+from mcpipe.estimators.core.estimator import Recipe, SoundnessCheck
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.target import FunctionTarget, SimulatorTarget, Target
 from mcpipe.estimators.core.technique import Technique
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.blends import Proposal, measure_of
+from mcpipe.integrands.measures.proposals import Proposal, measure_of
 
 #: The first tags to be released keep this order. Later ones follow, in that of the alphabet.
 _FIRST_TAGS = (
@@ -22,10 +22,10 @@ _FIRST_TAGS = (
 
 @dataclass(frozen=True)
 class SamplingRecipe(Recipe):
-    """`integrand` is what is sampled: the `declared` one, or a kind of `stand_in` for it."""
+    """`integrand` is what is sampled: the `declared` one, or a kind of `equivalent_form` for it."""
 
     declared: Integrand
-    stand_in: str | None
+    equivalent_form: str | None
     proposal: Proposal
     techniques: tuple[Technique, ...]
     pilot: float | None
@@ -33,7 +33,7 @@ class SamplingRecipe(Recipe):
     def canonical(self) -> Canonical:
         parts = {
             "integrand": self.integrand,
-            "declared": self.declared if self.stand_in else None,
+            "declared": self.declared if self.equivalent_form else None,
             "proposal": self.proposal or None,
             "pilot": self.pilot,
         }
@@ -49,8 +49,8 @@ class SamplingRecipe(Recipe):
             return SimulatorTarget(self.integrand)
         return FunctionTarget(self.integrand, measure_of(self.integrand.variables, self.proposal))
 
-    def estimator(self, is_sound: Vetting | None = None) -> MonteCarlo:
-        return MonteCarlo(self.source, self.techniques, self.pilot, bool(self.stand_in))
+    def estimator(self, is_sound: SoundnessCheck | None = None) -> MonteCarlo:
+        return MonteCarlo(self.source, self.techniques, self.pilot, bool(self.equivalent_form))
 
     @property
     def adapts(self) -> bool:
@@ -58,14 +58,16 @@ class SamplingRecipe(Recipe):
 
     @property
     def is_unbiased(self) -> bool:
-        return not self.stand_in and all(technique.is_unbiased for technique in self.techniques)
+        return not self.equivalent_form and all(
+            technique.is_unbiased for technique in self.techniques
+        )
 
     @property
     def control_names(self) -> tuple[str, ...]:
         return tuple(name for technique in self.techniques for name in technique.control_names)
 
-    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
-        if self.stand_in:
-            yield self.stand_in, self.integrand
+    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
+        if self.equivalent_form:
+            yield self.equivalent_form, self.integrand
         for technique in self.techniques:
-            yield from technique.stand_ins()
+            yield from technique.equivalent_forms()

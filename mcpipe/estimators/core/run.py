@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.layout import Groups, Layout
 from mcpipe.estimators.core.segments import WHOLE, Segment
 from mcpipe.estimators.core.streams import Streams
@@ -28,7 +28,7 @@ class SamplingRun:
     layout: Layout
     reducer: Reducer
     streams: Streams
-    ledger: Ledger
+    counter: EvaluationCounter
     least_steps: int
     folds: Folds = (None,)
     resampling: Callable[[Estimates, "SamplingRun"], Estimates] | None = None
@@ -80,7 +80,7 @@ class SamplingRun:
         self, fold: int, steps: int, chunk: int, kept: list[tuple[int, Groups]]
     ) -> Moments | None:
         """Sample one chunk of a fold's `steps`, adding its groups to `kept` if those are needed."""
-        evaluate = partial(self.ledger.evaluate, self.target)
+        evaluate = partial(self.counter.evaluate, self.target)
         columns, counts = self.layout.groups(evaluate, self.streams, steps, chunk)
         if not len(columns[0]):
             return None

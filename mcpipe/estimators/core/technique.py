@@ -10,9 +10,9 @@ from math import inf
 from typing import Any, ClassVar, NamedTuple, Self
 
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.candidates import Signs
+from mcpipe.estimators.core.candidates import Features
 from mcpipe.estimators.core.estimator import Parts
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import Schema, Settings
 from mcpipe.estimators.core.target import Target
@@ -20,8 +20,8 @@ from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.blends import Proposal
 from mcpipe.integrands.measures.points import Cube
+from mcpipe.integrands.measures.proposals import Proposal
 
 #: Each setting of an estimator, with its values.
 Axes = dict[str, list[Any]]
@@ -31,7 +31,7 @@ Axes = dict[str, list[Any]]
 class Request:
     """An estimator's settings on their way to a recipe. Techniques read it in turn.
 
-    One may change the `integrand` that is sampled, saying what kind of `stand_in` that is, or
+    One may change the `integrand` that is sampled, saying which `equivalent_form` that is, or
     give it a `proposal`. Those after it see the change.
     """
 
@@ -39,7 +39,7 @@ class Request:
     hints: Hints
     parts: Parts
     integrand: Integrand
-    stand_in: str | None = None
+    equivalent_form: str | None = None
     proposal: Proposal = field(default_factory=dict)
     techniques: list["Technique"] = field(default_factory=list)
 
@@ -48,7 +48,7 @@ class Request:
 
 
 #: Says from the first look whether a candidate has a prospect.
-Prospect = Callable[[Signs], bool]
+Prospect = Callable[[Features], bool]
 
 
 class Candidate(NamedTuple):
@@ -149,7 +149,7 @@ class Technique:
     def control_names(self) -> tuple[str, ...]:
         return ()
 
-    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
         yield from ()
 
     # Sampling.
@@ -173,13 +173,13 @@ class Technique:
     def has_pilot(self) -> bool:
         return False
 
-    def least_pilot(self, stack: Stack) -> int:
+    def least_pilot(self, plan: SamplingPlan) -> int:
         return 0
 
     def usual_pilot(self, n: int) -> float:
         return n ** (2 / 3)
 
-    def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
+    def start(self, run: SamplingRun, plan: SamplingPlan, pilot: int) -> SamplingRun:
         """Get a run ready, spending at most `pilot` evaluations."""
         return run
 
@@ -194,6 +194,6 @@ class Technique:
         """Enter the race where it has a prospect. Each entry costs pilot draws and time."""
         return [Candidate.on_sobol(cls.name, cls.switch())] if cls.is_method else []
 
-    def nanoseconds(self, stack: Stack) -> float:
+    def nanoseconds(self, plan: SamplingPlan) -> float:
         """Guess what it adds to the time of an evaluation."""
         return 0.0

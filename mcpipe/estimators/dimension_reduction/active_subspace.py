@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.adaptation import Climbing, Pilot
-from mcpipe.estimators.core.candidates import Look, Signs
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
+from mcpipe.estimators.core.candidates import Features, PilotSample
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.dimension_reduction.gradients import gradients, path_covariance, trend
@@ -24,7 +24,7 @@ _MORE_CONCENTRATED = 1.6
 _DOMINANT, _WIDER = 0.95, 1.4
 
 
-class Subspace(Climbing):
+class Subspace(EventAdaptation):
     """Draw the scores along the eigenvectors of E[∇g ∇g'], the largest first (Constantine, 2015).
 
     The scores' law is unchanged, so independent points gain nothing from the turn. Evenly spread
@@ -65,7 +65,7 @@ class Subspace(Climbing):
             return _Turned(target, axes)
         return self._mapped(target, axes, look, pilot)
 
-    def _gradients(self, target: Target, look: Look, pilot: Pilot) -> list[Array]:
+    def _gradients(self, target: Target, look: PilotSample, pilot: Pilot) -> list[Array]:
         """Take as many as the pilot can afford, first at the points where g is not 0."""
         room = pilot.points - (0 if pilot.look else len(look.values)) - 2 * _SWAPS
         count = min(room // (target.dim + 1), _MOST_GRADIENTS)
@@ -74,7 +74,7 @@ class Subspace(Climbing):
         chosen = np.argsort(look.values == 0, kind="stable")[:count]
         return gradients(target, self.event, look.points.z[:, chosen], pilot)
 
-    def _mapped(self, target: Target, axes: Array, look: Look, pilot: Pilot) -> Target:
+    def _mapped(self, target: Target, axes: Array, look: PilotSample, pilot: Pilot) -> Target:
         """Widen the first axis, and move it towards the mass. A jump gains nothing from that."""
         if self._jumps(target) or not look.values.any():
             return _Turned(target, axes) if len(axes) > 1 else target
@@ -90,8 +90,8 @@ class Subspace(Climbing):
         formula = target.sources[0].integrand.formula
         return bool(self.event or (formula and formula.has_jumps))
 
-    def least_pilot(self, stack: Stack) -> int:
-        return max(super().least_pilot(stack), 4 * (stack.base.dim + 8) * stack.base.evaluations)
+    def least_pilot(self, plan: SamplingPlan) -> int:
+        return max(super().least_pilot(plan), 4 * (plan.base.dim + 8) * plan.base.evaluations)
 
     def usual_pilot(self, n: int) -> float:
         return n / 8
@@ -107,12 +107,12 @@ class Subspace(Climbing):
         ]
 
 
-def _has_jumps(signs: Signs) -> bool:
-    return signs.has_jumps
+def _has_jumps(features: Features) -> bool:
+    return features.has_jumps
 
 
-def _has_no_jumps(signs: Signs) -> bool:
-    return not signs.has_jumps
+def _has_no_jumps(features: Features) -> bool:
+    return not features.has_jumps
 
 
 def _is_oblique(found: list[Array]) -> bool:
@@ -127,7 +127,7 @@ def _is_oblique(found: list[Array]) -> bool:
     return bool(whole > _MORE_CONCENTRATED * diagonal)
 
 
-def _interaction(target: Target, look: Look, pilot: Pilot) -> float:
+def _interaction(target: Target, look: PilotSample, pilot: Pilot) -> float:
     """Guess the share of the variance that is no sum of one term per variable.
 
     Turning would spoil such a sum. It does not change when two points swap some coordinates.

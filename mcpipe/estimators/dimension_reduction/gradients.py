@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.adaptation import Pilot
-from mcpipe.estimators.core.candidates import Look
+from mcpipe.estimators.core.candidates import PilotSample
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import Target
 from mcpipe.integrands.faults import nan_at_faults
@@ -55,7 +55,7 @@ def _normalised(rows: Array) -> Array:
     return rows / np.linalg.norm(rows)
 
 
-def trend(look: Look) -> list[Array]:
+def trend(look: PilotSample) -> list[Array]:
     """For a function that is flat but for its jumps, give the slope of a regression instead.
 
     That is noisy, so only the parts that stand out are kept, in a basis that suits a path.

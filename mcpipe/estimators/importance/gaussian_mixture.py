@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from mcpipe.estimators.core.adaptation import Climbing, Pilot
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.importance.amis import Search, defended
@@ -14,7 +14,7 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Scores
 
 
-class Mixture(Climbing):
+class Mixture(EventAdaptation):
     """Draw the normal scores from a mixture that is fitted to |g| (Cappé et al., 2008).
 
     Components are split, and new ones added, wherever the pilot finds mass that the rest cover
@@ -40,8 +40,8 @@ class Mixture(Climbing):
             pilot.mass = Mass.of(search.z, log_sizes, search.log_coverage)
         return MixtureMap(target, defended(search.fit)) if search.fit else None
 
-    def nanoseconds(self, stack: Stack) -> float:
-        return 60 + super().nanoseconds(stack)
+    def nanoseconds(self, plan: SamplingPlan) -> float:
+        return 60 + super().nanoseconds(plan)
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:

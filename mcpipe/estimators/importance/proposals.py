@@ -3,13 +3,13 @@
 from typing import Any, Self
 
 from mcpipe.errors import Inapplicable, InputError, suggestion
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.settings import Settings, axis
 from mcpipe.estimators.core.technique import Axes, Candidate, Request, Technique
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.blends import Blend, Proposal
+from mcpipe.integrands.measures.proposals import MixtureProposal, Proposal
 
 
 class Importance(Technique):
@@ -61,24 +61,26 @@ class Importance(Technique):
             for name in hints.proposals
         ]
 
-    def nanoseconds(self, stack: Stack) -> float:
-        measure = stack.base.sources[0].measure
+    def nanoseconds(self, plan: SamplingPlan) -> float:
+        measure = plan.base.sources[0].measure
         return 6 * sum(v.width for v in measure.variables if v.name in measure.proposal)
 
 
 def _for_what_remains(name: str, request: Request) -> Proposal:
-    """Keep the part of an offered proposal whose variables a stand-in still has."""
+    """Keep the part of an offered proposal whose variables an equivalent form still has."""
 
     def kinds(integrand: Integrand) -> set[tuple[str, int | None, bool]]:
         return {(v.name, v.length, v.distribution.discrete) for v in integrand.variables}
 
     remaining = {kind[0] for kind in kinds(request.integrand) & kinds(request.hints.integrand)}
     offered = request.hints.proposals[name]
-    parts = offered.parts if isinstance(offered, Blend) else (offered,)
+    parts = offered.parts if isinstance(offered, MixtureProposal) else (offered,)
     kept = tuple(
         {key: law for key, law in part.items() if {key, *law.parents} <= remaining}
         for part in parts
     )
     if not any(kept):
         raise Inapplicable(f'the proposal "{name}" is for none of the variables that remain.')
-    return Blend(kept, offered.weights) if isinstance(offered, Blend) else kept[0]
+    return (
+        MixtureProposal(kept, offered.weights) if isinstance(offered, MixtureProposal) else kept[0]
+    )

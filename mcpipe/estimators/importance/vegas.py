@@ -6,8 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.adaptation import Climbing, Pilot
-from mcpipe.estimators.core.candidates import Look, Signs
+from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
+from mcpipe.estimators.core.candidates import Features, PilotSample
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.importance import tempering
@@ -32,7 +32,7 @@ _DEFENCE, _DEFENCE_OF_GOOD_FIT = 1 / 8, 1 / 64
 _VARIANCE_LEFT = 0.05
 
 
-class Vegas(Climbing):
+class Vegas(EventAdaptation):
     """Bend each axis so that equal bins hold equal shares of |g| (Lepage, 1978).
 
     It helps when the integrand has a peak or is near a product of one factor per axis. It cannot
@@ -76,7 +76,7 @@ class Vegas(Climbing):
         return [Candidate.on_sobol("vegas", cls.switch(), 20, _suits)] if suits else []
 
 
-def _covers(grid: "_Grid", look: Look | None) -> bool:
+def _covers(grid: "_Grid", look: PilotSample | None) -> bool:
     """Whether plain draws found no value that would get a large weight under the grid."""
     if look is None or not look.values.any():
         return True
@@ -88,15 +88,15 @@ def _covers(grid: "_Grid", look: Look | None) -> bool:
     return bool(weighted[sizes > 1e-4].max() < _LARGEST_WEIGHT * typical)
 
 
-def _good_share(look: Look | None) -> float:
+def _good_share(look: PilotSample | None) -> float:
     """The share of effective draws that shows a good fit. On a mild hill, even no map gives 1/4."""
     if look is None or look.is_peaked:
         return 1 / 4
     return 1 / (1 + _VARIANCE_LEFT * (look.concentration - 1))
 
 
-def _suits(signs: Signs) -> bool:
-    return signs.look.is_peaked or signs.is_hill
+def _suits(features: Features) -> bool:
+    return features.look.is_peaked or features.is_hill
 
 
 @dataclass(frozen=True)

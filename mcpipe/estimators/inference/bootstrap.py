@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.layout import Groups
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import axis
 from mcpipe.estimators.core.streams import piece_sizes, uniform
@@ -39,7 +39,7 @@ class Bootstrap(Technique):
     def is_requested(cls, request: Request) -> bool:
         return request.settings.get("error") == "bootstrap"
 
-    def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
+    def start(self, run: SamplingRun, plan: SamplingPlan, pilot: int) -> SamplingRun:
         return replace(run, resampling=_with_resampled_error)
 
 

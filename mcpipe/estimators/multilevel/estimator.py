@@ -19,9 +19,9 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable, InputError
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Design
-from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, Vetting
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, SoundnessCheck
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import PILOT, Settings, axis, pilot_size
@@ -62,7 +62,7 @@ class Multilevel(Scheme):
         revisions = {self.name: self.revision, self.design.name: self.design.revision}
         return Canonical("Multilevel", parts, revisions)
 
-    def estimator(self, is_sound: Vetting) -> Estimator:
+    def estimator(self, is_sound: SoundnessCheck) -> Estimator:
         return MultilevelSum(self)
 
 
@@ -75,7 +75,9 @@ class MultilevelSum(Estimator):
             if "coarse" not in (getattr(level.f, "outputs", None) or ["coarse"]):
                 raise InputError('given coarser, the simulator must return "value" and "coarse".')
         self.terms = [
-            MonteCarlo(correction(fine, coarse), [recipe.design], None, samples_stand_in=False)
+            MonteCarlo(
+                correction(fine, coarse), [recipe.design], None, samples_equivalent_form=False
+            )
             for fine, coarse in zip(levels, [None, *levels], strict=False)
         ]
         self.values = np.array([level.value for level in recipe.levels], dtype=float)
@@ -83,29 +85,34 @@ class MultilevelSum(Estimator):
         self._least = ceil(_LEAST_DRAWS * self.costs.sum())
         self.smallest = 2 * self._least + 2 + int(self._pilot or 0)
 
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> "MultilevelRun":
+    def start(
+        self, streams: Streams, counter: EvaluationCounter, allowance: Allowance
+    ) -> "MultilevelRun":
         n = allowance.n
         pilot = min(pilot_size(self._pilot, n, min(n / 10, 4 * n**0.5)), n // 2)
-        trial = self._run(streams, ledger, Allowance(max(pilot, self._least)), np.sqrt(self.costs))
+        trial = self._run(streams, counter, Allowance(max(pilot, self._least)), np.sqrt(self.costs))
         found = trial.extended(max(pilot, self._least)).result()
         assert found is not None
         variances = _cautious(np.nan_to_num(found.details["level_variances"][0]), self.values)
-        left = replace(allowance, n=n - ledger.evaluations)
-        return self._run(streams, ledger, left, np.sqrt(variances * self.costs))
+        left = replace(allowance, n=n - counter.evaluations)
+        return self._run(streams, counter, left, np.sqrt(variances * self.costs))
 
     def _run(
-        self, streams: Streams, ledger: Ledger, allowance: Allowance, wanted: Array
+        self, streams: Streams, counter: EvaluationCounter, allowance: Allowance, wanted: Array
     ) -> "MultilevelRun":
         """Give every term its fewest draws, and share the rest of the cost as is `wanted`."""
         spare = max(allowance.n - _LEAST_DRAWS * self.costs.sum(), 0)
         draws = _LEAST_DRAWS + spare * wanted / wanted.sum() / self.costs
         # A tolerance judges the error by the first term's values, which hold most of the variance.
-        ledgers = [Ledger(spread=ledger.spread), *(Ledger() for _ in self.terms[1:])]
+        counters = [
+            EvaluationCounter(kurtosis=counter.kurtosis),
+            *(EvaluationCounter() for _ in self.terms[1:]),
+        ]
         runs = tuple(
             term.start(streams, own, replace(allowance, n=int(count)))
-            for term, own, count in zip(self.terms, ledgers, draws, strict=True)
+            for term, own, count in zip(self.terms, counters, draws, strict=True)
         )
-        return MultilevelRun(self, runs, draws / (draws @ self.costs), ledger, np.zeros(len(runs)))
+        return MultilevelRun(self, runs, draws / (draws @ self.costs), counter, np.zeros(len(runs)))
 
 
 def _cautious(variances: Array, values: Array) -> Array:
@@ -125,7 +132,7 @@ class MultilevelRun:
     method: MultilevelSum
     runs: tuple[SamplingRun, ...]
     rates: Array
-    ledger: Ledger
+    counter: EvaluationCounter
     draws: Array
 
     @property
@@ -140,7 +147,7 @@ class MultilevelRun:
         steps = np.array([run.step for run in self.runs])
         counts = (evaluations * self.rates + 1e-9) // steps * steps
         runs = tuple(run.extended(int(count)) for run, count in zip(self.runs, counts, strict=True))
-        self.ledger.evaluations += ceil(counts @ self.method.costs - 1e-9)
+        self.counter.evaluations += ceil(counts @ self.method.costs - 1e-9)
         return replace(self, runs=runs, draws=self.draws + counts)
 
     def refined(self) -> None:

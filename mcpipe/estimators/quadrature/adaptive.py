@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
@@ -27,7 +27,7 @@ class GaussKronrod(Rule):
         # SciPy evaluates a region's 15 Kronrod nodes twice, and its 7 Gauss nodes once.
         return 2 * 15**self.integrand.dim + 7**self.integrand.dim
 
-    def apply(self, n: int, ledger: Ledger) -> tuple[Array, Array]:
+    def apply(self, n: int, counter: EvaluationCounter) -> tuple[Array, Array]:
         from scipy.integrate import cubature
 
         target, corner = FunctionTarget.of(self.integrand), np.zeros(self.integrand.dim)
@@ -38,7 +38,7 @@ class GaussKronrod(Rule):
 
         def values_at(u: Array) -> Array:
             values, poles = past_singularities(outputs, target.outputs, u.T, inside)
-            ledger.evaluations += len(u)
+            counter.evaluations += len(u)
             np.maximum(hidden, _POLE_MASS * poles.max(axis=1), out=hidden)
             return values.T
 

@@ -9,8 +9,8 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.counter import Ledger
-from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, Vetting
+from mcpipe.estimators.core.counter import EvaluationCounter
+from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, SoundnessCheck
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.inference.means import Estimates
@@ -29,7 +29,7 @@ class Rule(NamedRecipe):
         """Give the fewest evaluations that it can work with."""
 
     @abstractmethod
-    def apply(self, n: int, ledger: Ledger) -> tuple[Array, Array]:
+    def apply(self, n: int, counter: EvaluationCounter) -> tuple[Array, Array]:
         """Give each output's integral, and an estimate of its error or else NaN."""
 
     def error_by_comparison(self, n: int, quantity: int) -> float | None:
@@ -47,7 +47,7 @@ class Rule(NamedRecipe):
         parts = {"integrand": self.integrand, "method": self.name, **self.canonical_parts()}
         return Canonical("Rule", parts, {self.name: self.revision})
 
-    def estimator(self, is_sound: Vetting) -> Estimator:
+    def estimator(self, is_sound: SoundnessCheck) -> Estimator:
         if self.integrand.dim > _MOST_DIMENSIONS:
             raise Inapplicable(f"a tensor product has {_MOST_DIMENSIONS} dimensions at most.")
         return _Quadrature(self)
@@ -60,8 +60,10 @@ class _Quadrature(Estimator):
     def __init__(self, rule: Rule) -> None:
         self.rule, self.smallest = rule, rule.smallest()
 
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> "_RuleRun":
-        return _RuleRun(self.rule, ledger)
+    def start(
+        self, streams: Streams, counter: EvaluationCounter, allowance: Allowance
+    ) -> "_RuleRun":
+        return _RuleRun(self.rule, counter)
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,12 @@ class _RuleRun:
     """A rule is applied once, to all the evaluations that it is given."""
 
     rule: Rule
-    ledger: Ledger
+    counter: EvaluationCounter
     estimates: Estimates | None = None
     step = least = 1
 
     def extended(self, evaluations: int) -> "_RuleRun":
-        values, errors = self.rule.apply(evaluations, self.ledger)
+        values, errors = self.rule.apply(evaluations, self.counter)
         found = of_one_replicate(self.rule.integrand.quantities, values, errors, np.nan)
         each = (
             replace(

@@ -6,10 +6,10 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
+from mcpipe.integrands.measures.dependent_intervals import DependentInterval, Span
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.domains import Interval, Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
-from mcpipe.integrands.measures.spans import DependentInterval, Span
 
 
 def standard(variable: Variable) -> Variable:

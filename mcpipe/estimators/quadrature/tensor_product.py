@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.streams import piece_starts
 from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.quadrature.rules import Rule
@@ -45,8 +45,8 @@ class TensorProduct(Rule):
             raise Inapplicable("a tensor product needs independent variables.")
         return self.fewest_nodes() ** self.integrand.dim
 
-    def apply(self, n: int, ledger: Ledger) -> tuple[Array, Array]:
-        sums = self._sum(self._axes(self._per_axis(n)), ledger)
+    def apply(self, n: int, counter: EvaluationCounter) -> tuple[Array, Array]:
+        sums = self._sum(self._axes(self._per_axis(n)), counter)
         return sums, sums * np.nan
 
     def error_by_comparison(self, n: int, quantity: int) -> float | None:
@@ -61,7 +61,7 @@ class TensorProduct(Rule):
         finer = next((m for m in affordable if max(free._counts(m)) > nodes), None)
         coarser = [m for m in (nodes * 4 // 9, nodes * 2 // 3) if m >= free.fewest_nodes()]
         rules = [*map(free._axes, coarser), own, *([free._axes(finer)] if finer else [])]
-        sums = (self._sum(axes, Ledger()) for axes in rules)
+        sums = (self._sum(axes, EvaluationCounter()) for axes in rules)
         found = (of_one_replicate(self.integrand.quantities, s, 0 * s, np.nan) for s in sums)
         gaps = np.abs(np.diff([each.each[quantity].estimate.item() for each in found]))
         if not len(gaps):
@@ -96,7 +96,7 @@ class TensorProduct(Rule):
             axes += [(x[weights != 0], weights[weights != 0])] * variable.width
         return axes
 
-    def _sum(self, axes: list[tuple[Array, Array]], ledger: Ledger) -> Array:
+    def _sum(self, axes: list[tuple[Array, Array]], counter: EvaluationCounter) -> Array:
         integrand, shape = self.integrand, [len(x) for x, _ in axes]
         measure, total = integrand.measure, np.zeros(len(integrand.outputs))
         if not measure.volume:
@@ -121,5 +121,5 @@ class TensorProduct(Rule):
             # A density that is infinite at a node has a pole there, as an integrand may have.
             weight = np.nan_to_num(weights.prod(axis=0), posinf=0, neginf=0)
             total += (past_singularities(evaluate, len(total), x, inside)[0] * weight).sum(axis=1)
-        ledger.evaluations += starts.stop
+        counter.evaluations += starts.stop
         return total * measure.volume

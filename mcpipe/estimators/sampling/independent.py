@@ -6,7 +6,7 @@ from typing import Any
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.streams import (
     Draws,
     Streams,
@@ -45,10 +45,10 @@ class Independent(Design):
     def canonical_parts(self) -> dict[str, Any]:
         return {}
 
-    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Layout:
-        sources = stack.target.sources if stack.form is Draws else ()
+    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> Layout:
+        sources = plan.target.sources if plan.form is Draws else ()
         requests = sources[0].measure.requests if sources else 1
-        return IndependentPoints(stack.target.dim, stack.form, requests)
+        return IndependentPoints(plan.target.dim, plan.form, requests)
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:

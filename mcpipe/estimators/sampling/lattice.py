@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.candidates import Signs
+from mcpipe.estimators.core.candidates import Features
 from mcpipe.estimators.core.streams import Streams, piece_size, piece_starts
 from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.sampling.bits import BITS, as_points, words
@@ -60,8 +60,8 @@ class Lattice(PointSet):
         return [Candidate("lattice", cls.switch(), 1, _is_regular)]
 
 
-def _is_regular(signs: Signs) -> bool:
-    return signs.is_regular
+def _is_regular(features: Features) -> bool:
+    return features.is_regular
 
 
 @lru_cache(maxsize=16)

@@ -11,7 +11,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.settings import axis
 from mcpipe.estimators.core.streams import Streams, piece_length, piece_size, piece_starts
 from mcpipe.estimators.core.technique import Request
@@ -70,14 +70,14 @@ class PointSet(Design):
     def least_steps(self, steps: int, fitted: int) -> int:
         return max(steps, self.scrambles or 0)
 
-    def layout(self, stack: Stack, allowance: Allowance, left: int) -> "RandomisedSets":
-        dim, points = stack.target.dim, left // stack.target.evaluations
-        size = self.size_within(max(1, points // self._sets(stack, allowance)), dim)
-        return RandomisedSets(self, dim, size, stack.prefers_scores)
+    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> "RandomisedSets":
+        dim, points = plan.target.dim, left // plan.target.evaluations
+        size = self.size_within(max(1, points // self._sets(plan, allowance)), dim)
+        return RandomisedSets(self, dim, size, plan.prefers_scores)
 
-    def _sets(self, stack: Stack, allowance: Allowance) -> int:
-        usual = self.usual_sets + 2 * stack.reducer.fitted
-        return max(self.scrambles or allowance.parts or usual, stack.least_steps)
+    def _sets(self, plan: SamplingPlan, allowance: Allowance) -> int:
+        usual = self.usual_sets + 2 * plan.reducer.fitted
+        return max(self.scrambles or allowance.parts or usual, plan.least_steps)
 
     def rate(self, dim: int) -> float:
         return 2.0 if dim <= 2 else 1.4
@@ -132,5 +132,5 @@ class RandomisedSets(Layout):
             return None
         return replace(self, size=self.design.size_within(points // sets, self.dim)), sets
 
-    def for_pilot(self, stack: Stack, evaluations: int) -> Layout:
-        return self.design.layout(stack, Allowance(evaluations), evaluations)
+    def for_pilot(self, plan: SamplingPlan, evaluations: int) -> Layout:
+        return self.design.layout(plan, Allowance(evaluations), evaluations)

@@ -11,10 +11,10 @@ from numpy.random import Generator
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import unless
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.candidates import Signs
+from mcpipe.estimators.core.candidates import Features
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.layout import Layout
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.settings import axis
 from mcpipe.estimators.core.streams import Streams, piece_size
 from mcpipe.estimators.core.technique import Candidate, Request
@@ -74,15 +74,15 @@ class Sobol(PointSet):
     def size_within(self, points: int, dim: int) -> int:
         return min(1 << (points.bit_length() - 1), _LARGEST_SET)
 
-    def layout(self, stack: Stack, allowance: Allowance, left: int) -> RandomisedSets:
-        size, price = super().layout(stack, allowance, left).size, stack.target.evaluations
-        if not self.scrambles and not stack.reducer.fitted:
+    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> RandomisedSets:
+        size, price = super().layout(plan, allowance, left).size, plan.target.evaluations
+        if not self.scrambles and not plan.reducer.fitted:
             # Halving the sets costs up to 4 times the variance, so a pilot takes sets away first.
-            whole = super().layout(stack, allowance, allowance.n).size
+            whole = super().layout(plan, allowance, allowance.n).size
             size = (
-                whole if left // price >= max(self._sets(stack, allowance) - 2, 2) * whole else size
+                whole if left // price >= max(self._sets(plan, allowance) - 2, 2) * whole else size
             )
-        return _Nets(self, stack.target.dim, size, stack.prefers_scores)
+        return _Nets(self, plan.target.dim, size, plan.prefers_scores)
 
     def requests(self, dim: int, size: int) -> int:
         return 1 + max(1, size // self.size_within(piece_size(dim), dim))
@@ -114,8 +114,8 @@ class Sobol(PointSet):
         return super().rate(dim) + (self.order == 2 and dim <= 2)
 
 
-def _is_irregular(signs: Signs) -> bool:
-    return not signs.is_regular
+def _is_irregular(features: Features) -> bool:
+    return not features.is_regular
 
 
 def has_net(integrand: Integrand) -> bool:

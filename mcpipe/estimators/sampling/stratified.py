@@ -11,7 +11,7 @@ from mcpipe.core.identity import tagged
 from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.core.technique import Candidate, Request
@@ -19,8 +19,8 @@ from mcpipe.estimators.inference.means import Means
 from mcpipe.estimators.sampling.strata import Boxes
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
-from mcpipe.integrands.measures.blends import measure_of
 from mcpipe.integrands.measures.measure import Factor, Measure
+from mcpipe.integrands.measures.proposals import measure_of
 
 _MOST_STRATA = 1_000_000
 
@@ -109,17 +109,17 @@ class Stratified(Design):
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_boxes"}
 
-    def layout(self, stack: Stack, allowance: Allowance, left: int) -> Boxes:
-        return replace(self._boxes, dim=stack.target.dim)
+    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> Boxes:
+        return replace(self._boxes, dim=plan.target.dim)
 
     @property
     def has_pilot(self) -> bool:
         return self.neyman
 
-    def least_pilot(self, stack: Stack) -> int:
-        return 2 * stack.least if self.neyman else 0
+    def least_pilot(self, plan: SamplingPlan) -> int:
+        return 2 * plan.least if self.neyman else 0
 
-    def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
+    def start(self, run: SamplingRun, plan: SamplingPlan, pilot: int) -> SamplingRun:
         if not self.neyman:
             return run
         even = replace(cast(Boxes, run.layout), shares=None)

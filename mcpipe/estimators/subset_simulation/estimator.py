@@ -21,8 +21,8 @@ from numpy.random import Generator
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable, SamplingError
-from mcpipe.estimators.core.counter import Ledger
-from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, Vetting
+from mcpipe.estimators.core.counter import EvaluationCounter
+from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, SoundnessCheck
 from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
@@ -60,7 +60,7 @@ class Subset(Scheme):
         parts = {"integrand": self.integrand, "event": self.event}
         return Canonical("Subset", parts, {self.name: self.revision})
 
-    def estimator(self, is_sound: Vetting) -> Estimator:
+    def estimator(self, is_sound: SoundnessCheck) -> Estimator:
         return SubsetSimulation(Heights(FunctionTarget.of(self.integrand), self.event))
 
 
@@ -72,27 +72,29 @@ class SubsetSimulation(Estimator):
     def __init__(self, heights: Heights) -> None:
         self.heights, self.target = heights, heights.target
 
-    def start(self, streams: Streams, ledger: Ledger, allowance: Allowance) -> "SubsetRun":
+    def start(
+        self, streams: Streams, counter: EvaluationCounter, allowance: Allowance
+    ) -> "SubsetRun":
         n = allowance.n
-        stages, details = self._ladder(next(streams.generators()), ledger, n)
+        stages, details = self._ladder(next(streams.generators()), counter, n)
         runs = max(_RUNS, allowance.parts or 0)
-        chains = (n - ledger.evaluations) // runs // _cost_of_chain(stages)
+        chains = (n - counter.evaluations) // runs // _cost_of_chain(stages)
         chains = max(1, min(chains, _MOST_SCORES // MOVES // self.target.dim))
-        return SubsetRun(self, streams, ledger, stages, chains, details)
+        return SubsetRun(self, streams, counter, stages, chains, details)
 
     def _ladder(
-        self, rng: Generator, ledger: Ledger, n: int
+        self, rng: Generator, counter: EvaluationCounter, n: int
     ) -> tuple[list[Stage], dict[str, Array]]:
         """Climb once, putting each level where a fifth of the draws pass it."""
         dim = self.target.dim
         size = MOVES * max(10, min(n // 400 + 5, _MOST_SCORES // MOVES // dim, int(n**0.5)))
         draws = Population.at(rng.standard_normal((dim, 1, size)), self.heights)
-        self._require_zero_outside(Population(draws.z[..., :16], draws.heights[:, :16]), ledger)
-        ledger.evaluations += size
+        self._require_zero_outside(Population(draws.z[..., :16], draws.heights[:, :16]), counter)
+        counter.evaluations += size
         stages: list[Stage] = []
         scale = 0.6
         while (level := _next_level(draws.heights[0], stages)) < 0:
-            if ledger.evaluations + size > n / 3:
+            if counter.evaluations + size > n / 3:
                 return stages, {"pilot_shortfall": np.array([shortfall(draws.heights)])}
             states, spreads = [draws.picked(level, rng)], _spreads(draws, level)
             for _ in range(MOVES):
@@ -100,13 +102,13 @@ class SubsetSimulation(Estimator):
                 moved, accepted = stage.moved(states[-1], self.heights, rng)
                 states.append(moved)
                 scale = min(scale * np.exp(accepted - _ACCEPTANCE), 3.0)
-            ledger.evaluations += size
+            counter.evaluations += size
             draws = joined(states[1:])
             stages.append(stage)
         return stages, {}
 
-    def _require_zero_outside(self, draws: Population, ledger: Ledger) -> None:
-        ledger.evaluations += draws.heights.size
+    def _require_zero_outside(self, draws: Population, counter: EvaluationCounter) -> None:
+        counter.evaluations += draws.heights.size
         if self.target(Scores(draws.z[:, 0])).value[draws.heights[0] < 0].any():
             raise SamplingError("subset needs an integrand that is 0 where the score falls short.")
 
@@ -154,7 +156,7 @@ class SubsetRun:
 
     method: SubsetSimulation
     streams: Streams
-    ledger: Ledger
+    counter: EvaluationCounter
     stages: list[Stage]
     chains: int
     details: dict[str, Array]
@@ -174,9 +176,9 @@ class SubsetRun:
         for done in range(0, runs, at_once):
             rng, count = next(self.streams.generators()), min(at_once, runs - done)
             found += list(new := self.method.estimates(self.stages, count, self.chains, rng))
-            self.ledger.evaluations += count * self.step
-            if self.ledger.spread:
-                self.ledger.spread.add(new)
+            self.counter.evaluations += count * self.step
+            if self.counter.kurtosis:
+                self.counter.kurtosis.add(new)
         return replace(self, found=tuple(found))
 
     def refined(self) -> None:

@@ -74,13 +74,13 @@ class Combination(Technique):
     def canonical_parts(self) -> dict[str, Any]:
         return {"members": self.members, "weights": self.weights or None}
 
-    def stand_ins(self) -> Iterator[tuple[str, Integrand]]:
+    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
         for member in self.members:
-            yield from member.stand_ins()
+            yield from member.equivalent_forms()
 
     def on_base(self, target: Target) -> Target:
-        stacks = (member.estimator().stack for member in self.members)
-        return _Combined(tuple(corrected(s.target, s.reducer) for s in stacks), self.weights)
+        plans = (member.estimator().plan for member in self.members)
+        return _Combined(tuple(corrected(s.target, s.reducer) for s in plans), self.weights)
 
     def facts(self) -> dict[str, Any]:
         if self.weights:

@@ -23,7 +23,7 @@ class Conditioning(Technique):
     def read(cls, request: Request) -> Self:
         if request.hints.conditional is None:
             raise Inapplicable("the integrand has no conditional form.")
-        request.integrand, request.stand_in = request.hints.conditional, "conditional form"
+        request.integrand, request.equivalent_form = request.hints.conditional, "conditional form"
         return cls()
 
     def canonical_parts(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpipe.core.identity import unless
 from mcpipe.errors import ReplicateError
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.core.technique import Axes, Request, Technique
@@ -84,15 +84,15 @@ class Fitting(Technique):
     def least_steps(self, steps: int, fitted: int) -> int:
         return max(steps + 2, 2 * _FOLDS) if self.fit == "cross" and fitted else steps
 
-    def least_pilot(self, stack: Stack) -> int:
-        return 2 * stack.least if self.has_pilot and stack.reducer.fitted else 0
+    def least_pilot(self, plan: SamplingPlan) -> int:
+        return 2 * plan.least if self.has_pilot and plan.reducer.fitted else 0
 
-    def start(self, run: SamplingRun, stack: Stack, pilot: int) -> SamplingRun:
-        if self.fit == "cross" and stack.reducer.fitted:
+    def start(self, run: SamplingRun, plan: SamplingPlan, pilot: int) -> SamplingRun:
+        if self.fit == "cross" and plan.reducer.fitted:
             return replace(run, folds=(None,) * _FOLDS)
         if not pilot:
             return run
-        trial = replace(run, layout=run.layout.for_pilot(stack, pilot))
+        trial = replace(run, layout=run.layout.for_pilot(plan, pilot))
         if (found := trial.extended(pilot).result()) is None:
             raise ReplicateError("the budget is too small for one draw of the pilot.")
         first, *others = (np.nan_to_num(each.details["coefficients"]) for each in found.each)

@@ -52,7 +52,7 @@ class ControlVariates(Technique):
             if not _fits(control, request):
                 raise Inapplicable(f'the control "{name}" uses a variable that does not remain.')
             whole = request.hints.integrand.volume
-            if control.integral is not None and request.stand_in and whole:
+            if control.integral is not None and request.equivalent_form and whole:
                 integral = control.integral * request.integrand.volume / whole
                 control = replace(control, integral=integral)
             chosen[name if name not in chosen else f"{name} ({i})"] = control
@@ -95,8 +95,8 @@ def _read_control(typed: Any, number: int, hints: Hints) -> tuple[str, Control]:
 
 
 def _fits(control: Control, request: Request) -> bool:
-    """Whether a stand-in still has all the variables that the control uses."""
-    if not request.stand_in or isinstance(control.f, str):
+    """Whether an equivalent form still has all the variables that the control uses."""
+    if not request.equivalent_form or isinstance(control.f, str):
         return True
     declared = request.hints.integrand.variables
     return control.f.variables <= {v.name for v in request.integrand.variables if v in declared}

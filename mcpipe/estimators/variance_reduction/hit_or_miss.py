@@ -34,13 +34,13 @@ class HitOrMiss(Technique):
 
     @classmethod
     def read(cls, request: Request) -> Self | None:
-        if request.settings["form"] == "darts" or request.stand_in:
+        if request.settings["form"] == "darts" or request.equivalent_form:
             return None
         if request.hints.region is None:
             raise Inapplicable("the integrand has no region.")
         if "height" in request.settings:
             raise InputError("height is for darts only.")
-        request.integrand, request.stand_in = request.hints.region, "region"
+        request.integrand, request.equivalent_form = request.hints.region, "region"
         return cls()
 
     def canonical_parts(self) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.adaptation import Adaptation, Pilot
-from mcpipe.estimators.core.candidates import Signs
-from mcpipe.estimators.core.plan import Stack
+from mcpipe.estimators.core.candidates import Features
+from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import Candidate
 from mcpipe.integrands.hints import Hints
@@ -66,8 +66,8 @@ class Product(Adaptation):
         powers[0] *= centre
         return _Controlled(target, powers, float(centre * factors[:, 0].prod()))
 
-    def least_pilot(self, stack: Stack) -> int:
-        return max(super().least_pilot(stack), 8 * stack.base.dim * stack.base.evaluations)
+    def least_pilot(self, plan: SamplingPlan) -> int:
+        return max(super().least_pilot(plan), 8 * plan.base.dim * plan.base.evaluations)
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
@@ -77,8 +77,8 @@ class Product(Adaptation):
         return [Candidate("lattice, product", {"points": "lattice", **cls.switch()}, 10, _suits)]
 
 
-def _suits(signs: Signs) -> bool:
-    return signs.is_regular and not (signs.has_kinks or signs.look.is_narrow)
+def _suits(features: Features) -> bool:
+    return features.is_regular and not (features.has_kinks or features.look.is_narrow)
 
 
 @dataclass(frozen=True)

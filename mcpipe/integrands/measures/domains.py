@@ -9,10 +9,10 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.faults import naming
+from mcpipe.integrands.measures.dependent_intervals import DependentInterval, Span
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.continuous import Cauchy, Uniform
 from mcpipe.integrands.measures.distributions.dependent import Dependent, Unfixed
-from mcpipe.integrands.measures.spans import DependentInterval, Span
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 from mcpipe.core.arrays import Array, are_finite
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.faults import naming
+from mcpipe.integrands.measures.dependent_intervals import Span
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.points import Points
-from mcpipe.integrands.measures.spans import Span
 
 
 class Factor(NamedTuple):
@@ -113,7 +113,7 @@ class Measure:
         with naming(f"the proposal for {variable.name}"):
             return proposal.given(before)
 
-    def log_preference(self, variables: Mapping[str, Array]) -> Array:
+    def log_density_ratio(self, variables: Mapping[str, Array]) -> Array:
         """Give the log of the density that these points are drawn with, over plain sampling's."""
         total = np.zeros(next(iter(variables.values())).shape[-1])
         for declared in (v for v in self.variables if v.name in self.proposal):

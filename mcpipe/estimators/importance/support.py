@@ -15,7 +15,7 @@ from mcpipe.integrands.measures.measure import Drawn
 from mcpipe.integrands.measures.points import Uniforms
 
 
-def mass_in_gaps(target: FunctionTarget) -> float:
+def mass_outside_support(target: FunctionTarget) -> float:
     """Estimate the integral of |f| over there, roughly; 0 if there is no such part.
 
     It is estimated in several ways, since each can miss it: from the integrand's own law, and with
@@ -71,7 +71,7 @@ def _in_gaps(own: Distribution, proposal: Distribution, u: Array) -> Iterator[tu
 
 def _unseen(target: FunctionTarget, drawn: Drawn) -> float:
     """Sum what lies outside the proposal. Self-normalising needs all the weight, so f is then 1."""
-    outside = target.measure.log_preference(drawn.variables) == -np.inf
+    outside = target.measure.log_density_ratio(drawn.variables) == -np.inf
     log_weight = np.zeros(len(outside)) if drawn.log_weight is None else drawn.log_weight
     if not (counted := outside & np.isfinite(log_weight)).any():
         return 0.0

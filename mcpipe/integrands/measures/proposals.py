@@ -20,7 +20,7 @@ from mcpipe.integrands.measures.points import Points, Scores, Uniforms
 
 
 @dataclass(frozen=True)
-class Blend:
+class MixtureProposal:
     """Each part is a proposal. An empty one is the integrand's own law, and bounds the weights."""
 
     parts: tuple[Mapping[str, Distribution], ...]
@@ -30,22 +30,22 @@ class Blend:
         return tagged("Blend", parts=self.parts, weights=self.weights)
 
 
-Proposal: TypeAlias = Mapping[str, Distribution] | Blend
+Proposal: TypeAlias = Mapping[str, Distribution] | MixtureProposal
 
 
 def measure_of(variables: tuple[Variable, ...], proposal: Proposal) -> Measure:
-    if not isinstance(proposal, Blend):
+    if not isinstance(proposal, MixtureProposal):
         return Measure(variables, proposal)
     changed = {name: law for part in proposal.parts for name, law in part.items()}
     kinds = {name: Unfixed(discrete=q.discrete, gaussian=q.gaussian) for name, q in changed.items()}
-    return BlendedMeasure(variables, kinds, proposal)
+    return MixtureMeasure(variables, kinds, proposal)
 
 
 @dataclass(frozen=True)
-class BlendedMeasure(Measure):
+class MixtureMeasure(Measure):
     """One more coordinate, the last, chooses the part. The weight uses the density of them all."""
 
-    blend: Blend = Blend((), ())
+    blend: MixtureProposal = MixtureProposal((), ())
 
     def canonical(self) -> Canonical:
         return tagged("BlendedMeasure", variables=self.variables, blend=self.blend)
@@ -75,15 +75,15 @@ class BlendedMeasure(Measure):
                 log_weight[own] = 0 if drawn.log_weight is None else drawn.log_weight
                 sign[own] = 1 if drawn.sign is None else drawn.sign
         variables = {v.name: v.shaped(x[place]) for v, place, _ in self.factors}
-        preferences = self._log_preferences(variables)
+        preferences = self._log_density_ratios(variables)
         log_weight += preferences[chosen, np.arange(len(chosen))] - self._mixed(preferences)
         return Drawn(variables, np.fmax(log_weight, -np.inf), sign)
 
-    def log_preference(self, variables: Mapping[str, Array]) -> Array:
-        return self._mixed(self._log_preferences(variables))
+    def log_density_ratio(self, variables: Mapping[str, Array]) -> Array:
+        return self._mixed(self._log_density_ratios(variables))
 
-    def _log_preferences(self, variables: Mapping[str, Array]) -> Array:
-        return np.array([part.log_preference(variables) for part in self._parts])
+    def _log_density_ratios(self, variables: Mapping[str, Array]) -> Array:
+        return np.array([part.log_density_ratio(variables) for part in self._parts])
 
     def _mixed(self, preferences: Array) -> Array:
         return np.logaddexp.reduce(preferences + np.log(self.blend.weights)[:, None])

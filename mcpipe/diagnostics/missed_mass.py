@@ -15,7 +15,7 @@ from mcpipe.diagnostics.probes import pole_index
 from mcpipe.diagnostics.slopes import weighed
 from mcpipe.diagnostics.survey import Survey
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.core.counter import Ledger
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.streams import Streams
@@ -67,7 +67,9 @@ def reach(
     found: list[dict[str, Any]] = [{} for _ in range(judged_maps(cell))]
     for replicate, entry in enumerate(found):
         with suppress(SamplingError):
-            run = estimator.start(Streams(cell.batch_key(replicate)), Ledger(), Allowance(n))
+            run = estimator.start(
+                Streams(cell.batch_key(replicate)), EvaluationCounter(), Allowance(n)
+            )
             assert isinstance(run, SamplingRun)
             run = replace(run, target=weighed(run.target, slopes))
             if cell.method.recipe and cell.method.recipe.adapts and run.target.sources:

@@ -5,7 +5,7 @@ import numpy as np
 from mcpipe.analysis.accuracy import ROUNDING, Row, quantile
 from mcpipe.analysis.evidence import TOO_MANY, Evidence
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.reach import CHANCES
+from mcpipe.diagnostics.missed_mass import CHANCES
 from mcpipe.diagnostics.tails import tail_index
 
 #: Below the first number of hits, an interval is too short too often. It takes the second number
