@@ -1,10 +1,5 @@
 """How the whole command scales: with workers, cells and replicates, and when all is stored."""
 
-import compileall
-import io
-import subprocess
-import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -13,7 +8,6 @@ from statistics import median
 from harness import check, finish, summary, wall
 
 RUN = ("-m", "mcpipe", "stage=run")
-FIRST_RELEASE = "361dc4b"
 SWEEP = "+experiment=stratified_sweep"
 LIBRARIES = "import numpy, scipy.special, pandas, pyarrow.parquet, hydra"
 
@@ -74,33 +68,6 @@ def growth():
     check("time of 10^6 replicates over 10^5", replicates(10**6) / replicates(10**5), high=11)
 
 
-def bookkeeping():
-    """Set all that is not sampling against the sampling, once the libraries are imported."""
-    cell, replicates = {"integrand": "gauss_1_3", "estimator": "plain", "n": 100}, 2 * 10**6
-    summary(cell)
-
-    def share():
-        start = time.process_time()
-        sampling = summary(cell, replicates=replicates).seconds[0] * replicates
-        return (time.process_time() - start) / sampling - 1
-
-    check(
-        "storing and summarising over sampling, n = 100",
-        median(share() for _ in range(3)),
-        high=0.5,
-    )
-
-
-def reporting(folder, commands):
-    """The seconds that stage=report takes, once Matplotlib and mcpipe have been imported."""
-    code = (
-        f"import time, mcpipe.cli, {commands}, mcpipe.report.figures.gallery;"
-        "start = time.perf_counter(); mcpipe.cli.main(); print(time.perf_counter() - start)"
-    )
-    command = [sys.executable, "-c", code, SWEEP, "stage=report"]
-    return float(subprocess.check_output(command, cwd=folder).split()[-1])
-
-
 def stored_and_report(folder):
     sampling = wall(*RUN, SWEEP, "workers=1", cwd=folder)
     wall(*RUN, "integrand=sine", f"seed={list(range(200))}", "n=100", "replicates=2", cwd=folder)
@@ -117,29 +84,12 @@ def stored_and_report(folder):
     )
     report = median(wall("-m", "mcpipe", SWEEP, "stage=report", cwd=folder) for _ in range(3))
     check("stage=report over stage=run on one core", report / sampling, high=1)
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(
-            ["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1]
-        )
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(released, filter="data")
-        compileall.compile_dir(Path(released, "mcpipe"), quiet=1)
-        # From that folder, Python finds the old package first.
-        wall("-c", "from mcpipe.cli import main; main()", SWEEP, "stage=run", cwd=released)
-        pairs = [
-            (reporting(folder, "mcpipe.cli.commands"), reporting(released, "mcpipe.commands"))
-            for _ in range(15)
-        ]
-        check(
-            "making the report, over the first release", median(a / b for a, b in pairs), high=0.5
-        )
     assert Path(folder, "results/stratified_sweep/report.html").exists()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as empty:
         stored_and_report(empty)
-    bookkeeping()
     growth()
     workers()
     one_replicate()

@@ -134,8 +134,7 @@ class ParquetReader:
                 yield table
 
     def table(self, columns: Sequence[str] | None = None) -> pa.Table:
-        # Schema.empty_table would import pandas, which stage=report otherwise does without.
-        empty = pa.Table.from_batches([], self.schema).select(columns or self.schema.names)
+        empty = self.schema.empty_table().select(columns or self.schema.names)
         return pa.concat_tables(list(self.batches(columns)) or [empty])
 
     @contextmanager

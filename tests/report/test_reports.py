@@ -163,7 +163,6 @@ def test_no_text_leaves_the_page_or_collides(estimators, integrands, style, monk
         return b""
 
     monkeypatch.setattr(gallery, "saved", inspect)
-    monkeypatch.setattr(gallery, "as_png", bytes)
     experiment = {
         "integrands": {
             "power": {

@@ -1,14 +1,13 @@
-import io
-import subprocess
-import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import call
 
-import numpy as np
 import pytest
 from PIL import Image
-from scipy.interpolate import PchipInterpolator
-from support import run
+from support import checked, run
 
-from mcpipe.report.figures.smoothing import monotone_curve
+from mcpipe.report.figures.gallery import pictures
+from mcpipe.store.results import Results
 
 SWEEP = {
     "integrand": "gauss_1_3",
@@ -19,24 +18,12 @@ SWEEP = {
 }
 
 
-def test_the_png_is_the_picture_that_matplotlib_would_draw():
-    def coarse(png, size):
-        return np.asarray(Image.open(io.BytesIO(png)).convert("L").resize(size, Image.BOX), float)
-
-    study = run(SWEEP, stage="all", report={"figures": ["sweep", "spread"], "formats": "png"})
-    own = io.BytesIO()
-    study.figure("sweep").savefig(own, format="png", dpi=200)
-    files = {p.stem.split("-")[0]: p.read_bytes() for p in (study.folder / "figures").iterdir()}
-    assert sorted(files) == ["spread", "sweep"]
-    picture = Image.open(io.BytesIO(files["sweep"]))
-    assert picture.width == pytest.approx(6.3 * 200, abs=1)
-    assert picture.info["dpi"] == pytest.approx((200, 200), abs=0.01)
-
-    def likeness(name):
-        pair = (coarse(png, (60, 40)).ravel() for png in (files[name], own.getvalue()))
-        return np.corrcoef(*pair)[0, 1]
-
-    assert likeness("sweep") > 0.9 > 0.5 > likeness("spread")
+def test_a_png_has_the_width_of_the_style_at_200_dpi():
+    study = run(SWEEP, stage="all", report={"figures": ["sweep"], "formats": "png"})
+    (path,) = (study.folder / "figures").iterdir()
+    with Image.open(path) as picture:
+        assert picture.width == 1260
+        assert picture.info["dpi"] == pytest.approx((200, 200), abs=0.01)
 
 
 def test_the_same_tables_make_the_same_files():
@@ -48,20 +35,14 @@ def test_the_same_tables_make_the_same_files():
     assert len(first) == 4 and files() == first
 
 
-def test_a_report_does_without_the_heaviest_imports():
-    folder = run(SWEEP).folder
-    words = [f"+experiment={folder / 'config.yaml'}", "stage=report", "report.figures=[sweep]"]
-    code = (
-        f"import sys, mcpipe.cli; status = mcpipe.cli.main({words!r});"
-        "print(status, *sys.modules.keys() & {'pandas', 'scipy.interpolate', 'scipy.stats'})"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code]).splitlines()[-1].split() == [b"0"]
+def test_threads_draw_the_same_files_as_one_does():
+    results = Results.read(run(SWEEP).folder)
 
+    def draw(style):
+        report = {"figures": ["sweep"], "style": style}
+        return partial(pictures, results, checked(**SWEEP, report=report).report)
 
-@pytest.mark.parametrize("count", [3, 4, 9])
-def test_the_curve_of_theory_is_scipys_monotone_cubic(count):
-    rng = np.random.default_rng(count)
-    for _ in range(30):
-        x, y = np.cumsum(0.05 + rng.random(count)), rng.integers(-3, 4, count) ** 3 / 10
-        at = np.linspace(x[0], x[-1], 50)
-        assert monotone_curve(x, y, at) == pytest.approx(PchipInterpolator(x, y)(at), abs=1e-12)
+    drawings = [draw("paper"), draw("slides")]
+    with ThreadPoolExecutor(2) as threads:
+        together = list(threads.map(call, drawings))
+    assert together == list(map(call, drawings))

@@ -9,7 +9,6 @@ from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow as pa
 from matplotlib.axes import Axes
 from scipy import special
 
@@ -63,7 +62,7 @@ class Data:
     def replicates(self, row: Row) -> dict[str, Array]:
         """Give the columns of the cell's replicates, leaving out those that failed."""
         own = self.results.estimates.slice(self._starts[row["cell"]], row["replicates"])
-        columns = {name: _floats(own[name]) for name in own.column_names}
+        columns = {name: own[name].to_numpy() for name in own.column_names}
         return {name: values[~np.isnan(columns["estimate"])] for name, values in columns.items()}
 
     @cached_property
@@ -85,15 +84,6 @@ class Data:
     @cached_property
     def _curves(self) -> list[Row]:
         return self.results.curves.to_pylist()
-
-
-def _floats(column: pa.ChunkedArray) -> Array:
-    """Arrow's own conversion imports pandas, which takes a tenth of a small report's time."""
-    return (
-        np.fromiter((math.nan if x is None else x for x in column.to_pylist()), float)
-        if len(column) < 10**5
-        else column.to_numpy()
-    )
 
 
 def variable_of(row: Row) -> str:

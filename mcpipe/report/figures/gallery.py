@@ -1,11 +1,13 @@
 """Which figures a report gets, and their files."""
 
+import io
 import logging
 import shutil
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -18,7 +20,6 @@ from mcpipe.report.figures import convergence, lessons, proposals, rankings, str
 from mcpipe.report.figures.canvas import Sheet, laid_out
 from mcpipe.report.figures.data import PANELS_PER_PAGE, Data
 from mcpipe.report.figures.looks import Looks
-from mcpipe.report.figures.saving import as_png, saved
 from mcpipe.report.figures.style import STYLES, Style, fallback_fonts
 from mcpipe.report.races import by_problem, effort
 from mcpipe.report.tables import Names
@@ -45,6 +46,15 @@ KINDS: dict[str, Callable[[Data], Iterator[Sheet]]] = {
     "levels": structure.levels,
 }
 _MOST_SERIES = 24
+#: Without a date, the same figure makes the same file.
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+    "png": {"dpi": 200},
+    "pgf": {},
+}
+#: Matplotlib's settings are global, so threads take turns to draw.
+_DRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -81,8 +91,8 @@ def _prepared(results: Results, options: ReportOptions) -> tuple[list[Row], Look
 
 @contextmanager
 def _drawing_in(style: Style) -> Iterator[None]:
-    """The user's matplotlibrc has no say."""
-    with matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
+    """Apply the style to Matplotlib's defaults, ignoring the user's matplotlibrc."""
+    with _DRAWING, matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
         yield
 
 
@@ -107,18 +117,13 @@ class ShownFigure(Figure):
     """A notebook shows it as it is, without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return as_png(saved(self, "pdf"))
+        return saved(self, "png")
 
 
 def pictures(results: Results, options: ReportOptions) -> list[Picture]:
-    """Each has a PNG, for the HTML page. A thread makes that while the next figure is drawn."""
     rows, looks, style = _prepared(results, options)
-    with ThreadPoolExecutor(1) as thread, _drawing_in(style):
-        drawn = [
-            (picture, thread.submit(as_png, picture.files["pdf"]))
-            for picture in _drawn(results, options, rows, looks, style)
-        ]
-    return [replace(picture, files=picture.files | {"png": png.result()}) for picture, png in drawn]
+    with _drawing_in(style):
+        return list(_drawn(results, options, rows, looks, style))
 
 
 def _drawn(
@@ -161,11 +166,17 @@ def _why(exhibit: Exhibit) -> str:
 def _files(
     sheet: Sheet, style: Style, title: str | None, height: float | None, formats: tuple[str, ...]
 ) -> dict[str, bytes]:
-    """A PDF is always made, since the PNG is taken from it."""
+    """Save a figure in each format. A PNG is always made, for the HTML page."""
     figure = laid_out(sheet, style, title, height)
-    files = {kind: saved(figure, kind) for kind in {"pdf", *formats} - {"png", "pgf"}}
+    files = {kind: saved(figure, kind) for kind in sorted({"png", *formats} - {"pgf"})}
     if "pgf" in formats:
         if shutil.which("pdflatex") is None:
             raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")
         files["pgf"] = saved(laid_out(sheet, replace(style, for_latex=True), title, height), "pgf")
     return files
+
+
+def saved(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, **_SAVE_OPTIONS[kind])
+    return buffer.getvalue()

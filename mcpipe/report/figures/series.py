@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.polynomial import Polynomial
+from scipy.interpolate import PchipInterpolator
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
@@ -16,7 +17,6 @@ from mcpipe.report.figures.axes import Scale, mark_break, scale, with_zero
 from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
 from mcpipe.report.figures.looks import Look
-from mcpipe.report.figures.smoothing import monotone_curve
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -146,7 +146,7 @@ def _draw_theory(
             axes.text(best, 0.98, text, color=GREY, va="top", transform=axes.get_xaxis_transform())
     elif len(places) > 2 and not y.zero and not _is_straight(across, up):
         shares = np.linspace(across[0], across[-1], 200)
-        smooth = monotone_curve(across, up, shares)
+        smooth = PchipInterpolator(across, up)(shares)
         axes.plot(list(map(x.at, shares)), list(map(y.at, smooth)), color=colour)
     else:
         lone: dict[str, Any] = (
