@@ -18,7 +18,7 @@ from peers import PEERS
 from race_problems import HELD_OUT, SEEN
 from scipy import stats
 
-from mcpipe.runner.conditions import steady
+from mcpipe.runner.conditions import timing_conditions
 
 #: By n, the replicates and the least lead that is allowed.
 SIZES = {2**14: (120, 0.5), 2**17: (48, 0.7)}
@@ -46,7 +46,7 @@ def ours(problem, exact, n, replicates):
 def timed(peer, problem, n, seeds):
     """Give a row of estimate, error, dof and seconds for each seed, in mcpipe's own conditions."""
     rows = []
-    with steady(), warnings.catch_warnings():
+    with timing_conditions(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         peer(problem, n, 0)
         for seed in seeds:

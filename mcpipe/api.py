@@ -33,7 +33,7 @@ from mcpipe.runner.clocks import SYSTEM_CLOCKS
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import pipeline, planning, sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 from mcpipe.store.results import Results
 from mcpipe.store.schemas import BY_LEVEL
 
@@ -153,7 +153,7 @@ def integrate(
     if len(experiment.cells) > len(cell.family):
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
     notes_of = _notes_of.__wrapped__ if cell.method.runs_users_code else _notes_of
-    store, worker = Cells(None), Worker(notes=notes_of(cell.problem.key))
+    store, worker = StoreOrMemory(None), Worker(notes=notes_of(cell.problem.key))
     plan = planning.plan(experiment, store, worker, is_race=False, wants_theory=False)
     results = gather(experiment, store, sampling.sample(plan))
     rows = results.summary.to_pylist()
@@ -246,7 +246,7 @@ def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -
         checked = _experiment([Override(("experiment",), str(experiment)), *given], None)
     if checked.stage == "plan":
         pipeline.forecast(checked)
-        return Study(gather(replace(checked, cells=()), Cells(None), {}), checked.folder)
+        return Study(gather(replace(checked, cells=()), StoreOrMemory(None), {}), checked.folder)
     results = pipeline.execute(checked)
     for note in notes(results.summary.to_pylist(), skipped=False):
         warnings.warn(note, EstimateWarning, stacklevel=2)

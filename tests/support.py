@@ -17,7 +17,7 @@ from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "mcpipe"]
@@ -42,7 +42,7 @@ def results(clocks=None, is_race=False, **config):
 
     Its times are taken with care only in a race, or by clocks of the test's own.
     """
-    experiment, store = checked(**{"workers": 1, **config}), Cells(None)
+    experiment, store = checked(**{"workers": 1, **config}), StoreOrMemory(None)
     plan = planning.plan(experiment, store, Worker(clocks), is_race or clocks is not None)
     return gather(experiment, store, sampling.sample(plan))
 

@@ -17,7 +17,7 @@ from mcpipe.cli import main
 from mcpipe.config.checks import integrands, schema
 from mcpipe.estimators import registry
 from mcpipe.formulas.operations import FUNCTIONS
-from mcpipe.report.vocabulary import FIGURES
+from mcpipe.report.figures import FIGURES
 from mcpipe.store.schemas import REPLICATES, SUMMARY
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

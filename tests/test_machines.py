@@ -69,7 +69,10 @@ def test_a_folder_that_only_claims_to_be_writable(monkeypatch):
 
 def test_a_worker_follows_a_driver_that_it_cannot_see_as_its_parent():
     driver = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
-    code = f"from mcpipe.runner.engines.local import _follow; _follow({driver.pid}); input('\\n')"
+    code = (
+        "from mcpipe.runner.engines.local import _exit_with_parent;"
+        f"_exit_with_parent({driver.pid}); input('\\n')"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as worker:

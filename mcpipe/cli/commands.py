@@ -24,7 +24,7 @@ from mcpipe.report import terminal
 from mcpipe.stages import pipeline
 from mcpipe.stages.multirun import Job, Sweep
 from mcpipe.stages.summarising import as_yaml
-from mcpipe.store import upkeep
+from mcpipe.store import pruning
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
@@ -146,10 +146,10 @@ def _upkeep(words: list[str], confirmed: bool) -> None:
             f"{SOURCE}: write store list or store prune, and output=FOLDER if need be."
         )
     output = Path(rest[0].removeprefix("output=") if rest else "results")
-    cells = [c for c in upkeep.stored_cells(output) if action == "list" or not c.is_used]
+    cells = [c for c in pruning.stored_cells(output) if action == "list" or not c.is_used]
     terminal.show_store(cells)
     if action == "prune" and confirmed:
-        upkeep.prune(output, cells)
+        pruning.prune(output, cells)
         print("Removed.")
     elif action == "prune" and cells:
         print("No experiment's summary uses these. Add --yes to remove them.")

@@ -13,8 +13,8 @@ from mcpipe.report.numbers import Number, duration
 from mcpipe.report.races import findings, main_races, size_of
 from mcpipe.report.tables import RATIO, Table, make_table, ranking
 from mcpipe.report.words import readable
+from mcpipe.store.pruning import StoredCell
 from mcpipe.store.results import Results
-from mcpipe.store.upkeep import StoredCell
 
 WIDTH = 80
 _MOST_ROWS = 60

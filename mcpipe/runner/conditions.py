@@ -17,7 +17,7 @@ _LONGEST_SPIN = 0.5
 
 
 @contextmanager
-def steady() -> Iterator[None]:
+def timing_conditions() -> Iterator[None]:
     """Hold the pools of BLAS and OpenMP at one thread, and silence NumPy's warnings.
 
     Objects that exist already are hidden from the garbage collector. Going through them all takes

@@ -11,7 +11,7 @@ from mcpipe.estimators.core.estimator import Estimator
 from mcpipe.experiment import Cell, Method
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
-from mcpipe.runner.conditions import look_for_thread_pools, steady, wait_for_idle_threads
+from mcpipe.runner.conditions import look_for_thread_pools, timing_conditions, wait_for_idle_threads
 from mcpipe.runner.long_replicates import SegmentSampler
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
 from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
@@ -53,7 +53,7 @@ class Worker:
 
     def checked(self, cell: Cell, is_race: bool) -> Forecast:
         """Warm the cell up, and make the checks that one process can make for all."""
-        with steady():
+        with timing_conditions():
             forecast = self.sampler(cell, is_race).forecast
             check_params(cell.problem)
             assert cell.method.recipe is not None
@@ -67,9 +67,9 @@ class Worker:
         for task in tasks:
             try:
                 # The warm-up may load a library, whose threads the work itself must not have.
-                with steady():
+                with timing_conditions():
                     sampler = self.sampler(task.cell)
-                with steady():
+                with timing_conditions():
                     results.append(self._do(task, sampler))
             except (SamplingError, InputError, Inapplicable) as error:
                 results.append(Failure(str(error)))

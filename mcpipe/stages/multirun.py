@@ -20,7 +20,7 @@ from mcpipe.stages import pipeline
 from mcpipe.stages.mailbox import Mailbox, watched
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store.cells import Store
-from mcpipe.store.memory import Cells, Memory
+from mcpipe.store.memory import MemoryStore, StoreOrMemory
 from mcpipe.store.results import Results
 
 #: Shows an experiment's results, and says whether all of it went well.
@@ -44,7 +44,7 @@ class _JobRunner:
     one_core: bool
     mailbox: Mailbox | None = None
 
-    def __call__(self, place: int) -> tuple[Unfinished, Memory]:
+    def __call__(self, place: int) -> tuple[Unfinished, MemoryStore]:
         job = read_experiment(self.drafts[place])
         job = replace(job, cells=tuple(labelled(list(job.cells))))
         if self.one_core and job.compute.workers is None:
@@ -154,7 +154,7 @@ class Sweep:
         # A job with bad input ran nothing, so it must not replace an earlier report.
         if not (ran := [each for each in same if not isinstance(self._outcomes[each], InputError)]):
             return
-        unfinished, memory = Unfinished(), Memory()
+        unfinished, memory = Unfinished(), MemoryStore()
         for found in (self._outcomes[each] for each in ran):
             if not isinstance(found, BaseException):
                 unfinished |= found[0]
@@ -162,7 +162,7 @@ class Sweep:
 
         def finish(experiment: Experiment) -> Results:
             return pipeline.finish(
-                experiment, Cells(Store(experiment.output), memory), unfinished, show_table
+                experiment, StoreOrMemory(Store(experiment.output), memory), unfinished, show_table
             )
 
         self._report(joined([each.experiment for each in ran]), finish, show)

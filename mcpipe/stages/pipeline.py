@@ -15,7 +15,7 @@ from mcpipe.stages.planning import Plan, Unfinished
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
 from mcpipe.store.folders import publish
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 from mcpipe.store.results import Results
 
 #: Is given the results before the figures are drawn, which takes a while.
@@ -24,7 +24,7 @@ Preview = Callable[[Experiment, Results], None]
 
 def plan(experiment: Experiment) -> Plan:
     store = Store(experiment.output)
-    result = planning.plan(experiment, Cells(store), Worker())
+    result = planning.plan(experiment, StoreOrMemory(store), Worker())
     if experiment.stage != "plan":
         store.require_writable(experiment.folder)
     return result
@@ -45,7 +45,7 @@ def run(plan: Plan) -> Unfinished:
 
 
 def finish(
-    experiment: Experiment, store: Cells, unfinished: Unfinished, preview: Preview
+    experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished, preview: Preview
 ) -> Results:
     """Summarise and report. The folder gets the new tables and their report together."""
     results = gather(experiment, store, unfinished)

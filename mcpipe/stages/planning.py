@@ -16,7 +16,7 @@ from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.tasks import BlockTask, NoteTask, Task
 from mcpipe.runner.worker import Worker
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 
 log = logging.getLogger("mcpipe")
 _NOTE_SECONDS = 0.01
@@ -34,7 +34,7 @@ class Plan:
     """
 
     experiment: Experiment
-    store: Cells
+    store: StoreOrMemory
     worker: Worker
     is_race: bool = True
     wants_theory: bool = True
@@ -46,7 +46,7 @@ class Plan:
 
 def plan(
     experiment: Experiment,
-    store: Cells,
+    store: StoreOrMemory,
     worker: Worker,
     is_race: bool = True,
     wants_theory: bool = True,

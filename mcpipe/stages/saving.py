@@ -14,7 +14,7 @@ from mcpipe.runner.long_replicates import Progress, SegmentOutcome
 from mcpipe.runner.tasks import BlockTask, NoteTask, SegmentTask, Task
 from mcpipe.runner.worker import Worker
 from mcpipe.store import replicates
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 from mcpipe.store.schemas import TIMING
 
 _CHECKPOINT_SECONDS = 1.5
@@ -27,7 +27,7 @@ class Checkpoints:
 
     def __init__(
         self,
-        store: Cells,
+        store: StoreOrMemory,
         worker: Worker,
         tasks: Sequence[Task],
         progress: Mapping[tuple[Cell, int], Progress],

@@ -17,12 +17,12 @@ from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store import replicates, schemas
 from mcpipe.store.cells import Part
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 from mcpipe.store.parquet import ParquetWriter, to_parquet
 from mcpipe.store.results import Results
 
 
-def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Results:
+def gather(experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished) -> Results:
     """Replicates pass through a cell at a time, so memory follows the largest cell."""
     writer = ParquetWriter(replicates.CODED)
     curves: dict[tuple[str, ...], dict[str, Any]] = {}
@@ -69,7 +69,7 @@ def gather(experiment: Experiment, store: Cells, unfinished: Unfinished) -> Resu
     return Results(files, experiment.folder)
 
 
-def _facts(cell: Cell, store: Cells) -> dict[str, Any]:
+def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
     """A run without checks shows none, even if an earlier one has stored them."""
     notes = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory") if cell.checks)
     recipe = cell.method.recipe
@@ -101,7 +101,7 @@ def _lack(cell: Cell, parts: list[Part]) -> tuple[str, str] | None:
     return None
 
 
-def _described(experiment: Experiment, cell: Cell, store: Cells) -> dict[str, Any]:
+def _described(experiment: Experiment, cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
     problem = cell.problem
     reference: dict[str, Any] = {"value": problem.exact}
     if problem.exact is None and cell.checks:

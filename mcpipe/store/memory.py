@@ -11,7 +11,7 @@ from mcpipe.store.cells import Part, Store
 from mcpipe.store.replicates import span_of
 
 
-class Memory:
+class MemoryStore:
     """Stands in for the store, for one run."""
 
     def __init__(self) -> None:
@@ -24,7 +24,7 @@ class Memory:
     def write(self, key: str, table: pa.Table, replace: bool = False) -> None:
         self._parts.setdefault(key, []).append(Part(span_of(table), table))
 
-    def absorb(self, other: "Memory") -> None:
+    def absorb(self, other: "MemoryStore") -> None:
         """Take in another job's cells. Of one that both ran, keep the longer."""
         self._notes |= other._notes
         for key, parts in other._parts.items():
@@ -47,14 +47,14 @@ class Memory:
         """No later run could take it up."""
 
 
-class Cells:
+class StoreOrMemory:
     """A cell whose code cannot be identified is kept in `memory`, and the rest in the store."""
 
-    def __init__(self, store: Store | None, memory: Memory | None = None) -> None:
-        self.memory = memory or Memory()
+    def __init__(self, store: Store | None, memory: MemoryStore | None = None) -> None:
+        self.memory = memory or MemoryStore()
         self._store = store or self.memory
 
-    def of(self, cell: Cell) -> Store | Memory:
+    def of(self, cell: Cell) -> Store | MemoryStore:
         return self._store if cell.method.storable else self.memory
 
     def note(self, note: Note) -> dict[str, Any] | None:

@@ -14,8 +14,7 @@ from rich.cells import cell_len
 from support import AWKWARD_NAMES, command, compiled, needs_latex, run, write
 
 import mcpipe
-from mcpipe.report.figures import gallery
-from mcpipe.report.vocabulary import FIGURES
+from mcpipe.report.figures import FIGURES, gallery
 
 LONG = "an estimator whose name goes on and on, as some people's names do"
 SMALL = {"integrand": "gauss_1_3", "estimator": ["plain", "stratified"], "n": 200, "replicates": 30}

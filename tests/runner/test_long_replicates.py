@@ -13,7 +13,7 @@ from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 
 # In 64 dimensions a piece holds 2,048 points, so a modest n has many chunks.
 WIDE = {"f": "exp(mean(x)) + y", "over": {"x": [0, 1], "y": "normal(0, 1)"}, "dim": {"x": 63}}
@@ -35,7 +35,7 @@ def divide(monkeypatch, most):
 
 def planned(config, clocks=None):
     experiment = checked(**config, workers=1)
-    return planning.plan(experiment, Cells(Store(experiment.output)), Worker(clocks))
+    return planning.plan(experiment, StoreOrMemory(Store(experiment.output)), Worker(clocks))
 
 
 def finished(plan):

@@ -12,7 +12,7 @@ from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
-from mcpipe.store.memory import Cells
+from mcpipe.store.memory import StoreOrMemory
 
 ESTIMATORS = ["plain", "antithetic", "neyman", "control_variates", "sobol", "halton"]
 
@@ -100,7 +100,7 @@ def test_a_resumed_run_is_charged_as_an_unbroken_one(monkeypatch):
     work = Work(monkeypatch, per_request=1e-4)
     for replicates in (7, 140, 400):
         experiment = checked(integrand="sine", n=1000, replicates=replicates, workers=1)
-        store = Cells(Store(experiment.output))
+        store = StoreOrMemory(Store(experiment.output))
         unfinished = sampling.sample(planning.plan(experiment, store, Worker(work.clocks)))
     table = gather(experiment, store, unfinished).replicates.to_pandas()
     assert table.run.nunique() == 3

@@ -9,7 +9,7 @@ from mcpipe.errors import InputError
 from mcpipe.experiment import Exhibit, ReportOptions
 from mcpipe.formulas import values
 from mcpipe.formulas.values import Converter
-from mcpipe.report.vocabulary import FIGURES
+from mcpipe.report.figures import FIGURES
 from mcpipe.store.schemas import HEADINGS, PLOTTABLE
 
 _FILTERS = {

@@ -1,1 +1,7 @@
-"""Figures. Each kind describes its panels, and one canvas lays them out and saves them."""
+"""The figures. This module does not import Matplotlib, since config checks names against it."""
+
+FIGURES = (
+    *("efficiency", "tradeoff", "variance", "error", "error_time", "coverage", "intervals"),
+    *("spread", "sweep", "heatmap", "running", "control", "proposal"),
+    *("integrand", "nodes", "levels"),
+)

@@ -48,7 +48,7 @@ def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
     def start() -> loky.ProcessPoolExecutor:
         one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
         return loky.ProcessPoolExecutor(
-            workers, initializer=_follow, initargs=(os.getpid(),), env=one_thread
+            workers, initializer=_exit_with_parent, initargs=(os.getpid(),), env=one_thread
         )
 
     pool, run = start(), uuid.uuid4().hex
@@ -70,7 +70,7 @@ def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
         pool.shutdown(kill_workers=True)
 
 
-def _follow(driver: int) -> None:
+def _exit_with_parent(driver: int) -> None:
     """Leave Ctrl-C to the driver, and exit if the driver is killed."""
     import psutil
 
