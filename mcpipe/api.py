@@ -13,15 +13,16 @@ import numpy as np
 
 from mcpipe.analysis.accuracy import quantile
 from mcpipe.analysis.warnings import ABOUT_TIME, advice
-from mcpipe.config.checks import integrands
+from mcpipe.config import layers
 from mcpipe.config.checks.remarks import remarks
 from mcpipe.config.checks.reports import read_figure, read_report
-from mcpipe.config.composer import Composer
+from mcpipe.config.composing import hydra_settings
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.documents import load_text
+from mcpipe.config.drafts import Override
 from mcpipe.config.experiments import joined, read_experiment
-from mcpipe.config.files import hydra_settings, layers
-from mcpipe.config.files.documents import load_text
-from mcpipe.config.files.overrides import Override
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
+from mcpipe.config.schema import INTEGRAND
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
@@ -195,9 +196,7 @@ def _one_cell(
     keys = {key: value for key, value in layers.plain_data(keys).items() if value is not None}
     run_keys = {key: keys.pop(key) for key in _RUN_KEYS if key in keys}
     integrand = {"f": f, "over": over} | {
-        key: keys.pop(key)
-        for key in list(keys)
-        if key in integrands.SCHEMA and _is_offered(key, keys[key])
+        key: keys.pop(key) for key in list(keys) if key in INTEGRAND and _is_offered(key, keys[key])
     }
     # What is offered to a single estimator is meant to be used by it.
     if "controls" in integrand and not callable(method):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import mcpipe
-from mcpipe.config.composer import Composer
+from mcpipe.config.composing.composer import Composer
 from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling

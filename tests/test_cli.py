@@ -9,7 +9,7 @@ from support import COMMAND, agrees, command, run, write
 
 import mcpipe
 from mcpipe.cli import main
-from mcpipe.config.files import catalogue
+from mcpipe.config import catalogue
 
 QUICK = ("n=200", "replicates=10")
 BARE = "report.figures=[]"

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT, write
 
 from mcpipe.cli import main
-from mcpipe.config.checks import integrands, schema
+from mcpipe.config import schema
 from mcpipe.estimators import registry
 from mcpipe.formulas.operations import FUNCTIONS
 from mcpipe.report.figures import FIGURES
@@ -79,5 +79,5 @@ def test_every_key_function_and_column_is_documented():
     columns = {
         re.sub("_(mcse|low|high)$", "", name) for name in (*SUMMARY.names, *REPLICATES.names)
     }
-    named = {*schema.SCHEMA, *integrands.SCHEMA, *registry.schemas(), *keys, *FUNCTIONS, *FIGURES}
+    named = {*schema.SCHEMA, *schema.INTEGRAND, *registry.schemas(), *keys, *FUNCTIONS, *FIGURES}
     assert (named | columns) - words == set()

@@ -3,7 +3,7 @@ import logging
 import pytest
 from support import agrees, cell, rows, run
 
-from mcpipe.config.files import catalogue
+from mcpipe.config import catalogue
 
 
 @pytest.mark.parametrize("name", catalogue.files("experiments"))

@@ -13,7 +13,7 @@ from support import cell, run, wait_until, write
 
 import mcpipe
 from mcpipe.cli import main
-from mcpipe.config.checks.schema import folder_name
+from mcpipe.config.schema import folder_name
 from mcpipe.estimators.inference.bootstrap import Bootstrap
 from mcpipe.report import progress
 

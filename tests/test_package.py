@@ -60,7 +60,7 @@ def test_the_wheel_works_in_an_empty_folder_and_leaves_only_results(tmp_path_fac
     install = ["install", "--quiet", "--no-deps", "--no-index", "--target", built / "site", wheel]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     options = {"env": os.environ | {"PYTHONPATH": str(built / "site")}, "check": True, "text": True}
-    where = "from mcpipe.config.files import catalogue; print(catalogue.PACKAGED)"
+    where = "from mcpipe.config import catalogue; print(catalogue.PACKAGED)"
     assert subprocess.run(
         [sys.executable, "-c", where], stdout=subprocess.PIPE, **options
     ).stdout.startswith(str(built))

@@ -8,7 +8,7 @@ from scipy import stats
 from support import Z, command, write
 
 import mcpipe
-from mcpipe.config.files import catalogue
+from mcpipe.config import catalogue
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mcpipe.EstimateWarning")]
 

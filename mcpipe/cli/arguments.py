@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from mcpipe.config.composer import Composer
-from mcpipe.config.files import catalogue
-from mcpipe.config.files.overrides import SOURCE, is_hydras
+from mcpipe.config import catalogue
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.composing.overrides import SOURCE, is_hydras
 from mcpipe.errors import InputError, suggestion
 
 _TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")

@@ -12,11 +12,12 @@ import yaml
 
 from mcpipe.cli import arguments, completion, showing
 from mcpipe.config.checks.remarks import remarks
-from mcpipe.config.composer import Composer
+from mcpipe.config.composing import hydra_internals, hydra_settings, launch
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.composing.overrides import SOURCE, is_hydras, sweep
+from mcpipe.config.composing.search import SearchPath
+from mcpipe.config.drafts import Override
 from mcpipe.config.experiments import joined, read_experiment
-from mcpipe.config.files import hydra_internals, hydra_settings, launch
-from mcpipe.config.files.overrides import SOURCE, Override, is_hydras, sweep
-from mcpipe.config.files.search import SearchPath
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError
 from mcpipe.experiment import Experiment, ReportOptions

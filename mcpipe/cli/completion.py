@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from mcpipe.cli import arguments
-from mcpipe.config.checks import integrands
 from mcpipe.config.checks.reports import REPORT
-from mcpipe.config.checks.schema import CHOICES, SCHEMA
-from mcpipe.config.composer import Composer
-from mcpipe.config.files import hydra_internals
-from mcpipe.config.files.overrides import SOURCE, sweep
-from mcpipe.config.files.search import SearchPath
+from mcpipe.config.composing import hydra_internals
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.composing.overrides import SOURCE, sweep
+from mcpipe.config.composing.search import SearchPath
+from mcpipe.config.schema import CHOICES, INTEGRAND, SCHEMA
 from mcpipe.errors import InputError
 from mcpipe.estimators import registry
 
@@ -68,7 +67,7 @@ def _keys(path: list[str], composer: Composer, words: list[str]) -> list[str]:
         case ["integrands" | "estimators" as kind]:
             keys = [f"{name}." for name in (*own, *composer.options(kind[:-1]))]
         case ["integrands", _]:
-            keys = [f"{key}=" for key in integrands.SCHEMA]
+            keys = [f"{key}=" for key in INTEGRAND]
         case ["estimators", name]:
             schemas, method = registry.schemas(), str((own.get(name) or {}).get("method", name))
             keys = [f"{key}=" for key in ("label", *schemas.get(method, schemas["plain"]))]

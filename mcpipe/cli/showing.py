@@ -5,10 +5,10 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe.config.composer import Composer
-from mcpipe.config.files import catalogue, hydra_internals, hydra_settings
-from mcpipe.config.files.drafts import Draft
-from mcpipe.config.files.overrides import Override
+from mcpipe.config import catalogue
+from mcpipe.config.composing import hydra_internals, hydra_settings
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.drafts import Draft, Override
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
 from mcpipe.stages.summarising import as_yaml

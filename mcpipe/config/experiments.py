@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from mcpipe.config import catalogue
 from mcpipe.config.checks.grid import MAX_CELLS, expand
 from mcpipe.config.checks.labels import labelled
 from mcpipe.config.checks.reports import read_report
-from mcpipe.config.checks.schema import SCHEMA, folder_name, read_compute
 from mcpipe.config.checks.statements import as_data
-from mcpipe.config.files import catalogue, layers
-from mcpipe.config.files.drafts import Draft
+from mcpipe.config.drafts import Draft
+from mcpipe.config.schema import INLINE, SCHEMA, SIZES, folder_name, read_compute
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Cell, Experiment, as_json
 from mcpipe.formulas import values
@@ -46,9 +46,9 @@ def read_experiment(draft: Draft) -> Experiment:
         searched = dict.fromkeys([Path.cwd(), *(Path(folder).resolve() for folder in folders)])
         grid = expand(config, place, list(searched), draft.conf)
         cells, kept = grid.cells, kept | grid.resolved | {"name": name, "folders": folders or None}
-        if not place.problems and not any(key in config for key in layers.SIZES):
+        if not place.problems and not any(key in config for key in SIZES):
             place.report("give one of n, budget and tolerance.")
-    if "tolerance" not in config and stage != "report" and not draft.overridden & set(layers.SIZES):
+    if "tolerance" not in config and stage != "report" and not draft.overridden & set(SIZES):
         for key in (key for key in _FOR_TOLERANCE if key in config):
             (place / key).report("this applies to a tolerance, and none is set.")
     place.raise_problems()
@@ -95,7 +95,7 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
             k for job in jobs for k in (*config, *job.config) if job.config.get(k) != config.get(k)
         }
         # Half of an integrand, laid on the other half, would count as a change to it.
-        varying |= set(layers.INLINE) if varying & set(layers.INLINE) else set()
+        varying |= set(INLINE) if varying & set(INLINE) else set()
         config = {key: value for key, value in config.items() if key not in varying}
         config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
     whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)

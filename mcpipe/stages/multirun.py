@@ -6,11 +6,10 @@ from functools import partial
 from typing import Any
 
 from mcpipe.config.checks.labels import labelled
-from mcpipe.config.composer import Composer
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.composing.launch import Launcher, launch_key, launching
+from mcpipe.config.drafts import Draft, Override
 from mcpipe.config.experiments import joined, read_experiment
-from mcpipe.config.files.drafts import Draft
-from mcpipe.config.files.launch import Launcher, launch_key, launching
-from mcpipe.config.files.overrides import Override
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment

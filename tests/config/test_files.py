@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 from support import write
 
-from mcpipe.config.composer import Composer
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.composing.overrides import sweep
+from mcpipe.config.documents import load_text
 from mcpipe.config.experiments import joined, read_experiment
-from mcpipe.config.files.documents import load_text
-from mcpipe.config.files.overrides import sweep
 
 CLEAN = """\
 description: Café – été

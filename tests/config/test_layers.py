@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from support import checked, write
 
 import mcpipe
-from mcpipe.config.composer import Composer
+from mcpipe.config.composing.composer import Composer
+from mcpipe.config.composing.overrides import sweep
 from mcpipe.config.experiments import joined, read_experiment
-from mcpipe.config.files.overrides import sweep
 
 PARENT = {
     "f": "a * x^2",

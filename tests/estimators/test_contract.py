@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 from contract import FORMS, IN_LEVELS, RARE, broken_by, broken_promises, measured
 
-from mcpipe.config.files import catalogue
+from mcpipe.config import catalogue
 from mcpipe.diagnostics import notes
 from mcpipe.estimators.core.adaptation import Adaptation
 from mcpipe.estimators.core.design import Design

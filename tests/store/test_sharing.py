@@ -14,7 +14,7 @@ from support import run
 
 import mcpipe
 from mcpipe.cli import main
-from mcpipe.config.files import catalogue
+from mcpipe.config import catalogue
 from mcpipe.store import folders, parquet
 
 BASE = {"integrand": "gauss_1_3", "estimator": "plain", "n": 500, "replicates": 20}

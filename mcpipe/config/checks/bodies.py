@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcpipe.config.checks.functions import Reader
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
+from mcpipe.config.schema import BODIES
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
@@ -13,8 +14,6 @@ from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Call, Simulator
 
-#: An integrand that is a function has exactly one of these.
-BODIES = ("f", "log_f", "outputs")
 _LOG = Quantity(None, Scope({}, {"integral": None}).formula("log(integral)"), ("integral",))
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.files import catalogue, layers
-from mcpipe.config.files.places import Place
+from mcpipe.config import catalogue, layers
+from mcpipe.config.places import Place
 from mcpipe.errors import InputError, suggestion
 from mcpipe.estimators import registry
 from mcpipe.formulas.values import describe, matching, text

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
 from mcpipe.errors import InputError
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope

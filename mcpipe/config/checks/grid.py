@@ -7,15 +7,14 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from mcpipe.config import layers
+from mcpipe.config.catalogue import Conf
 from mcpipe.config.checks import integrands
 from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.estimators import Estimators
 from mcpipe.config.checks.functions import Reader
-from mcpipe.config.checks.schema import read_sizes
-from mcpipe.config.files import layers
-from mcpipe.config.files.catalogue import Conf
-from mcpipe.config.files.layers import INLINE_NAME
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
+from mcpipe.config.schema import INLINE, INLINE_NAME, INTEGRAND, read_sizes
 from mcpipe.errors import InputError
 from mcpipe.experiment import Cell, Fixed, Method, Problem, Size, Tolerance, as_json
 from mcpipe.integrands.hints import Hints
@@ -81,13 +80,13 @@ def _integrands(
             definition = layers.with_arguments_as_params(
                 inline if where is place else problems[name]
             )
-            entries[name] = where.section(definition, integrands.SCHEMA, "an integrand"), where
+            entries[name] = where.section(definition, INTEGRAND, "an integrand"), where
     return problems, names, entries
 
 
 def _inline(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
     """The integrand whose keys stand at the top level."""
-    if not (inline := {key: config[key] for key in layers.INLINE if key in config}):
+    if not (inline := {key: config[key] for key in INLINE if key in config}):
         return {}
     key = next(iter(inline))
     if not layers.MAKES_INTEGRAND & set(inline) and {"integrand", "integrands"} & set(config):

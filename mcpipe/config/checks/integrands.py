@@ -9,37 +9,23 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.checks.bodies import BODIES, read_exact, read_function, read_simulator
+from mcpipe.config.checks.bodies import read_exact, read_function, read_simulator
 from mcpipe.config.checks.functions import Reader
-from mcpipe.config.checks.levels import COARSER, built_levels, read_levels, with_finest
+from mcpipe.config.checks.levels import COARSER, built_levels, with_finest
 from mcpipe.config.checks.proposals import read_proposal
 from mcpipe.config.checks.statements import statement, words
 from mcpipe.config.checks.variables import read_variables
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
+from mcpipe.config.schema import BODIES
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
-from mcpipe.formulas.values import Converter
 from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.location_scale import prepared
 
 _FORM = dict.fromkeys((*BODIES, "over", "dim"), values.anything)
-SCHEMA: dict[str, Converter] = {
-    **_FORM,
-    "params": values.named("{a: 1, b: [2, 3]}"),
-    "levels": read_levels,
-    "let": values.named("{r: sqrt(x^2 + y^2)}"),
-    **dict.fromkeys(("quantity", "exact"), values.anything),
-    "controls": values.named("{line: {f: x, mean: 0.5}}"),
-    "proposals": values.named("{steep: exponential(2)}"),
-    **dict.fromkeys(("conditional", "region", "simulate", "score"), values.anything),
-    "threshold": values.formula_text,
-    "depends": values.several(values.text),
-    "label": values.text,
-    "description": values.text,
-}
 _NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
 _NOT_FOR_SIMULATORS = (
     *("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score"),
@@ -66,7 +52,7 @@ def unmentioned(entry: Mapping[str, Any], elsewhere: str) -> tuple[str, ...]:
 def read_problems(
     name: str, entry: Mapping[str, Any], place: Place, folders: Sequence[Path]
 ) -> Iterator[tuple[Problem, Hints]]:
-    """`entry` has been through SCHEMA. Stops at the first value of the params with a mistake."""
+    """`entry` has been converted. Stops at the first value of the params that has a mistake."""
     if "simulate" in entry:
         for key in (key for key in _NOT_FOR_SIMULATORS if key in entry):
             (place / key).report("this does not go with simulate, which is a black box.")

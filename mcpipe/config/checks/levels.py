@@ -6,23 +6,11 @@ from itertools import pairwise
 from typing import Any
 
 from mcpipe.errors import InputError
-from mcpipe.formulas import values
 from mcpipe.integrands.hints import Level
 from mcpipe.integrands.integrand import Integrand
 
 #: The keyword by which a simulator is told the value of the level below.
 COARSER = "coarser"
-
-
-def read_levels(typed: Any) -> tuple[str, list[float]]:
-    named = values.named("{steps: [1, 4, 16]}")(typed)
-    if len(named) != 1:
-        raise InputError("this names one param and its values, as in {steps: [1, 4, 16]}.")
-    ((name, listed),) = named.items()
-    found = values.several(values.positive)(listed)
-    if len(found) < 2 or any(finer <= coarser for coarser, finer in pairwise(found)):
-        raise InputError(f"{name} needs two values or more, which rise from coarse to fine.")
-    return values.identifier(name), [int(value) if value % 1 == 0 else value for value in found]
 
 
 def with_finest(entry: Mapping[str, Any]) -> dict[str, Any]:

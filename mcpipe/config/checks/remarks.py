@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from mcpipe.config.files.overrides import Override
+from mcpipe.config.drafts import Override
 from mcpipe.experiment import Cell, Experiment
 from mcpipe.formulas.values import matching
 

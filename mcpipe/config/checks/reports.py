@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Exhibit, ReportOptions
 from mcpipe.formulas import values

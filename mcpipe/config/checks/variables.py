@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.config.files.documents import load_text
-from mcpipe.config.files.places import Place
+from mcpipe.config.documents import load_text
+from mcpipe.config.places import Place
 from mcpipe.errors import InputError
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import MAX_DIMENSION, Scope, interpret

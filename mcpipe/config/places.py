@@ -5,11 +5,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mcpipe.config.files.documents import Flaw, KeyPath
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas.values import Converter, describe
 
+KeyPath = tuple[str | int, ...]
+#: More than a screenful of mistakes helps nobody.
 _MOST_PROBLEMS = 50
+
+
+class Flaw(str):
+    """A mistake in a file's syntax. Whatever else is wrong on its line follows from it."""
+
+    origin: str
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ are read here, as a file's values are. Hydra still expands `range(...)` and `glo
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import islice, product
 from math import prod
 from typing import Any
 
-from mcpipe.config.files import catalogue
-from mcpipe.config.files.documents import load_text, scalar
+from mcpipe.config import catalogue
+from mcpipe.config.documents import load_text, scalar
+from mcpipe.config.drafts import Override
 from mcpipe.errors import InputError
 
 SOURCE = "the command line"
@@ -21,19 +21,6 @@ TEXT_KEYS = {"label", "description", "title", "caption", "titles", "captions"}
 _MOST_JOBS = 100_000
 #: Gives the names that glob(...) chooses from, for a key.
 Options = Callable[[str], Iterable[str]]
-
-
-@dataclass(frozen=True)
-class Override:
-    path: tuple[str, ...]
-    value: Any
-    typed: str = ""
-
-    def as_layer(self) -> Any:
-        layer = self.value
-        for key in reversed(self.path):
-            layer = {key: layer}
-        return layer
 
 
 def is_text(path: Sequence[str | int]) -> bool:

@@ -11,8 +11,8 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcpipe.config.files import hydra_internals, hydra_settings
-from mcpipe.config.files.interpolation import escaped
+from mcpipe.config.composing import hydra_internals, hydra_settings
+from mcpipe.config.composing.interpolation import escaped
 from mcpipe.errors import InputError, RunError
 
 _NAME = "mcpipe"

@@ -5,10 +5,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.files import catalogue, layers
-from mcpipe.config.files.documents import Document, KeyPath
-from mcpipe.config.files.overrides import Override
-from mcpipe.config.files.places import Place
+from mcpipe.config import catalogue, layers
+from mcpipe.config.documents import Document
+from mcpipe.config.places import KeyPath, Place
+from mcpipe.config.schema import INLINE
+
+
+@dataclass(frozen=True)
+class Override:
+    """A value for one key, from the command line or a keyword. `typed` is the former's text."""
+
+    path: tuple[str, ...]
+    value: Any
+    typed: str = ""
+
+    def as_layer(self) -> Any:
+        layer = self.value
+        for key in reversed(self.path):
+            layer = {key: layer}
+        return layer
 
 
 @dataclass(frozen=True)
@@ -38,7 +53,7 @@ class Draft:
         """Give the draft with one more layer on top."""
         origins, problems = self.origins | document.origins, [*self.problems, *document.flaws]
         top = layers.sized(layers.with_calls(document.data), Place(origins, problems))
-        inline = {key: top[key] for key in layers.INLINE if key in top}
+        inline = {key: top[key] for key in INLINE if key in top}
         if inline and (name := layers.sole_integrand(self.data, top)):
             own = {
                 path: at for path, at in document.origins.items() if set(path[:1]) <= set(inline)

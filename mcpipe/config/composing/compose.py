@@ -9,12 +9,13 @@ from typing import Any
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from mcpipe.config.files import catalogue, hydra_internals, layers
-from mcpipe.config.files.documents import Document, load_text
-from mcpipe.config.files.drafts import Draft, key_paths
-from mcpipe.config.files.interpolation import as_text
-from mcpipe.config.files.overrides import SOURCE, Override
-from mcpipe.config.files.search import SearchPath, added_folders
+from mcpipe.config import catalogue, layers
+from mcpipe.config.composing import hydra_internals
+from mcpipe.config.composing.interpolation import as_text
+from mcpipe.config.composing.overrides import SOURCE
+from mcpipe.config.composing.search import SearchPath, added_folders
+from mcpipe.config.documents import Document, load_text
+from mcpipe.config.drafts import Draft, Override, key_paths
 from mcpipe.errors import InputError
 
 #: An option of one of these groups is a definition, which goes under its name.

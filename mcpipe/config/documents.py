@@ -5,7 +5,9 @@ bell, and keeps the last of two equal keys, all silently. This reader does none 
 stays text unless it is plainly a number, true, false or null; the schema gives it its meaning.
 """
 
+import codecs
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -14,21 +16,21 @@ from typing import Any
 import yaml
 from yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from mcpipe.config.files.encoding import MAX_BYTES, read_text
+from mcpipe.config.places import Flaw, KeyPath
 from mcpipe.errors import InputError
 
-KeyPath = tuple[str | int, ...]
-_MAX_DEPTH = 40
+#: Limits far above any real experiment, so that a wrong file cannot exhaust memory or the stack.
+_MAX_BYTES, _MAX_DEPTH = 2**20, 40
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _PACKAGE = re.compile(r"\s*(?:#.*\n\s*)*?#[ \t]*@package[ \t]+(\S+)")
 _DOUBLE_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"', re.DOTALL)
 _ESCAPE = re.compile(r'\\(?:[\\"/ \n]|x[0-9A-F]{2}|u[0-9A-F]{4}|U[0-9A-F]{8}|(.))', re.IGNORECASE)
-
-
-class Flaw(str):
-    """A mistake in the text itself. Whatever else is wrong on its line follows from it."""
-
-    origin: str
 
 
 @dataclass
@@ -52,7 +54,7 @@ class Document:
 
 def load_file(path: Path, may_be_empty: bool = False) -> Document:
     shown = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    document = load_text(text := read_text(path, shown), shown)
+    document = load_text(text := _read_text(path, shown), shown)
     if header := _PACKAGE.match(text):
         document.package = header[1]
     if document.data is None and may_be_empty:
@@ -61,6 +63,45 @@ def load_file(path: Path, may_be_empty: bool = False) -> Document:
         what = "is empty" if document.data is None else 'must hold lines such as "n: 1000"'
         raise InputError(f"{shown}: the file {what}.")
     return document
+
+
+def _read_text(path: Path, shown: str) -> str:
+    """The text of a file, however an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{shown}: cannot be read: {error.strerror}.") from None
+    if len(content) > _MAX_BYTES:
+        raise InputError(f"{shown}: the file is over the limit of 1 MB.")
+    try:
+        text = _decode(content)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{shown}, line {line}: this is not text in UTF-8, UTF-16 or Windows-1252. Save the "
+            "file as UTF-8."
+        ) from None
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
+    return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ")
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if content.count(0) > len(content) / 4:
+        return content.decode(
+            "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
+        )
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Western text has neither UTF-8's accents nor long runs of high bytes. With them, this is
+        # a damaged file or another code page, and a guess would garble its labels.
+        if re.search(rb"\xc3[\x80-\xbf]|\xe2[\x80-\x89][\x80-\xbf]|[\xa1-\xff]{4}", content):
+            raise
+        return content.decode("cp1252")
 
 
 def load_text(text: str, source: str, numbered: bool = True) -> Document:
@@ -185,7 +226,8 @@ class _Builder:
 
     def build(self, node: Node, path: KeyPath, depth: int = 0) -> Any:
         self.size += 2 + (len(node.value) if isinstance(node, ScalarNode) else 0)
-        if self.size > MAX_BYTES + 2**16 or depth > 2 * _MAX_DEPTH:
+        # `size` only estimates the expanded text, so a file just within the limit needs a margin.
+        if self.size > _MAX_BYTES + 2**16 or depth > 2 * _MAX_DEPTH:
             raise InputError(f"{self.source}: its aliases expand past the limit of 1 MB.")
         if not node.tag.endswith((":str", ":seq", ":map", ":int", ":float", ":bool", ":null")):
             self.report(

@@ -8,8 +8,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.files import catalogue
-from mcpipe.config.files.documents import Document, load_file
+from mcpipe.config import catalogue
+from mcpipe.config.documents import Document, load_file
 from mcpipe.errors import InputError
 
 DEFAULTS = "mcpipe"

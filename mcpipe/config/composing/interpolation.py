@@ -12,10 +12,10 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcpipe.config.files import hydra_internals
-from mcpipe.config.files.documents import KeyPath
-from mcpipe.config.files.drafts import Draft
-from mcpipe.config.files.overrides import is_text
+from mcpipe.config.composing import hydra_internals
+from mcpipe.config.composing.overrides import is_text
+from mcpipe.config.drafts import Draft
+from mcpipe.config.places import KeyPath
 from mcpipe.errors import InputError
 
 _INNERMOST = re.compile(r"\$\{\s*[\w.\[\]@/-]+\s*(:[^{}]*)?\}")

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.files.documents import Document, load_file
+from mcpipe.config.documents import Document, load_file
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas.values import matching
 from mcpipe.integrands.user_code.sources import PACKAGE

@@ -8,15 +8,16 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from mcpipe.config.checks.schema import SCHEMA, folder_name
+from mcpipe.config import catalogue
 from mcpipe.config.checks.statements import as_data
-from mcpipe.config.files import catalogue, compose, hydra_settings
-from mcpipe.config.files.compose import Selection
-from mcpipe.config.files.documents import Document
-from mcpipe.config.files.drafts import Draft
-from mcpipe.config.files.interpolation import Interpolator, escaped
-from mcpipe.config.files.overrides import Override, sweep
-from mcpipe.config.files.search import DEFAULTS, SearchPath
+from mcpipe.config.composing import compose, hydra_settings
+from mcpipe.config.composing.compose import Selection
+from mcpipe.config.composing.interpolation import Interpolator, escaped
+from mcpipe.config.composing.overrides import sweep
+from mcpipe.config.composing.search import DEFAULTS, SearchPath
+from mcpipe.config.documents import Document
+from mcpipe.config.drafts import Draft, Override
+from mcpipe.config.schema import SCHEMA, folder_name
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
 from mcpipe.formulas import values

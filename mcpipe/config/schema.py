@@ -1,11 +1,11 @@
-"""The top-level keys of an experiment."""
+"""The keys of an integrand and of an experiment, each with the converter of its value."""
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
-from mcpipe.config.files import layers
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
 from mcpipe.errors import InputError
 from mcpipe.experiment import Budget, Compute, Fixed, Size, Tolerance
 from mcpipe.formulas import values
@@ -41,6 +41,41 @@ def _workers(value: Any) -> int | None:
     return None if str(value).lower() == "auto" else values.whole(1, 1024)(value)
 
 
+def _levels(typed: Any) -> tuple[str, list[float]]:
+    named = values.named("{steps: [1, 4, 16]}")(typed)
+    if len(named) != 1:
+        raise InputError("this names one param and its values, as in {steps: [1, 4, 16]}.")
+    ((name, listed),) = named.items()
+    found = values.several(values.positive)(listed)
+    if len(found) < 2 or any(finer <= coarser for coarser, finer in pairwise(found)):
+        raise InputError(f"{name} needs two values or more, which rise from coarse to fine.")
+    return values.identifier(name), [int(value) if value % 1 == 0 else value for value in found]
+
+
+#: Each of these says what is integrated, so an integrand has at most one.
+BODIES = ("f", "log_f", "outputs")
+INTEGRAND: dict[str, Converter] = {
+    **dict.fromkeys((*BODIES, "quantity", "over", "dim"), values.anything),
+    "params": values.named("{a: 1, b: [2, 3]}"),
+    "let": values.named("{r: sqrt(x^2 + y^2)}"),
+    "levels": _levels,
+    "exact": values.anything,
+    "controls": values.named("{line: {f: x, mean: 0.5}}"),
+    "proposals": values.named("{steep: exponential(2)}"),
+    **dict.fromkeys(("simulate", "conditional", "region", "score"), values.anything),
+    "threshold": values.formula_text,
+    "depends": values.several(values.text),
+    "label": values.text,
+    "description": values.text,
+}
+#: One integrand's keys may stand at the top level, where `description` is the experiment's own.
+INLINE = (
+    *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let", "levels"),
+    *("exact", "controls", "proposals", "simulate"),
+)
+#: The name of that integrand.
+INLINE_NAME = "f"
+SIZES = ("n", "budget", "tolerance")
 #: The keys that take one of a few words.
 CHOICES = {
     "rule": ("sequential", "two_stage"),
@@ -54,7 +89,7 @@ SCHEMA: dict[str, Converter] = {
     "estimator": values.several(values.text),
     "integrands": _definitions("integrand"),
     "estimators": _definitions("estimator"),
-    **dict.fromkeys(layers.INLINE, values.anything),
+    **dict.fromkeys(INLINE, values.anything),
     "n": values.several(_EVALUATIONS),
     "budget": values.several(values.duration),
     "tolerance": values.several(values.positive),

@@ -12,20 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.config.files.places import Place
+from mcpipe.config.places import Place
+from mcpipe.config.schema import BODIES, INLINE, INLINE_NAME, SIZES
 from mcpipe.formulas.operations import CONSTANTS
 
 log = logging.getLogger("mcpipe")
 Layer = Mapping[str, Any]
-SIZES = ("n", "budget", "tolerance")
-#: The keys of an integrand that may stand at the top level, for the one-line form, and its name.
-INLINE = (
-    *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let", "levels"),
-    *("exact", "controls", "proposals", "simulate"),
-)
-INLINE_NAME = "f"
-#: Each of these says what is integrated, and so replaces the others.
-_BODIES = {"f", "log_f", "outputs"}
+_BODIES = set(BODIES)
 MAKES_INTEGRAND = {*_BODIES, "simulate"}
 #: What an integrand is. Changing any of these makes what was known about it out of date.
 _DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let", "levels"}

@@ -7,7 +7,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from mcpipe.config.files import hydra_internals
+from mcpipe.config.composing import hydra_internals
 from mcpipe.errors import InputError
 
 #: Hydra's defaults for where its files go. While they all stand, it writes none.

@@ -1,1 +1,0 @@
-"""Reading files and the command line, and composing them into plain data."""
