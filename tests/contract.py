@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from support import checked, rows
 
-from mcpipe.estimators.core.adaptation import Adaptation
-from mcpipe.estimators.sampling.point_set import PointSet
+from mcpipe.diagnostics.theory import is_within_reach
+from mcpipe.estimators.core.recipe import SamplingRecipe
 
 INTEGRAND = {
     "f": "exp(x / 2) * (1 + sin(z) / 2 + cos(3 * x + z) / 4)",
@@ -77,14 +77,10 @@ FORMS = {
 
 
 def has_theory(estimator):
-    """Quadrature reaches two dimensions, of a target that is the same in every replicate."""
+    """Theory is promised within its own limits, which tests of theory pin down."""
     experiment = checked(integrands={"it": INTEGRAND}, estimators={"it": estimator}, estimator="it")
-    techniques = getattr(experiment.cells[0].method.recipe, "techniques", None)
-    if not techniques or any(isinstance(each, Adaptation | PointSet) for each in techniques):
-        return False
-    # Paired darts keep their own coordinate, which makes three unless z is integrated out.
-    names = {each.name for each in techniques}
-    return "conditional" in names or not {"darts", "antithetic"} <= names
+    recipe = experiment.cells[0].method.recipe
+    return isinstance(recipe, SamplingRecipe) and is_within_reach(recipe.estimator())
 
 
 def broken_promises(estimator, replicates=150):

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from mcpipe.config.checks.schema import folder_name
 from support import cell, run, wait_until, write
 
 import mcpipe
 from mcpipe.cli import main
 from mcpipe.config.schema import folder_name
-from mcpipe.estimators.inference.bootstrap import Bootstrap
+from mcpipe.estimators.core import monte_carlo
 from mcpipe.report import progress
 
 SINE = {"integrand": "sine", "estimator": "plain", "n": 100}
@@ -114,7 +115,7 @@ def test_an_error_of_nan_under_a_tolerance_gets_a_message():
 
 @pytest.mark.parametrize("size", [{"tolerance": 1e-9}, {"budget": 5}])
 def test_the_bootstrap_keeps_to_its_limit(size, monkeypatch):
-    monkeypatch.setattr(Bootstrap, "most_kept", 3000)
+    monkeypatch.setattr(monte_carlo, "MOST_EVALUATIONS", 3000)
     row = cell(
         "sine", {"method": "plain", "error": "bootstrap"}, replicates=1, checks=False, **size
     )

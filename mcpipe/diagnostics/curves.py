@@ -12,7 +12,9 @@ from mcpipe.estimators.core.influence import Influence
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.streams import Streams, uniform
 from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.core.technique import of_kind
 from mcpipe.estimators.sampling.independent import IndependentPoints
+from mcpipe.estimators.variance_reduction.control_variates import ControlVariates
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.points import Uniforms
 
@@ -43,9 +45,7 @@ def running(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
 
 def control(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Curves:
     """The integrand against each declared control, at a few hundred draws."""
-    if not isinstance(estimator, MonteCarlo) or not any(
-        t.control_names for t in estimator.techniques
-    ):
+    if not isinstance(estimator, MonteCarlo) or not of_kind(estimator.techniques, ControlVariates):
         return {}
     base = estimator.plan.base
     if base.quantities:

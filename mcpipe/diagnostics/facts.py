@@ -26,9 +26,12 @@ from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.streams import Draws, Streams
 from mcpipe.estimators.core.target import WEIGHT, FunctionTarget
+from mcpipe.estimators.core.technique import of_kind
 from mcpipe.estimators.importance.support import mass_outside_support
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.estimators.sampling.point_set import PointSet
+from mcpipe.estimators.sampling.stratified import Stratified
+from mcpipe.estimators.variance_reduction.combination import Combination
 from mcpipe.experiment import Cell, Fixed
 
 #: A tail this heavy is checked for being a bounded peak's, or for a finite variance.
@@ -56,7 +59,7 @@ def unadapted(recipe: Recipe) -> SamplingRecipe | None:
         kept = (Independent() if isinstance(t, PointSet) else t for t in sampling.techniques)
         return replace(sampling, techniques=tuple(kept))
     integrand, proposal = recipe.integrand, sampling.proposal if sampling else {}
-    return SamplingRecipe(integrand, integrand, None, proposal, (Independent(),), None)
+    return SamplingRecipe(integrand, integrand, proposal, (Independent(),))
 
 
 def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[str, Any]:
@@ -77,8 +80,14 @@ def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[
 def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
     base, target = estimator.plan.base, estimator.plan.target
     found: dict[str, Any] = {"controls": [target.columns[i].name for i in target.controls] or None}
-    for technique in estimator.techniques:
-        found |= technique.facts()
+    for combination in of_kind(estimator.techniques, Combination):
+        if combination.weights:
+            found["weights"] = combination.weights
+        else:
+            found["fitted_weights"] = len(combination.members) - 1
+    if isinstance(design := estimator.design, Stratified) and not design.strata.boxes.is_even:
+        # Uneven strata put their draws where they are needed, which independent draws do not show.
+        found |= {"kurtosis": None, "has_uneven_strata": True}
     if proposed := [source for source in target.sources if source.measure.proposal]:
         found["mass_outside_support"] = max(map(mass_outside_support, proposed))
     if isinstance(base, FunctionTarget) and base.measure.proposal:

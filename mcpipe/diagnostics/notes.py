@@ -25,7 +25,7 @@ from mcpipe.diagnostics.slopes import slopes_of
 from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.auto.estimator import Auto
-from mcpipe.estimators.core.estimator import Estimator, Recipe, Scheme
+from mcpipe.estimators.core.estimator import Estimator, Recipe, StandaloneRecipe
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
@@ -131,7 +131,7 @@ class NoteTaker:
         found = self._tails_of(cell, recipe, draws, slopes)
         if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
             found["reach"] = reach(cell, estimator, n, self.surveys, draws, slopes)
-        elif isinstance(recipe, Scheme) and recipe.integrand.variables and slopes is None:
+        elif isinstance(recipe, StandaloneRecipe) and recipe.integrand.variables and slopes is None:
             # A scheme has no one density to judge, so its estimate is compared with the survey's.
             survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws, None)
             if survey:

@@ -18,6 +18,10 @@ from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.core.transform import Transformed
 from mcpipe.estimators.inference.moments import projection
 from mcpipe.estimators.inference.reducer import Reducer
+from mcpipe.estimators.sampling.independent import Independent
+from mcpipe.estimators.sampling.strata import Strata
+from mcpipe.estimators.sampling.stratified import Stratified
+from mcpipe.estimators.variance_reduction.hit_or_miss import DartThrowing
 from mcpipe.experiment import Fixed, Size, Tolerance
 from mcpipe.integrands.measures.points import Scores
 from mcpipe.integrands.reference.cubature import NotConverged, checked_means, normal_means
@@ -25,7 +29,7 @@ from mcpipe.integrands.reference.landmarks import landmarks
 from mcpipe.integrands.reference.resolution import Resolution
 
 _MOST_STRATA = {1: 2000, 2: 64}
-_MOST_CONTROLS = 6
+_MOST_CONTROLS = {1: 32, 2: 6}
 _ACCURACY = 1e-5
 
 
@@ -39,22 +43,36 @@ class Truth:
     error: Array
 
 
-def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
-    """Find the moments, unless they are infinite, out of reach, or differ between replicates."""
-    plan, design = estimator.plan, estimator.design
-    if not (plan.target.sources and all(each.has_theory for each in estimator.techniques)):
-        return None
-    target, added_variance = _without_noise(plan.target)
-    if design.strata > _MOST_STRATA.get(target.dim, 0) or plan.reducer.fitted > _MOST_CONTROLS:
-        return None
+def is_within_reach(estimator: MonteCarlo) -> bool:
+    """Whether its variance is an integral, the same in every replicate, that quadrature can try."""
+    plan = estimator.plan
+    if estimator.adaptation or not isinstance(estimator.design, Independent | Stratified):
+        return False
+    dim = _without_noise(plan.target)[0].dim
+    return (
+        bool(plan.target.sources)
+        and plan.strata <= _MOST_STRATA.get(dim, 0)
+        and plan.reducer.fitted <= _MOST_CONTROLS[dim]
+    )
 
+
+def _strata(estimator: MonteCarlo) -> Strata:
+    return estimator.design.strata if isinstance(estimator.design, Stratified) else Strata()
+
+
+def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
+    """Find the moments, unless they are infinite or out of reach."""
+    if not is_within_reach(estimator):
+        return None
+    plan = estimator.plan
+    target, added_variance = _without_noise(plan.target)
     source = target.sources[0]
     resolution = Resolution(source.measure)
 
     def columns(z: Array, _: Array) -> Array:
         return resolution.masked(z, np.array(target(Scores(z)).arrays))
 
-    corners = design.corners(target.dim)
+    corners = _strata(estimator).corners(target.dim)
     weights = np.diff(corners, axis=0)[0].prod(axis=0)
     boxes = special.ndtri(np.where(corners > 1 - 1e-15, 1.0, corners))
     noise = np.zeros(len(target.columns))
@@ -94,8 +112,8 @@ def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
     """Take off a last transform that only adds noise, and give the variance that it adds."""
     if (
         isinstance(target, Transformed)
+        and isinstance(target.transform, DartThrowing)
         and target.outputs == 1
-        and target.transform.added_variance(np.ones(1)) is not None
     ):
         return target.inner, target.transform.added_variance
     return target, np.zeros_like
@@ -103,23 +121,23 @@ def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
 
 def theory(estimator: MonteCarlo, truth: Truth, size: Size, quantity: int) -> dict[str, Any]:
     """Give the theory columns of the summary. Strata are allocated for the first quantity."""
-    weights, design, price = truth.weights, estimator.design, estimator.plan.target.evaluations
+    weights, strata, price = truth.weights, _strata(estimator), estimator.plan.target.evaluations
     leading, _, _ = _of_quantity(truth, estimator.plan.reducer, 0)
     truth, reducer, value = _of_quantity(truth, estimator.plan.reducer, quantity)
     sd, means = np.sqrt(np.abs(leading.covariance[:, 0, 0])), truth.mean[:, 0]
-    shares = design.ideal_shares(sd)
+    shares = strata.ideal_shares(sd)
     limit = _variance(reducer, truth, weights**2 / (shares / shares.sum()) * price)
     if limit is None:
         return {}
     columns = {"theory_n_variance": limit.pop("variance"), **limit}
-    if design.is_stratified:
+    if isinstance(estimator.design, Stratified):
         columns["theory_within"] = float(weights @ truth.covariance[:, 0, 0])
         columns["theory_between"] = float(weights @ (means - weights @ means) ** 2)
     if isinstance(size, Fixed):
         step = len(weights) * price
-        pilots = {name: spent // step for name, spent in estimator.pilots(size.n).items()}
+        pilots: dict[Any, int] = {each: spent // step for each, spent in estimator.pilots(size.n)}
         steps = size.n // step - sum(pilots.values())
-        counts = design.ideal_counts(sd, steps, pilots.get(design.name, 0))
+        counts = strata.ideal_counts(sd, steps, pilots.get(estimator.design, 0))
         if (at_n := _variance(reducer, truth, weights**2 / counts)) is not None:
             columns["theory_variance"] = at_n["variance"]
     if isinstance(size, Tolerance) and not quantity:

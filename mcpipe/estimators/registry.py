@@ -2,15 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.auto.estimator import AutoRecipe, Entry
+from mcpipe.estimators.core.candidates import Contender
 from mcpipe.estimators.core.design import Design
-from mcpipe.estimators.core.estimator import Parts, Recipe, Scheme
+from mcpipe.estimators.core.estimator import Parts, Recipe, StandaloneRecipe
 from mcpipe.estimators.core.recipe import SamplingRecipe
-from mcpipe.estimators.core.settings import PILOT, Schema, Settings, axis
-from mcpipe.estimators.core.technique import Axes, Request, Technique
+from mcpipe.estimators.core.settings import (
+    Axes,
+    Schema,
+    Settings,
+    axis,
+    axis_of_lists,
+    declared_settings,
+    share_or_count,
+)
+from mcpipe.estimators.core.technique import HasPilot, Request, Technique, of_kind
 from mcpipe.estimators.dimension_reduction.active_subspace import Subspace
 from mcpipe.estimators.dimension_reduction.rotation import Rotation
 from mcpipe.estimators.importance.cross_entropy import CrossEntropy
@@ -18,12 +26,10 @@ from mcpipe.estimators.importance.gaussian_mixture import Mixture
 from mcpipe.estimators.importance.proposals import Importance
 from mcpipe.estimators.importance.self_normalised import SelfNormalising
 from mcpipe.estimators.importance.vegas import Vegas
-from mcpipe.estimators.inference.bootstrap import Bootstrap
 from mcpipe.estimators.multilevel.estimator import Multilevel
 from mcpipe.estimators.quadrature.adaptive import GaussKronrod
 from mcpipe.estimators.quadrature.gauss import Gauss
 from mcpipe.estimators.quadrature.newton_cotes import NewtonCotes
-from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.estimators.sampling.halton import Halton
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.estimators.sampling.latin_hypercube import LatinHypercube
@@ -34,17 +40,17 @@ from mcpipe.estimators.subset_simulation.estimator import Subset
 from mcpipe.estimators.variance_reduction.antithetic import Antithetic, Mirrored
 from mcpipe.estimators.variance_reduction.combination import Combination
 from mcpipe.estimators.variance_reduction.conditioning import Conditioning
-from mcpipe.estimators.variance_reduction.control_coefficients import Fitting
+from mcpipe.estimators.variance_reduction.control_coefficients import Coefficients, coefficient_axes
 from mcpipe.estimators.variance_reduction.control_variates import ControlVariates
 from mcpipe.estimators.variance_reduction.hit_or_miss import DartThrowing, HitOrMiss
 from mcpipe.estimators.variance_reduction.polynomial_controls import Polynomials
 from mcpipe.estimators.variance_reduction.product_control import Product
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
-from mcpipe.integrands.integrand import Integrand
 
-#: In the order in which they apply: from the integrand outwards to the points, then the reduction.
+#: In the order in which they apply: from the integrand outwards to the points.
 TECHNIQUES: list[type[Technique]] = [
+    # The integrand
     Conditioning,
     HitOrMiss,
     Importance,
@@ -58,71 +64,84 @@ TECHNIQUES: list[type[Technique]] = [
     Rotation,
     Subspace,
     Product,
-    # Transforms of the points
+    # Transforms
     Polynomials,
     DartThrowing,
     Mirrored,
     Antithetic,
-    # Designs. The last is used if no other is asked for.
+    # Designs
     Stratified,
     Sobol,
     Lattice,
     Halton,
     LatinHypercube,
     Independent,
-    # The reduction
-    Fitting,
-    Bootstrap,
+    # This comes last, since it must know every control.
+    Coefficients,
 ]
-SCHEMES: list[type[Scheme]] = [Multilevel, Subset]
-RULES: list[type[Rule]] = [NewtonCotes, Gauss, GaussKronrod]
+STANDALONE: list[type[StandaloneRecipe]] = [Multilevel, Subset, NewtonCotes, Gauss, GaussKronrod]
+
+_PILOT = {"pilot": axis(share_or_count)}
+_ERROR = {"error": axis(values.one_of(("formula", "bootstrap")))}
 
 
 def revisions() -> dict[str, int]:
-    listed: list[Any] = [*TECHNIQUES, *SCHEMES, *RULES]
-    return {each.name: each.revision for each in listed}
-
-
-#: Values of a selector that choose no technique.
-_NEUTRAL = {"points": ["independent"]}
+    return {each.name: each.revision for kind in (TECHNIQUES, STANDALONE) for each in kind}
 
 
 def schemas() -> dict[str, Schema]:
     """By method, the keys that it takes."""
     return {
-        **{each.name: _schema(each) for each in TECHNIQUES if each.is_method},
-        **{scheme.name: scheme.settings for scheme in SCHEMES},
-        **{rule.name: rule.settings for rule in RULES},
-        AutoRecipe.name: AutoRecipe.settings,
+        **{method.name: _schema(method) for method in TECHNIQUES},
+        **{method.name: declared_settings(method) for method in STANDALONE},
+        AutoRecipe.name: {"candidates": axis_of_lists(values.text), **_PILOT},
     }
 
 
+def _available(method: type[Technique]) -> list[type[Technique]]:
+    """List the techniques that a method can have: its own, and those that combine with it."""
+    chooses_points = issubclass(method, Design) and method is not Independent
+
+    def combines(other: type[Technique]) -> bool:
+        is_rival_design = chooses_points and issubclass(other, Design)
+        has_same_key = method.settings.keys() & other.settings.keys()
+        return not (other.is_method_only or is_rival_design or has_same_key)
+
+    return [each for each in TECHNIQUES if each is method or combines(each)]
+
+
 def _schema(method: type[Technique]) -> Schema:
-    accepted = [technique for technique in TECHNIQUES if method.accepts(technique)]
-    schema = {key: read for technique in accepted for key, read in technique.settings.items()}
-    for key in {technique.selector for technique in accepted if technique.selector}:
-        choices = (technique.name for technique in accepted if technique.selector == key)
-        schema[key] = axis(values.one_of([*_NEUTRAL.get(key, ()), *choices]))
-    schema |= {**PILOT, **method.own_settings}
-    return {key: read for key, read in schema.items() if key not in method.refused_settings}
+    available, owners = _available(method), dict[str, type[Technique]]()
+    for technique in available:
+        for key in technique.settings:
+            other = owners.setdefault(key, technique)
+            if other is not technique and not (
+                other.selector and other.selector == technique.selector
+            ):
+                raise TypeError(
+                    f'{other.name} and {technique.name} both take "{key}". Rename the new one\'s '
+                    "setting, or give it is_method_only = True."
+                )
+    schema = {key: technique.settings[key] for key, technique in owners.items()}
+    for key in {each.selector for each in available if each.selector and each is not method}:
+        choices = [each.name for each in available if each.selector == key]
+        schema[key] = axis(values.one_of(["independent", *choices] if key == "points" else choices))
+    return {**schema, **_PILOT, **_ERROR}
 
 
 def with_axes(method: str, axes: Axes, hints: Hints) -> Axes:
     """Add the axes that depend on the integrand, such as one for its proposals."""
-    for technique in TECHNIQUES:
-        axes = technique.with_axes(axes, hints, technique.name == method)
-    return axes
+    if method == Importance.name and "proposal" not in axes and hints.proposals:
+        axes = axes | {"proposal": list(hints.proposals)}
+    return axes | coefficient_axes(axes, hints)
 
 
 def read_recipe(method: str, settings: Settings, hints: Hints, parts: Parts) -> Recipe:
     """Raises InputError if the settings do not fit, and Inapplicable to skip the pairing."""
-    if rule := next((rule for rule in RULES if rule.name == method), None):
-        require_function(hints.integrand)
-        return rule(hints.integrand, **settings)
-    if scheme := next((scheme for scheme in SCHEMES if scheme.name == method), None):
-        return scheme.read(settings, hints)
-    if method != AutoRecipe.name:
-        return _sampling(method, settings, hints, parts)
+    if technique := next((each for each in TECHNIQUES if each.name == method), None):
+        return _sampling(technique, settings, hints, parts)
+    if standalone := next((each for each in STANDALONE if each.name == method), None):
+        return standalone.read(settings, hints)
     if "candidates" in settings:
         entries = [Entry(*named) for named in parts(settings["candidates"], True).items()]
     else:
@@ -130,45 +149,56 @@ def read_recipe(method: str, settings: Settings, hints: Hints, parts: Parts) -> 
     return AutoRecipe(hints.integrand, tuple(entries), settings.get("pilot"))
 
 
-def require_function(integrand: Integrand) -> None:
-    if integrand.is_simulator:
-        raise Inapplicable("a simulator is a black box, not a function on the unit cube.")
-
-
-def _sampling(method: str | None, settings: Settings, hints: Hints, parts: Parts) -> SamplingRecipe:
-    request = Request(settings, hints, parts, hints.integrand)
-    for technique in TECHNIQUES:
-        is_wanted = technique.name == method or technique.is_requested(request)
-        if is_wanted and hints.integrand.is_simulator and not technique.suits_simulators:
+def _sampling(
+    method: type[Technique], settings: Settings, hints: Hints, parts: Parts
+) -> SamplingRecipe:
+    request = Request({**method.switch(), **settings}, hints, parts, hints.integrand)
+    for technique in _available(method):
+        if technique is Independent or not _is_requested(technique, method, request.settings):
+            continue
+        if hints.integrand.is_simulator and not technique.suits_simulators:
             raise Inapplicable("a simulator is a black box, with no uniforms to choose or change.")
-        if technique.name == method:
-            request.settings = {**technique.implied(request), **request.settings}
-        if technique.is_requested(request) and (found := technique.read(request)):
+        if found := technique.read(request):
             request.techniques.append(found)
-    if complaints := list(_complaints(request)):
+    if complaints := list(_idle_settings(method, request)):
         raise InputError(*complaints)
+    if not of_kind(request.techniques, Design):
+        request.techniques.append(Independent())
+    order = [each.name for each in TECHNIQUES]
     return SamplingRecipe(
         integrand=request.integrand,
         declared=hints.integrand,
-        equivalent_form=request.equivalent_form,
         proposal=request.proposal,
-        techniques=tuple(request.techniques),
+        techniques=tuple(sorted(request.techniques, key=lambda each: order.index(each.name))),
         pilot=settings.get("pilot"),
+        bootstrap=settings.get("error") == "bootstrap",
+        forms=tuple(request.equivalent_forms),
+        names=request.control_names,
     )
 
 
-def _complaints(request: Request) -> Iterator[str]:
+def _is_requested(technique: type[Technique], method: type[Technique], settings: Settings) -> bool:
+    if switch := technique.switch():
+        return all(settings.get(key) == value for key, value in switch.items())
+    return technique is method or any(key in settings for key in technique.settings)
+
+
+def _idle_settings(method: type[Technique], request: Request) -> Iterator[str]:
     """No setting may be silently without effect."""
-    for technique in TECHNIQUES:
-        yield from technique.complaints(request)
-    if len(designs := [each.name for each in request.techniques if isinstance(each, Design)]) > 1:
+    chosen = request.techniques
+    for key in request.settings:
+        owners = [each for each in _available(method) if each.selector and key in each.settings]
+        if owners and not any(key in each.settings for each in chosen):
+            yield f"{key} needs {owners[0].selector}: {' or '.join(each.name for each in owners)}."
+    if len(designs := [each.name for each in of_kind(chosen, Design)]) > 1:
         yield f"{' and '.join(designs)} do not combine, since each chooses the points."
-    if "pilot" in request.settings and not any(each.has_pilot for each in request.techniques):
+    if "pilot" in request.settings and not of_kind(chosen, HasPilot):
         yield "pilot needs adapt, fit: pilot or allocation: neyman."
 
 
 def _usual_entries(hints: Hints, parts: Parts) -> Iterator[Entry]:
-    candidates = (each for technique in TECHNIQUES for each in technique.candidates(hints))
-    for label, settings, _, prospect in sorted(candidates, key=lambda each: each.order):
+    contenders = (each for each in TECHNIQUES if issubclass(each, Contender))
+    entries = [(entry, method) for method in contenders for entry in method.candidates(hints)]
+    for entry, method in sorted(entries, key=lambda pair: pair[0].order):
         with suppress(Inapplicable):
-            yield Entry(label, _sampling(None, settings, hints, parts), prospect)
+            yield Entry(entry.label, _sampling(method, entry.settings, hints, parts), entry.screen)

@@ -151,6 +151,7 @@ class Control:
     f: Function | str
     mean: float | None = None
     integral: float | None = None
+    name: str = ""
 
     def canonical(self) -> Canonical:
         return tagged("Control", f=self.f, mean=self.mean, integral=self.integral)

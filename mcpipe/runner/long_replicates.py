@@ -11,8 +11,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance
-from mcpipe.estimators.core.run import SamplingRun
-from mcpipe.estimators.core.segments import WHOLE, Segment
+from mcpipe.estimators.core.run import WHOLE, SamplingRun, Segment
 from mcpipe.estimators.inference.means import Estimates
 from mcpipe.estimators.inference.moments import Folds, Moments, merged_folds
 from mcpipe.runner.blocks import CellSampler

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mcpipe.diagnostics.notes import Note
-from mcpipe.estimators.core.segments import Segment
+from mcpipe.estimators.core.run import Segment
 from mcpipe.experiment import Cell
 
 

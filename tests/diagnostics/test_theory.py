@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from contract import has_theory
 from support import cell
 
 
@@ -24,6 +25,23 @@ from support import cell
 )
 def test_it_is_absent_where_infinite_or_out_of_reach(integrand, estimator):
     assert cell(integrand, estimator, replicates=2)["theory_variance"] is None
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"antithetic": True, "strata": 6, "allocation": "neyman"},
+        {"proposal": "rising", "self_normalize": True, "controls": ["line"], "fit": "cross"},
+        {"degree": 3, "error": "bootstrap"},
+        {"method": "hit_or_miss"},
+        {"method": "hit_or_miss", "antithetic": True, "conditional": True},
+        {"method": "combination", "of": ["plain", "conditional", "importance"]},
+    ],
+    ids=str,
+)
+def test_it_reaches_the_classical_techniques_in_two_dimensions(settings):
+    assert has_theory({"method": "plain"} | settings)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from mcpipe.diagnostics import notes
 from mcpipe.estimators.core.adaptation import Adaptation
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.transform import Transform
-from mcpipe.estimators.registry import RULES, SCHEMES, TECHNIQUES
+from mcpipe.estimators.registry import STANDALONE, TECHNIQUES
 
 
 def registered(kind):
@@ -64,7 +64,7 @@ VARIANTS["bootstrap-controls"] = {"method": "control_variates", "error": "bootst
 CATALOGUE = {
     name: {"method": name}
     for name in catalogue.files("estimators")
-    if name not in {rule.name for rule in (*RULES, *SCHEMES)}
+    if name not in {rule.name for rule in STANDALONE}
 }
 
 

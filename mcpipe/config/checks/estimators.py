@@ -11,10 +11,9 @@ from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.statements import as_data
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators import registry
-from mcpipe.estimators.core.estimator import Recipe
+from mcpipe.estimators.core.estimator import Recipe, require_function
 from mcpipe.estimators.core.recipe import SamplingRecipe
-from mcpipe.estimators.core.settings import Schema, Settings
-from mcpipe.estimators.core.technique import Axes
+from mcpipe.estimators.core.settings import Axes, Schema, Settings
 from mcpipe.estimators.user_estimator import UserRecipe
 from mcpipe.experiment import Method
 from mcpipe.formulas import values
@@ -68,7 +67,7 @@ class Estimators:
         """`chain` holds the estimators that this one is a part of, and itself."""
         definition = self.definitions[name]
         if (method := definition.get("method")) is None:
-            registry.require_function(hints.integrand)
+            require_function(hints.integrand)
             return UserRecipe(hints.integrand, self.reader.code(definition["call"]), settings)
         return registry.read_recipe(method, settings, hints, partial(self._parts, hints, chain))
 

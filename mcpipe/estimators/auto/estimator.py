@@ -7,24 +7,29 @@ a count of operations, not measured, so the same seed always makes the same choi
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from mcpipe.core.identity import Canonical, KeyOnly
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.auto.race import Race
-from mcpipe.estimators.core.candidates import Features, PilotSample
+from mcpipe.estimators.core.candidates import Features, PilotSample, Screen, TakesTime
 from mcpipe.estimators.core.counter import EvaluationCounter
-from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, SoundnessCheck
+from mcpipe.estimators.core.estimator import (
+    Allowance,
+    Estimator,
+    Recipe,
+    SoundnessCheck,
+)
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.run import SamplingRun
-from mcpipe.estimators.core.settings import PILOT, Schema, axis_of_lists, pilot_size
+from mcpipe.estimators.core.settings import pilot_size
 from mcpipe.estimators.core.streams import Streams, piece_size
 from mcpipe.estimators.core.target import FunctionTarget
-from mcpipe.estimators.core.technique import Prospect
-from mcpipe.formulas import values
+from mcpipe.estimators.core.technique import of_kind
+from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.integrands.integrand import Integrand
 
 _LEAST_LOOK = 32
@@ -33,17 +38,16 @@ _LEAST_LOOK = 32
 class Entry(NamedTuple):
     name: str
     recipe: SamplingRecipe
-    prospect: Prospect | None = None
+    screen: Screen | None = None
 
 
 @dataclass(frozen=True)
-class AutoRecipe(NamedRecipe):
+class AutoRecipe(Recipe):
     entries: tuple[Entry, ...]
     pilot: float | None
 
     name = "auto"
     revision = 2
-    settings: ClassVar[Schema] = {"candidates": axis_of_lists(values.text), **PILOT}
     adapts = True
 
     def canonical(self) -> Canonical:
@@ -69,11 +73,11 @@ class AutoRecipe(NamedRecipe):
                     candidates[name] = recipe.estimator()
         if not candidates:
             raise Inapplicable("none of its candidates applies.")
-        prospects = {e.name: e.prospect for e in self.entries if e.prospect}
-        needs_look = prospects or any(map(_searches, candidates.values()))
+        screens = {e.name: e.screen for e in self.entries if e.screen}
+        needs_look = screens or any(map(_searches, candidates.values()))
         target = FunctionTarget.of(self.integrand) if needs_look else None
         has_pole = target is not None and not is_sound(target)
-        return Auto(candidates, prospects, self.pilot, target, has_pole)
+        return Auto(candidates, screens, self.pilot, target, has_pole)
 
 
 class Auto(Estimator):
@@ -82,12 +86,12 @@ class Auto(Estimator):
     def __init__(
         self,
         candidates: Mapping[str, MonteCarlo],
-        prospects: Mapping[str, Prospect],
+        screens: Mapping[str, Screen],
         pilot: float | None,
         target: FunctionTarget | None,
         has_pole: bool,
     ) -> None:
-        self.candidates, self._prospects, self._pilot = candidates, prospects, pilot
+        self.candidates, self._screens, self._pilot = candidates, screens, pilot
         self._target, self._has_pole = target, has_pole
         self._costs = {name: _nanoseconds(candidate) for name, candidate in candidates.items()}
         self._searching = [name for name, each in candidates.items() if _searches(each)]
@@ -107,7 +111,7 @@ class Auto(Estimator):
         choice = self._chosen(race, features, n, pilot)
         run = self.candidates[choice].start(streams, counter, allowance, race.adapted.get(choice))
         details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
-        has_jumps = features is not None and features.has_jumps and choice in self._prospects
+        has_jumps = features is not None and features.has_jumps and choice in self._screens
         return replace(run, reducer=replace(run.reducer, details=details, has_jumps=has_jumps))
 
     def _chosen(self, race: Race, features: Features | None, n: int, pilot: int) -> str:
@@ -154,11 +158,11 @@ class Auto(Estimator):
         That is the first whose map fits well, or else a design that needs no map. On a hill either
         may be far the better, so all of those are kept.
         """
-        certain = [name for name in self._quick if name not in self._prospects]
-        screened = [name for name in self._quick if name in self._prospects]
+        certain = [name for name in self._quick if name not in self._screens]
+        screened = [name for name in self._quick if name in self._screens]
         if features is None:
             return screened[:1] + certain
-        suited = [name for name in screened if self._prospects[name](features)]
+        suited = [name for name in screened if self._screens[name](features)]
         fitted = []
         for name in filter(race.needs_pilot, suited):
             room = pilot - race.counter.evaluations
@@ -191,9 +195,12 @@ def _nanoseconds(candidate: MonteCarlo) -> float:
     plan, base = candidate.plan, candidate.plan.base
     if not (isinstance(base, FunctionTarget) and (formula := base.integrand.formula)):
         return 10.0 + plan.target.dim * (1.5 if candidate.adaptation else 1)
+    needs_inversion = not isinstance(candidate.design, Independent)
     drawing = sum(
-        variable.width * q.nanoseconds(plan.prefers_scores, candidate.design.needs_inversion)
+        variable.width * q.nanoseconds(plan.prefers_scores, needs_inversion)
         for variable, _, q in base.measure.factors
     )
-    techniques = sum(technique.nanoseconds(plan) for technique in candidate.techniques)
+    techniques = sum(
+        technique.nanoseconds(plan) for technique in of_kind(candidate.techniques, TakesTime)
+    )
     return formula.nanoseconds + drawing + techniques + 2 * plan.reducer.fitted

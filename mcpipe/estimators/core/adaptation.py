@@ -1,16 +1,15 @@
 """What an adaptation provides."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.candidates import PilotSample
-from mcpipe.estimators.core.plan import SamplingPlan
+from mcpipe.estimators.core.candidates import PilotSample, TakesTime
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
-from mcpipe.estimators.core.technique import Request, Technique
+from mcpipe.estimators.core.technique import HasPilot, Request, SamplingPlan, Technique
 from mcpipe.estimators.inference.upper_tail import Mass
 from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
@@ -51,15 +50,11 @@ class Pilot:
         return nan_at_faults(lambda some: target(form(some)).value[None], points, 1)[0]
 
 
-@dataclass(frozen=True)
-class Adaptation(Technique, ABC):
+class Adaptation(Technique, HasPilot, TakesTime):
     """Fits a map on a pilot, and freezes it. The pilot is thrown away, so there is no bias."""
 
     selector = "adapt"
     most_dimensions = 1000
-    has_theory = False
-    has_pilot = True
-    objection_as_member = "members share their draws, so give adapt to the combination."
     #: What the fitted map takes for each coordinate of a point, roughly.
     coordinate_nanoseconds: ClassVar[float] = 4
     #: Whether it searches far and wide, which is slow but finds what other methods miss.
@@ -84,8 +79,7 @@ class Adaptation(Technique, ABC):
         return self.coordinate_nanoseconds * plan.target.dim
 
 
-@dataclass(frozen=True)
-class EventAdaptation(Adaptation, ABC):
+class EventAdaptation(Adaptation):
     """Follows an `event` by its score, which shows the way even where the integrand is 0."""
 
     event: Event | None
@@ -93,11 +87,8 @@ class EventAdaptation(Adaptation, ABC):
     @classmethod
     def read(cls, request: Request) -> Self:
         # The event belongs to the declared integrand, and to no other.
-        is_declared = not request.equivalent_form and "of" not in request.settings
+        is_declared = request.is_declared_integrand and "of" not in request.settings
         return cls(request.hints.event if is_declared else None)
-
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"adapt": self.name, "event": self.event}
 
     def usual_pilot(self, n: int) -> float:
         """This much is for a long climb. A pilot stops as soon as its map has settled."""

@@ -1,13 +1,19 @@
-"""What a first look at an integrand reveals, from which `auto` decides whom to try."""
+"""Candidates for `auto`: how a technique enters its race, and what it may ask of a first pilot."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams, normal, uniform
 from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.core.technique import SamplingPlan
+from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
 #: A look with fewer effective draws than this may have missed a whole region.
@@ -111,3 +117,35 @@ def _share_left_by_parabolas(u: Array, y: Array) -> float:
         return 1.0
     terms = np.vstack([np.ones_like(y), u, np.square(u - 0.5)])
     return float(np.var(y - np.linalg.solve(terms @ terms.T, terms @ y) @ terms) / np.var(y))
+
+
+#: Says from the first pilot whether a candidate is worth a trial.
+Screen = Callable[[Features], bool]
+
+
+class Candidate(NamedTuple):
+    """An entry in `auto`'s race: the technique's own method, with these further `settings`.
+
+    Entries run in `order`, which is part of `auto`'s key. One without a `screen` is always tried.
+    """
+
+    label: str
+    settings: Settings
+    order: int = 50
+    screen: Screen | None = None
+
+
+class Contender(ABC):
+    """The role of entering `auto`'s race. An entry costs pilot draws, and changes `auto`'s keys."""
+
+    @classmethod
+    @abstractmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        """Give its entries for this integrand, which may be none."""
+
+
+class TakesTime(ABC):
+    """The role of telling `auto` what it adds to the time of an evaluation."""
+
+    @abstractmethod
+    def nanoseconds(self, plan: SamplingPlan) -> float: ...

@@ -1,65 +1,81 @@
-"""What a design provides."""
+"""A design chooses the points, and says which of them form an independent group."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.estimator import Allowance
-from mcpipe.estimators.core.layout import Layout
-from mcpipe.estimators.core.plan import SamplingPlan
-from mcpipe.estimators.core.technique import Candidate, Technique
-from mcpipe.integrands.hints import Hints
+from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.core.technique import SamplingPlan, Technique
+from mcpipe.integrands.measures.points import Points
+
+#: Gives the columns of a target at some points.
+Evaluate = Callable[[Points], list[Array]]
+#: Those columns per group, in order of replicate and then stratum, with the number of groups in
+#: each stratum: one number for all, or an array of shape (replicates, strata).
+Groups = tuple[list[Array], int | Array]
 
 
-@dataclass(frozen=True)
-class Design(Technique, ABC):
-    """Chooses the points, and says which of them form an independent group."""
-
-    #: Whether it makes uniforms that have to be inverted, where a sampler would have been faster.
-    needs_inversion: ClassVar[bool] = True
-    is_stratified: ClassVar[bool] = False
-
-    @classmethod
-    def accepts(cls, other: type[Technique]) -> bool:
-        return other is cls or not issubclass(other, Design)
-
-    @property
-    def objection_as_member(self) -> str | None:
-        return "members share their draws, so give strata or points to the combination."
-
+class Design(Technique):
     @abstractmethod
-    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> Layout:
+    def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> "Layout":
         """Lay out the points of a run that has `left` evaluations after its pilots."""
 
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        return [Candidate(cls.name, cls.switch())]
+    @property
+    def number_of_strata(self) -> int:
+        return 1
 
     def rate(self, dim: int) -> float:
         """Guess the r for which its variance falls as n^-r."""
         return 1.0
 
-    # A design without strata has one, which is the whole cube.
+
+class Layout(ABC):
+    """A design's points for one run, in a known dimension and at a known size."""
 
     @property
-    def strata(self) -> int:
+    def probabilities(self) -> Array:
+        """The probability of each stratum."""
+        return np.ones(1)
+
+    @property
+    def step(self) -> int:
+        """The fewest points that it can add: one group in every stratum."""
         return 1
 
     @property
-    def why_smallest(self) -> str:
-        return ""
+    def is_even(self) -> bool:
+        """Whether every stratum gets the same number of groups."""
+        return True
 
-    def corners(self, dim: int) -> Array:
-        """Give the lower and upper corners of its strata, with shape (2, dim, strata)."""
-        return np.array([0.0, 1.0]).repeat(dim * self.strata).reshape(2, dim, -1)
+    @property
+    def requests(self) -> int:
+        """How many requests for random numbers a chunk makes, so that chunks can be skipped."""
+        return 1
 
-    def ideal_shares(self, sd: Array) -> Array:
-        """Give each stratum's share of a large n, knowing their true standard deviations."""
-        return np.ones(1)
+    @abstractmethod
+    def chunks(self, steps: int) -> int:
+        """Count the chunks of so many steps: the stretches that can be computed on their own."""
 
-    def ideal_counts(self, sd: Array, steps: int, pilot_steps: int) -> Array:
-        """Give each stratum's number of groups, if a pilot found the true standard deviations."""
-        return np.array([steps])
+    @abstractmethod
+    def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
+        """Draw and evaluate one of those chunks."""
+
+    def refined(self) -> "Layout | None":
+        """Give one with steps twice the size, if that converges faster than more steps do."""
+        return None
+
+    def for_pilot(self, plan: SamplingPlan, evaluations: int) -> "Layout":
+        return self
+
+    def for_trial(
+        self, points: int, least_steps: int, shared: dict[Any, Any]
+    ) -> "tuple[Layout, int] | None":
+        """Give a layout and its number of steps, if a trial in `auto`'s race needs its own.
+
+        The candidates of one race may keep points for one another in `shared`.
+        """
+        return None

@@ -7,8 +7,9 @@ from math import inf
 from typing import Any, ClassVar, Protocol, Self
 
 from mcpipe.core.identity import Canonical
+from mcpipe.errors import Inapplicable
 from mcpipe.estimators.core.counter import EvaluationCounter
-from mcpipe.estimators.core.settings import Schema, Settings
+from mcpipe.estimators.core.settings import Settings, declared_settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.inference.means import Estimates
@@ -89,7 +90,7 @@ class Recipe(ABC):
 
     @abstractmethod
     def estimator(self, is_sound: SoundnessCheck) -> Estimator:
-        """Prepare the estimator. Only `auto` needs `is_sound`, to vet its candidates."""
+        """Prepare the estimator. Only `auto` needs `is_sound`, to screen its candidates."""
 
     @property
     def adapts(self) -> bool:
@@ -107,26 +108,18 @@ class Recipe(ABC):
         return ()
 
     def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
-        """The integrands that it uses in place of the declared one, each with its kind."""
+        """Give the integrands that it uses in place of the declared one, each with its kind."""
         yield from ()
 
 
 @dataclass(frozen=True)
-class NamedRecipe(Recipe):
-    """The recipe of a method that takes its own `settings` and no technique's."""
+class StandaloneRecipe(Recipe):
+    """A method that combines with no technique, such as a rule. `setting` declares its keys."""
 
     #: The method's name, and its tag in keys. Once released, it never changes.
     name: ClassVar[str]
     #: Raise it with any change to its numbers.
     revision: ClassVar[int] = 1
-    settings: ClassVar[Schema] = {}
-
-
-@dataclass(frozen=True)
-class Scheme(NamedRecipe):
-    """A method that samples in stages of its own."""
-
-    counts_simulated_cost = False
 
     @classmethod
     @abstractmethod
@@ -134,5 +127,11 @@ class Scheme(NamedRecipe):
         """Raises Inapplicable if the integrand lacks what it needs."""
 
     @property
-    def is_unbiased(self) -> bool:
-        return True
+    def settings(self) -> Settings:
+        """Its settings with their values, for its key."""
+        return {key: getattr(self, key) for key in declared_settings(self)}
+
+
+def require_function(integrand: Integrand) -> None:
+    if integrand.is_simulator:
+        raise Inapplicable("a simulator is a black box, not a function on the unit cube.")

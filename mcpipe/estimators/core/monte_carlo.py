@@ -1,4 +1,4 @@
-"""The Monte Carlo estimator: it plans a recipe's techniques, and shares n among their pilots."""
+"""The Monte Carlo estimator: it applies a recipe's techniques, and shares n among their pilots."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,13 +15,20 @@ from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance, Estimator
 from mcpipe.estimators.core.influence import guide
-from mcpipe.estimators.core.plan import SamplingPlan
-from mcpipe.estimators.core.run import SamplingRun
+from mcpipe.estimators.core.run import SamplingRun, TunesRun
 from mcpipe.estimators.core.settings import pilot_size
 from mcpipe.estimators.core.streams import Draws, Streams, piece_size, uniform
 from mcpipe.estimators.core.target import Target, Wrapper
-from mcpipe.estimators.core.technique import Technique
+from mcpipe.estimators.core.technique import (
+    ChangesIntegrand,
+    ChangesReducer,
+    HasPilot,
+    SamplingPlan,
+    Technique,
+    of_kind,
+)
 from mcpipe.estimators.core.transform import Transform, Transformed
+from mcpipe.estimators.inference.bootstrap import MOST_EVALUATIONS, with_resampled_error
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.estimators.inference.regression import Regression
 from mcpipe.estimators.inference.upper_tail import Mass
@@ -47,47 +54,51 @@ class MonteCarlo(Estimator):
         self,
         source: Target,
         techniques: Sequence[Technique],
-        pilot: float | None,
-        samples_equivalent_form: bool,
+        pilot: float | None = None,
+        bootstrap: bool = False,
+        samples_equivalent_form: bool = False,
     ) -> None:
-        self.techniques, self._pilot, self.samples_equivalent_form = (
-            techniques,
-            pilot,
-            samples_equivalent_form,
-        )
-        (self.design,) = (each for each in techniques if isinstance(each, Design))
-        self.adaptation = next((each for each in techniques if isinstance(each, Adaptation)), None)
+        self.techniques, self.samples_equivalent_form = techniques, samples_equivalent_form
+        self._pilot, self._bootstrap = pilot, bootstrap
+        (self.design,) = of_kind(techniques, Design)
+        self.adaptation = next(iter(of_kind(techniques, Adaptation)), None)
         base = source
-        for technique in techniques:
-            base = technique.on_base(base)
-        self._transforms = [t.prepared(base) for t in techniques if isinstance(t, Transform)]
+        for technique in of_kind(techniques, ChangesIntegrand):
+            base = technique.changed_target(base)
+        self._transforms = [each.prepared(base) for each in of_kind(techniques, Transform)]
         self.plan = plan = self._planned(base)
-        self._least_pilots = {t.name: least for t in techniques if (least := t.least_pilot(plan))}
-        pilots = (max(least, int(pilot or 0)) for least in self._least_pilots.values())
-        self.smallest, self.why_smallest = plan.least + sum(pilots), self.design.why_smallest
-        self.largest = min(technique.most_kept for technique in techniques)
-        self.is_divisible = self.largest == np.inf
+        self._least_pilots = [(t, t.least_pilot(plan)) for t in of_kind(techniques, HasPilot)]
+        pilots = (max(least, int(pilot or 0)) for _, least in self._least_pilots if least)
+        self.smallest = plan.least + sum(pilots)
+        if plan.strata > 1:
+            self.why_smallest = f", as each of its {plan.strata:,} strata needs two draws"
+        self.largest = MOST_EVALUATIONS if bootstrap else np.inf
+        self.is_divisible = not bootstrap
 
     def _planned(self, base: Target) -> SamplingPlan:
-        target = self._transformed(base)
-        for technique in self.techniques:
-            technique.check_dimension(target.dim)
+        target, strata = self._transformed(base), self.design.number_of_strata
+        for each in self.techniques:
+            if target.dim > each.most_dimensions:
+                raise Inapplicable(f"{each.name} has at most {each.most_dimensions:,} dimensions.")
         reducer = Reducer(
             target.columns, regression=self._regression(base), quantities=target.quantities
         )
-        for technique in self.techniques:
-            reducer = technique.on_reducer(reducer)
+        for technique in of_kind(self.techniques, ChangesReducer):
+            reducer = technique.changed_reducer(reducer)
         # Two groups in each stratum, and one more in all for each coefficient.
-        steps = 2 + ceil(reducer.fitted / self.design.strata)
-        for technique in self.techniques:
-            steps = technique.least_steps(steps, reducer.fitted)
+        steps = 2 + ceil(reducer.fitted / strata)
+        for each in self.techniques:
+            steps = each.least_steps(steps)
+        if reducer.folds > 1:
+            # Each fold needs two groups, and its coefficients are fitted without them.
+            steps = max(steps + 2, 2 * reducer.folds)
         forms = {technique.form for technique in self.techniques} - {None}
         is_gaussian = bool(base.sources) and base.sources[0].measure.is_gaussian
         prefers_scores = forms == {Scores} if forms else is_gaussian
         form: type[Points] = Draws
         if forms or self._transforms:
             form = Scores if prefers_scores else Uniforms
-        return SamplingPlan(base, target, reducer, form, prefers_scores, self.design.strata, steps)
+        return SamplingPlan(base, target, reducer, form, prefers_scores, strata, steps)
 
     def _transformed(self, target: Target, averaging: bool = True) -> Target:
         for transform in self._transforms:
@@ -111,14 +122,15 @@ class MonteCarlo(Estimator):
         taken_off = [sizes[0] if centre is None else abs(centre) for centre in centres]
         return Regression(controls, 1e-12 * (sizes[controls] + taken_off))
 
-    def pilots(self, n: int) -> dict[str, int]:
-        """By technique, the most that its pilot may spend out of n."""
-        spare, sizes = max(0, n - self.plan.least - sum(self._least_pilots.values())), {}
-        for technique in self.techniques if self._least_pilots else ():
-            if least := self._least_pilots.get(technique.name):
-                wanted = pilot_size(self._pilot, n, technique.usual_pilot(n))
-                sizes[technique.name] = min(max(wanted, least), least + spare)
-                spare -= sizes[technique.name] - least
+    def pilots(self, n: int) -> list[tuple[HasPilot, int]]:
+        """Give each technique that has a pilot, with the most that it may spend out of n."""
+        spare = max(0, n - self.plan.least - sum(least for _, least in self._least_pilots))
+        sizes = []
+        for technique, least in self._least_pilots:
+            wanted = pilot_size(self._pilot, n, technique.usual_pilot(n)) if least else 0
+            extra = min(max(wanted - least, 0), spare)
+            sizes.append((technique, least + extra))
+            spare -= extra
         return sizes
 
     def batch(self, n: int) -> int:
@@ -136,19 +148,20 @@ class MonteCarlo(Estimator):
         allowance: Allowance,
         adapted: Adapted | None = None,
     ) -> SamplingRun:
-        """`adapted` is what the method of that name has already returned."""
+        """`adapted` is a map that `auto` has already fitted, with the method of that name."""
         plan, pilots = self.plan, self.pilots(allowance.n - counter.evaluations)
         target, reducer = plan.target, plan.reducer
         if self.adaptation:
-            evaluations = pilots.pop(self.adaptation.name)
+            (_, evaluations), *pilots = pilots
             target, details, *_ = adapted or self.adapted(streams, counter, evaluations)
             reducer = replace(reducer, details=details)
-        left = allowance.n - counter.evaluations - sum(pilots.values())
+        left = allowance.n - counter.evaluations - sum(size for _, size in pilots)
         layout = self.design.layout(plan, allowance, left)
-        run = SamplingRun(target, layout, reducer, streams, counter, plan.least_steps)
-        for technique in self.techniques:
-            run = technique.start(run, plan, pilots.get(technique.name, 0))
-        return run
+        folds = (None,) * reducer.folds
+        run = SamplingRun(target, layout, reducer, streams, counter, plan.least_steps, folds)
+        for technique, size in pilots:
+            run = cast(TunesRun, technique).tuned(run, plan, size) if size else run
+        return replace(run, resampling=with_resampled_error) if self._bootstrap else run
 
     def adapted(
         self,

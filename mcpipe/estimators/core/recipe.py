@@ -1,9 +1,10 @@
-"""The recipe of a Monte Carlo estimator: an integrand and the techniques to use on it."""
+"""The recipe of a Monte Carlo estimator: an integrand, the techniques for it, and their key."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
-from mcpipe.core.identity import Canonical
+from mcpipe.core.identity import Canonical, tagged
 from mcpipe.estimators.core.adaptation import Adaptation
 from mcpipe.estimators.core.estimator import Recipe, SoundnessCheck
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
@@ -12,6 +13,16 @@ from mcpipe.estimators.core.technique import Technique
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.proposals import Proposal, measure_of
 
+# The techniques in these two sets keep the spelling that their keys were released with. Their
+# fields stand side by side, without those at their defaults. Never add to the sets.
+_SPELLED_WITH_NAME = {
+    *("self_normalize", "darts", "mirror", "antithetic", "sobol", "lattice", "halton"),
+    *("latin_hypercube", "vegas", "cross_entropy", "mixture", "rotation", "subspace", "product"),
+}
+_SPELLED_WITHOUT_NAME = {
+    *("plain", "stratified", "conditional", "hit_or_miss", "importance"),
+    *("control_variates", "polynomials", "fit", "combination"),
+}
 #: The first tags to be released keep this order. Later ones follow, in that of the alphabet.
 _FIRST_TAGS = (
     *("integrand", "declared", "proposal", "self_normalize", "adapt", "event", "darts", "height"),
@@ -20,27 +31,48 @@ _FIRST_TAGS = (
 )
 
 
+def key_parts(technique: Technique) -> dict[str, Any]:
+    """Give a technique's part of a cell's key: its name, and each field that is not None."""
+    name, own = technique.name, {each: getattr(technique, each.name) for each in fields(technique)}
+    if name not in _SPELLED_WITH_NAME | _SPELLED_WITHOUT_NAME:
+        return {name: tagged(name, **{each.name: value for each, value in own.items()})}
+    parts = {each.name: value for each, value in own.items() if value != each.default}
+    if name in _SPELLED_WITHOUT_NAME:
+        return parts
+    return parts | ({technique.selector: name} if technique.selector else {name: True})
+
+
 @dataclass(frozen=True)
 class SamplingRecipe(Recipe):
-    """`integrand` is what is sampled: the `declared` one, or a kind of `equivalent_form` for it."""
+    """`integrand` is what is sampled: the `declared` one, or an equivalent form of it.
+
+    `forms` and `names` serve messages and checks, and are no part of the key.
+    """
 
     declared: Integrand
-    equivalent_form: str | None
     proposal: Proposal
     techniques: tuple[Technique, ...]
-    pilot: float | None
+    pilot: float | None = None
+    bootstrap: bool = False
+    forms: tuple[tuple[str, Integrand], ...] = ()
+    names: tuple[str, ...] = ()
 
     def canonical(self) -> Canonical:
         parts = {
             "integrand": self.integrand,
-            "declared": self.declared if self.equivalent_form else None,
+            "declared": self.declared if self.samples_equivalent_form else None,
             "proposal": self.proposal or None,
             "pilot": self.pilot,
+            "bootstrap": self.bootstrap or None,
         }
         for technique in self.techniques:
-            parts |= technique.canonical_parts()
+            parts |= key_parts(technique)
         ordered = {tag: parts.get(tag) for tag in (*_FIRST_TAGS, *sorted(parts))}
         return Canonical("Sampling", ordered, {t.name: t.revision for t in self.techniques})
+
+    @property
+    def samples_equivalent_form(self) -> bool:
+        return self.integrand is not self.declared
 
     @property
     def source(self) -> Target:
@@ -50,7 +82,9 @@ class SamplingRecipe(Recipe):
         return FunctionTarget(self.integrand, measure_of(self.integrand.variables, self.proposal))
 
     def estimator(self, is_sound: SoundnessCheck | None = None) -> MonteCarlo:
-        return MonteCarlo(self.source, self.techniques, self.pilot, bool(self.equivalent_form))
+        return MonteCarlo(
+            self.source, self.techniques, self.pilot, self.bootstrap, self.samples_equivalent_form
+        )
 
     @property
     def adapts(self) -> bool:
@@ -58,16 +92,11 @@ class SamplingRecipe(Recipe):
 
     @property
     def is_unbiased(self) -> bool:
-        return not self.equivalent_form and all(
-            technique.is_unbiased for technique in self.techniques
-        )
+        return not self.samples_equivalent_form and all(t.is_unbiased for t in self.techniques)
 
     @property
     def control_names(self) -> tuple[str, ...]:
-        return tuple(name for technique in self.techniques for name in technique.control_names)
+        return self.names
 
     def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
-        if self.equivalent_form:
-            yield self.equivalent_form, self.integrand
-        for technique in self.techniques:
-            yield from technique.equivalent_forms()
+        return iter(self.forms)

@@ -1,19 +1,57 @@
-"""A run of a Monte Carlo estimator: a batch of replicates under way."""
+"""A run of a Monte Carlo estimator: a batch of replicates under way.
 
+Its chunks are always added half by half. So a segment, which is a half of them or a half of a half,
+can be computed in any process and in any order, and still give the same bits.
+"""
+
+from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
+from typing import NamedTuple
 
 from mcpipe.estimators.core.counter import EvaluationCounter
-from mcpipe.estimators.core.layout import Groups, Layout
-from mcpipe.estimators.core.segments import WHOLE, Segment
+from mcpipe.estimators.core.design import Groups, Layout
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.core.technique import HasPilot, SamplingPlan
 from mcpipe.estimators.inference.means import Estimates
 from mcpipe.estimators.inference.moments import Folds, Moments, merged, merged_folds
 from mcpipe.estimators.inference.reducer import Reducer
+
+
+class Segment(NamedTuple):
+    """One of the 2^depth equal parts of a replicate. The default is all of it."""
+
+    depth: int = 0
+    number: int = 0
+
+    def chunks(self, count: int) -> range:
+        """Its share of `count` chunks, which may be none."""
+        return range(
+            self.number * count // 2**self.depth, (self.number + 1) * count // 2**self.depth
+        )
+
+    @property
+    def halves(self) -> tuple["Segment", "Segment"]:
+        return Segment(self.depth + 1, 2 * self.number), Segment(
+            self.depth + 1, 2 * self.number + 1
+        )
+
+    @property
+    def parent(self) -> "Segment":
+        return Segment(self.depth - 1, self.number // 2)
+
+    def contains(self, other: "Segment") -> bool:
+        return (
+            other.depth >= self.depth
+            and other.number // 2 ** (other.depth - self.depth) == self.number
+        )
+
+
+WHOLE = Segment()
 
 
 @dataclass(frozen=True)
@@ -96,3 +134,18 @@ class SamplingRun:
     def result(self) -> Estimates | None:
         estimates = self.reducer(self.folds, self.layout.probabilities)
         return self.resampling(estimates, self) if estimates and self.resampling else estimates
+
+
+class TunesRun(HasPilot):
+    """The role of tuning a run on a pilot of its own target."""
+
+    @abstractmethod
+    def tuned(self, run: SamplingRun, plan: SamplingPlan, evaluations: int) -> SamplingRun:
+        """Spend at most so many evaluations, and give the run that is to follow."""
+
+    def least_pilot(self, plan: SamplingPlan) -> int:
+        return 2 * plan.least
+
+    def usual_pilot(self, n: int) -> float:
+        """It grows with n, so that the tuning converges, while its share of n falls to 0."""
+        return n ** (2 / 3)

@@ -1,199 +1,162 @@
-"""A technique: one way to change a Monte Carlo estimator, which owns all that is true of it.
+"""A technique: one way to change a Monte Carlo estimator.
 
-Everything here has a default that does nothing, so a technique states only what it is about.
-`designs`, `transforms` and `adaptation` each have a base class with one method left to write.
+Most techniques are a `Design`, a `Transform` or an `Adaptation`, which leave one method to write.
+What only some of them do is a role, with a small base class of its own.
 """
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
 
-from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.candidates import Features
 from mcpipe.estimators.core.estimator import Parts
-from mcpipe.estimators.core.plan import SamplingPlan
-from mcpipe.estimators.core.run import SamplingRun
-from mcpipe.estimators.core.settings import Schema, Settings
+from mcpipe.estimators.core.settings import Schema, Settings, axis, declared_settings
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.points import Cube
+from mcpipe.integrands.measures.points import Cube, Points
 from mcpipe.integrands.measures.proposals import Proposal
 
-#: Each setting of an estimator, with its values.
-Axes = dict[str, list[Any]]
+Kind = TypeVar("Kind")
+_SWITCH = axis(values.flag)
 
 
 @dataclass
 class Request:
-    """An estimator's settings on their way to a recipe. Techniques read it in turn.
+    """An estimator's settings, which the techniques read in turn, and what they have chosen so far.
 
-    One may change the `integrand` that is sampled, saying which `equivalent_form` that is, or
-    give it a `proposal`. Those after it see the change.
+    A technique may give the `integrand` a `proposal`, or replace it by an equivalent form: another
+    integrand with the same integral. `equivalent_forms` lists those by kind, a member's too.
     """
 
     settings: Settings
     hints: Hints
     parts: Parts
     integrand: Integrand
-    equivalent_form: str | None = None
     proposal: Proposal = field(default_factory=dict)
+    equivalent_forms: list[tuple[str, Integrand]] = field(default_factory=list)
+    control_names: tuple[str, ...] = ()
     techniques: list["Technique"] = field(default_factory=list)
+
+    @property
+    def is_declared_integrand(self) -> bool:
+        return self.integrand is self.hints.integrand
+
+    def use_equivalent_form(self, kind: str, integrand: Integrand) -> None:
+        self.integrand = integrand
+        self.equivalent_forms.append((kind, integrand))
 
     def number(self, typed: Any) -> float:
         return values.number(typed, self.hints.scope)
 
 
-#: Says from the first look whether a candidate has a prospect.
-Prospect = Callable[[Features], bool]
-
-
-class Candidate(NamedTuple):
-    """An entry in `auto`'s race. Entries run in `order`, which is part of `auto`'s key.
-
-    One with a `prospect` enters only if the first look bears that out, and one without always does.
-    """
-
-    label: str
-    settings: Settings
-    order: int = 50
-    prospect: Prospect | None = None
-
-    @classmethod
-    def on_sobol(
-        cls, label: str, settings: Settings, order: int = 50, prospect: Prospect | None = None
-    ) -> "Candidate":
-        return cls(f"sobol, {label}", {"points": "sobol", **settings}, order, prospect)
-
-
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 @dataclass(frozen=True)
-class Technique:
-    #: The tag in keys, and the name of its method. Once released, it never changes.
+class Technique(ABC):
+    """Every subclass is made a frozen dataclass, and all its fields enter the keys of its cells."""
+
+    #: The name of its method, and its tag in keys. Once released, it never changes.
     name: ClassVar[str]
     #: Raise it with any change to its numbers. Only the cells that use it are computed again.
     revision: ClassVar[int] = 1
-    #: Whether an estimator can start from it as its `method`, with an entry in the catalogue.
-    is_method: ClassVar[bool] = True
     #: The key that chooses it by name from others of its kind, as `adapt` does.
     selector: ClassVar[str | None] = None
-    #: Keys that any method takes, keys that only its own does, and keys that its own does not.
+    #: Its keys: the fields that `setting` declares, and any that it lists here for its own `read`.
+    #: One that has no key and no selector is switched on by `NAME: true`.
     settings: ClassVar[Schema] = {}
-    own_settings: ClassVar[Schema] = {}
-    refused_settings: ClassVar[tuple[str, ...]] = ()
+    #: If true, only its own method has it. Otherwise its keys add it to any method.
+    is_method_only: ClassVar[bool] = False
     suits_simulators: ClassVar[bool] = False
-    most_dimensions: ClassVar[float] = inf
-    #: The form of point that it works on, if it needs one.
-    form: ClassVar[type[Cube] | None] = None
-    #: Whether quadrature can find the variance of an estimator that uses it.
-    has_theory: ClassVar[bool] = True
-    #: If it keeps its draws, how many it can keep.
-    most_kept: ClassVar[float] = inf
-    adds_controls: ClassVar[bool] = False
     #: False if it has a bias at finite n, or rests on a mean that the user declares.
     is_unbiased: ClassVar[bool] = True
+    #: The form of point that it works on, if it needs one: `Uniforms` or normal `Scores`.
+    form: ClassVar[type[Cube] | None] = None
+    most_dimensions: ClassVar[float] = inf
 
-    # Reading settings. InputError means that they do not fit the integrand as written.
-    # Inapplicable means that the pairing makes no sense, and its cells are skipped.
-
-    @classmethod
-    def accepts(cls, other: type["Technique"]) -> bool:
-        """Whether its method takes the other's settings."""
-        return True
-
-    @classmethod
-    def with_axes(cls, axes: Axes, hints: Hints, is_the_method: bool) -> Axes:
-        """Add any axes that depend on the integrand."""
-        return axes
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
+        if "settings" in vars(cls) and "read" not in vars(cls):
+            raise TypeError(
+                f"nothing reads the settings of {cls.__name__}. Declare them as fields."
+            )
+        cls.settings = {**declared_settings(cls), **vars(cls).get("settings", {})}
+        if hasattr(cls, "name") and not (cls.settings or cls.selector or cls.is_method_only):
+            cls.settings = {cls.name: _SWITCH}
 
     @classmethod
     def switch(cls) -> Settings:
-        """Give the settings that turn it on."""
+        """Give the setting that turns it on. There is none if any of its settings does that."""
         if cls.selector:
             return {cls.selector: cls.name}
-        return {cls.name: True} if cls.name in cls.settings else {}
+        return {cls.name: True} if cls.settings.get(cls.name) is _SWITCH else {}
 
     @classmethod
-    def implied(cls, request: Request) -> Settings:
-        """Give the settings that its method has unless told otherwise."""
-        return cls.switch()
+    def read(cls, request: Request) -> "Technique | None":
+        """Make it from the settings. Override this to check them against the integrand.
 
-    @classmethod
-    def is_requested(cls, request: Request) -> bool:
-        if cls.selector:
-            return request.settings.get(cls.selector) == cls.name
-        keys = (*cls.settings, *cls.own_settings)
-        return any(request.settings.get(key, False) is not False for key in keys)
+        Raise InputError if they are a mistake, or Inapplicable to skip the pairing.
+        """
+        given = request.settings
+        return cls(**{key: given[key] for key in declared_settings(cls) if key in given})
 
-    @classmethod
-    def read(cls, request: Request) -> Self | None:
-        return cls()
-
-    @classmethod
-    def complaints(cls, request: Request) -> Iterator[str]:
-        """Once all is read, object to any setting of its own that would have no effect."""
-        yield from ()
-
-    def canonical_parts(self) -> dict[str, Any]:
-        """Write down, in literal tags, whatever of it determines the numbers."""
-        return {self.selector: self.name} if self.selector else {self.name: True}
-
-    @property
-    def objection_as_member(self) -> str | None:
-        """Why an estimator that uses it cannot be a member of a combination."""
-        return None
-
-    @property
-    def control_names(self) -> tuple[str, ...]:
-        return ()
-
-    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
-        yield from ()
-
-    # Sampling.
-
-    def on_base(self, target: Any) -> Target:
-        """Change the integrand's target, ahead of any adapted map."""
-        return target
-
-    def on_reducer(self, reducer: Reducer) -> Reducer:
-        return reducer
-
-    def least_steps(self, steps: int, fitted: int) -> int:
-        """Raise the number of steps that an error bar needs."""
+    def least_steps(self, steps: int) -> int:
+        """Raise the number of groups in each stratum that an error bar needs."""
         return steps
 
-    def check_dimension(self, dim: int) -> None:
-        if dim > self.most_dimensions:
-            raise Inapplicable(f"{self.name} has at most {self.most_dimensions:,} dimensions.")
+
+def of_kind(techniques: Iterable[Technique], kind: Callable[..., Kind]) -> list[Kind]:
+    """Pick out those of a base class or a role."""
+    return [each for each in techniques if isinstance(each, cast(type[Kind], kind))]
+
+
+@dataclass(frozen=True)
+class SamplingPlan:
+    """The transformed integrand and its reducer.
+
+    `target` is `base` under the transforms, and an adapted map goes between the two. `form` is the
+    cheapest kind of independent point that serves the target, and `prefers_scores` says which is
+    cheaper for a design that has to make uniforms or scores. A step takes one group from each of
+    the `strata`, and an error bar needs `least_steps`.
+    """
+
+    base: Target
+    target: Target
+    reducer: Reducer
+    form: type[Points]
+    prefers_scores: bool
+    strata: int
+    least_steps: int
 
     @property
-    def has_pilot(self) -> bool:
-        return False
+    def least(self) -> int:
+        """The evaluations that an error bar needs."""
+        return self.least_steps * self.strata * self.target.evaluations
 
+
+class ChangesIntegrand(ABC):
+    """The role of adding columns to the integrand's own target, or of replacing that."""
+
+    @abstractmethod
+    def changed_target(self, target: Any) -> Target: ...
+
+
+class ChangesReducer(ABC):
+    """The role of changing how the values become an estimate."""
+
+    @abstractmethod
+    def changed_reducer(self, reducer: Reducer) -> Reducer: ...
+
+
+class HasPilot(ABC):
+    """The role of spending some of n on a pilot, whose draws are not used again."""
+
+    @abstractmethod
     def least_pilot(self, plan: SamplingPlan) -> int:
-        return 0
+        """Give the fewest evaluations that it can work with."""
 
+    @abstractmethod
     def usual_pilot(self, n: int) -> float:
-        return n ** (2 / 3)
-
-    def start(self, run: SamplingRun, plan: SamplingPlan, pilot: int) -> SamplingRun:
-        """Get a run ready, spending at most `pilot` evaluations."""
-        return run
-
-    def facts(self) -> dict[str, Any]:
-        """Tell the summary what only this technique knows."""
-        return {}
-
-    # For `auto`.
-
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """Enter the race where it has a prospect. Each entry costs pilot draws and time."""
-        return [Candidate.on_sobol(cls.name, cls.switch())] if cls.is_method else []
-
-    def nanoseconds(self, plan: SamplingPlan) -> float:
-        """Guess what it adds to the time of an evaluation."""
-        return 0.0
+        """Give the evaluations that it takes unless the setting `pilot` says otherwise."""

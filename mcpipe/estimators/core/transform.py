@@ -1,37 +1,51 @@
-"""What a transform of the points provides."""
+"""A transform makes a new target, with the same mean, from an inner one."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self
+
+import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.target import Column, Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import Technique
-from mcpipe.integrands.measures.points import Cube
+from mcpipe.integrands.measures.points import Cube, Uniforms
 
 
-@dataclass(frozen=True)
-class Transform(Technique, ABC):
-    """Makes a new target from an `inner` one, which may already have an adapted map."""
-
+class Transform(Technique):
     #: How often it evaluates the inner target for each point.
     evaluations: ClassVar[int] = 1
     #: Coordinates of its own, after those of the inner target.
     extra_dimensions: ClassVar[int] = 0
 
     @abstractmethod
-    def sample(self, inner: Target, points: Cube) -> Sample: ...
+    def sample(self, inner: Target, points: Cube) -> Sample:
+        """Give the columns at these points. `inner` may already have an adapted map."""
 
     def prepared(self, base: Target) -> Self:
-        """Look at the integrand once, before any run."""
+        """Examine the integrand once, before any run."""
         return self
 
     def columns(self, inner: Target) -> tuple[Column, ...]:
         return inner.columns
 
-    def added_variance(self, value: Array) -> Array | None:
-        """If it only adds noise to the inner value, give that noise's variance, for theory."""
-        return None
+
+class UniformControls(Transform):
+    """Adds controls that are functions of the uniforms, which no integrand has to declare."""
+
+    form = Uniforms
+
+    @abstractmethod
+    def controls(self, u: Array) -> dict[str, Array]:
+        """Give them by name, each with mean 0, at points `u` of shape (dim, points)."""
+
+    def sample(self, inner: Target, points: Cube) -> Sample:
+        return Sample([*inner(points).arrays, *self.controls(points.u[: inner.dim]).values()])
+
+    def columns(self, inner: Target) -> tuple[Column, ...]:
+        names = self.controls(np.empty((inner.dim, 0)))
+        return *inner.columns, *(Column("control", name) for name in names)
 
 
 @dataclass(frozen=True)
@@ -42,7 +56,7 @@ class Transformed(Wrapper):
     def dim(self) -> int:
         return self.inner.dim + self.transform.extra_dimensions
 
-    @property
+    @cached_property
     def columns(self) -> tuple[Column, ...]:
         return self.transform.columns(self.inner)
 

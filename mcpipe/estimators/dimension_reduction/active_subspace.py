@@ -6,10 +6,9 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
-from mcpipe.estimators.core.candidates import Features, PilotSample
-from mcpipe.estimators.core.plan import SamplingPlan
+from mcpipe.estimators.core.candidates import Candidate, Contender, Features, PilotSample
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
-from mcpipe.estimators.core.technique import Candidate
+from mcpipe.estimators.core.technique import SamplingPlan
 from mcpipe.estimators.dimension_reduction.gradients import gradients, path_covariance, trend
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.continuous import Normal
@@ -24,7 +23,7 @@ _MORE_CONCENTRATED = 1.6
 _DOMINANT, _WIDER = 0.95, 1.4
 
 
-class Subspace(EventAdaptation):
+class Subspace(EventAdaptation, Contender):
     """Draw the scores along the eigenvectors of E[∇g ∇g'], the largest first (Constantine, 2015).
 
     The scores' law is unchanged, so independent points gain nothing from the turn. Evenly spread
@@ -34,7 +33,6 @@ class Subspace(EventAdaptation):
     """
 
     name = "subspace"
-    is_method = False
     form = Scores
     coordinate_nanoseconds = 2
 
@@ -100,10 +98,9 @@ class Subspace(EventAdaptation):
     def candidates(cls, hints: Hints) -> list[Candidate]:
         if not hints.integrand.measure.is_gaussian:
             return []
-        on_lattice = {"points": "lattice", **cls.switch()}
         return [
-            Candidate("lattice, subspace", on_lattice, 11, _has_no_jumps),
-            Candidate.on_sobol("subspace", cls.switch(), 12, _has_jumps),
+            Candidate("lattice, subspace", {"points": "lattice"}, 11, _has_no_jumps),
+            Candidate("sobol, subspace", {"points": "sobol"}, 12, _has_jumps),
         ]
 
 

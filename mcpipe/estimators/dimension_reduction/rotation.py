@@ -21,7 +21,6 @@ class Rotation(Adaptation):
     """
 
     name = "rotation"
-    is_method = False
     form = Scores
     coordinate_nanoseconds = 2
 

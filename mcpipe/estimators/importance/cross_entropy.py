@@ -1,11 +1,9 @@
 """The cross-entropy method."""
 
-from mcpipe.estimators.core.technique import Candidate
-from mcpipe.estimators.importance.gaussian_mixture import Mixture
-from mcpipe.integrands.hints import Hints
+from mcpipe.estimators.importance.gaussian_mixture import FittedNormals
 
 
-class CrossEntropy(Mixture):
+class CrossEntropy(FittedNormals):
     """Move, narrow or widen one normal for the scores until it fits |g| (Rubinstein, 1997).
 
     It helps when the integrand's mass lies in one region, however far out. It spans several
@@ -15,8 +13,3 @@ class CrossEntropy(Mixture):
     name = "cross_entropy"
     revision = 2
     most_components = 1
-
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """A mixture does all that it does."""
-        return []

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
-from mcpipe.estimators.core.plan import SamplingPlan
+from mcpipe.estimators.core.candidates import Candidate, Contender
 from mcpipe.estimators.core.target import Target
-from mcpipe.estimators.core.technique import Candidate
+from mcpipe.estimators.core.technique import SamplingPlan
 from mcpipe.estimators.importance.amis import Search, defended
 from mcpipe.estimators.importance.mixture_density import MixtureMap
 from mcpipe.estimators.importance.tempering import Heights, shortfall, tempered
@@ -14,19 +14,13 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Scores
 
 
-class Mixture(EventAdaptation):
-    """Draw the normal scores from a mixture that is fitted to |g| (Cappé et al., 2008).
+class FittedNormals(EventAdaptation):
+    """A proposal for the normal scores, of at most so many normal components."""
 
-    Components are split, and new ones added, wherever the pilot finds mass that the rest cover
-    badly. It helps with several peaks, ridges and events of several regions. It cannot find a
-    region that no draw comes near and no slope leads to.
-    """
-
-    name = "mixture"
     form = Scores
     coordinate_nanoseconds = 8
     searches = True
-    most_components: ClassVar[int] = 8
+    most_components: ClassVar[int]
 
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
         search = Search(Heights(target, self.event), self.most_components, pilot.streams)
@@ -43,6 +37,18 @@ class Mixture(EventAdaptation):
     def nanoseconds(self, plan: SamplingPlan) -> float:
         return 60 + super().nanoseconds(plan)
 
+
+class Mixture(FittedNormals, Contender):
+    """Draw the normal scores from a mixture that is fitted to |g| (Cappé et al., 2008).
+
+    Components are split, and new ones added, wherever the pilot finds mass that the rest cover
+    badly. It helps with several peaks, ridges and events of several regions. It cannot find a
+    region that no draw comes near and no slope leads to.
+    """
+
+    name = "mixture"
+    most_components = 8
+
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
-        return [Candidate.on_sobol("mixture", cls.switch(), 21)]
+        return [Candidate("sobol, mixture", {"points": "sobol"}, 21)]

@@ -1,18 +1,21 @@
 """Importance sampling."""
 
-from typing import Any, Self
+from typing import Self
 
 from mcpipe.errors import Inapplicable, InputError, suggestion
-from mcpipe.estimators.core.plan import SamplingPlan
-from mcpipe.estimators.core.settings import Settings, axis
-from mcpipe.estimators.core.technique import Axes, Candidate, Request, Technique
+from mcpipe.estimators.core.candidates import Candidate, Contender, TakesTime
+from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.technique import Request, SamplingPlan, Technique
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.proposals import MixtureProposal, Proposal
 
+#: The rough time of the two densities in the weight, for each coordinate.
+_WEIGHT_NANOSECONDS = 6
 
-class Importance(Technique):
+
+class Importance(Technique, Contender, TakesTime):
     """Draw x from a proposal q, and average f(x) p(x) / q(x), for the integrand's own density p.
 
     The variance is zero when q is proportional to |f| p (Kahn and Marshall, 1953), and can be
@@ -24,19 +27,9 @@ class Importance(Technique):
     settings = {"proposal": axis(values.anything)}
 
     @classmethod
-    def with_axes(cls, axes: Axes, hints: Hints, is_the_method: bool) -> Axes:
-        if is_the_method and "proposal" not in axes and hints.proposals:
-            return axes | {"proposal": list(hints.proposals)}
-        return axes
-
-    @classmethod
-    def implied(cls, request: Request) -> Settings:
-        if "proposal" not in request.settings:
-            raise Inapplicable("the integrand offers no proposal, and the estimator names none.")
-        return {}
-
-    @classmethod
     def read(cls, request: Request) -> Self:
+        if "proposal" not in request.settings:
+            raise Inapplicable("the integrand declares no proposal, and the estimator names none.")
         typed, hints = request.settings["proposal"], request.hints
         if isinstance(typed, str) and (name := values.matching(typed, hints.proposals)):
             request.proposal = _for_what_remains(name, request)
@@ -46,35 +39,36 @@ class Importance(Technique):
         except InputError as error:
             if isinstance(typed, str) and "(" not in typed:
                 hint = suggestion(typed, hints.proposals)
-                raise InputError(f'the integrand offers no proposal "{typed}". {hint}') from None
+                raise InputError(
+                    f'the integrand declares no proposal "{typed}". {hint} '
+                    f"Nor is it a distribution: {error}"
+                ) from None
             raise InputError(f"the proposal does not fit: {error}") from None
         return cls()
-
-    def canonical_parts(self) -> dict[str, Any]:
-        """The recipe's proposal says it all."""
-        return {}
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         return [
-            Candidate.on_sobol(f"proposal {name}", {"proposal": name}, 42)
+            Candidate(f"sobol, proposal {name}", {"points": "sobol", "proposal": name}, 42)
             for name in hints.proposals
         ]
 
     def nanoseconds(self, plan: SamplingPlan) -> float:
         measure = plan.base.sources[0].measure
-        return 6 * sum(v.width for v in measure.variables if v.name in measure.proposal)
+        return _WEIGHT_NANOSECONDS * sum(
+            v.width for v in measure.variables if v.name in measure.proposal
+        )
 
 
 def _for_what_remains(name: str, request: Request) -> Proposal:
-    """Keep the part of an offered proposal whose variables an equivalent form still has."""
+    """Keep the part of a declared proposal whose variables an equivalent form still has."""
 
     def kinds(integrand: Integrand) -> set[tuple[str, int | None, bool]]:
         return {(v.name, v.length, v.distribution.discrete) for v in integrand.variables}
 
     remaining = {kind[0] for kind in kinds(request.integrand) & kinds(request.hints.integrand)}
-    offered = request.hints.proposals[name]
-    parts = offered.parts if isinstance(offered, MixtureProposal) else (offered,)
+    declared = request.hints.proposals[name]
+    parts = declared.parts if isinstance(declared, MixtureProposal) else (declared,)
     kept = tuple(
         {key: law for key, law in part.items() if {key, *law.parents} <= remaining}
         for part in parts
@@ -82,5 +76,7 @@ def _for_what_remains(name: str, request: Request) -> Proposal:
     if not any(kept):
         raise Inapplicable(f'the proposal "{name}" is for none of the variables that remain.')
     return (
-        MixtureProposal(kept, offered.weights) if isinstance(offered, MixtureProposal) else kept[0]
+        MixtureProposal(kept, declared.weights)
+        if isinstance(declared, MixtureProposal)
+        else kept[0]
     )

@@ -1,14 +1,13 @@
 """Self-normalised importance sampling."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 from mcpipe.core.arrays import Array
-from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.settings import FLAG
+from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.core.target import VALUE, WEIGHT, Column, Target
-from mcpipe.estimators.core.technique import Request, Technique
+from mcpipe.estimators.core.technique import ChangesIntegrand, ChangesReducer, Request, Technique
 from mcpipe.estimators.inference.reducer import Reducer
 
 
@@ -17,8 +16,7 @@ def ratio(means: Mapping[Column, Array]) -> tuple[Array, Mapping[Column, Array]]
     return value, {VALUE: 1 / means[WEIGHT], WEIGHT: -value / means[WEIGHT]}
 
 
-@dataclass(frozen=True)
-class SelfNormalising(Technique):
+class SelfNormalising(Technique, ChangesIntegrand, ChangesReducer):
     """Divide by the sum of the weights in place of n: Σ wᵢ f(xᵢ) / Σ wᵢ.
 
     The variance is about Var(w (f - μ)) / n, so it helps when f is nearly constant while the
@@ -26,28 +24,22 @@ class SelfNormalising(Technique):
     """
 
     name = "self_normalize"
-    is_method = False
-    settings = {"self_normalize": FLAG}
     suits_simulators = True
     is_unbiased = False
-    objection_as_member = "a self-normalised member is biased, so it cannot be combined."
 
     @classmethod
     def read(cls, request: Request) -> Self:
-        if request.proposal and not all(v.has_distribution for v in request.integrand.variables):
+        if not request.proposal:
+            raise InputError("self_normalize needs a proposal.")
+        if not all(v.has_distribution for v in request.integrand.variables):
             raise Inapplicable(
                 "self-normalising needs a distribution, and an infinite interval has none, nor has "
                 "one whose limits vary."
             )
         return cls()
 
-    @classmethod
-    def complaints(cls, request: Request) -> Iterator[str]:
-        if cls.is_requested(request) and not request.proposal:
-            yield "self_normalize needs a proposal."
-
-    def on_base(self, target: Any) -> Target:
+    def changed_target(self, target: Any) -> Target:
         return replace(target, extras=(*target.extras, (WEIGHT, None)))
 
-    def on_reducer(self, reducer: Reducer) -> Reducer:
+    def changed_reducer(self, reducer: Reducer) -> Reducer:
         return replace(reducer, answer=ratio)

@@ -7,9 +7,8 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
-from mcpipe.estimators.core.candidates import Features, PilotSample
+from mcpipe.estimators.core.candidates import Candidate, Contender, Features, PilotSample
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
-from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.importance import tempering
 from mcpipe.estimators.sampling.point_set import RandomisedSets
 from mcpipe.estimators.sampling.sobol import Sobol
@@ -32,7 +31,7 @@ _DEFENCE, _DEFENCE_OF_GOOD_FIT = 1 / 8, 1 / 64
 _VARIANCE_LEFT = 0.05
 
 
-class Vegas(EventAdaptation):
+class Vegas(EventAdaptation, Contender):
     """Bend each axis so that equal bins hold equal shares of |g| (Lepage, 1978).
 
     It helps when the integrand has a peak or is near a product of one factor per axis. It cannot
@@ -73,7 +72,7 @@ class Vegas(EventAdaptation):
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         suits = not (hints.event or hints.integrand.measure.is_gaussian)
-        return [Candidate.on_sobol("vegas", cls.switch(), 20, _suits)] if suits else []
+        return [Candidate("sobol, vegas", {"points": "sobol"}, 20, _suits)] if suits else []
 
 
 def _covers(grid: "_Grid", look: PilotSample | None) -> bool:

@@ -1,49 +1,27 @@
-"""The bootstrap standard error."""
+"""The bootstrap standard error (Efron, 1979).
+
+Resample the groups within each stratum, reduce again, and take the spread. It leaves the estimate
+alone, and serves to check the formula for its error.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.layout import Groups
-from mcpipe.estimators.core.plan import SamplingPlan
+from mcpipe.estimators.core.design import Groups
 from mcpipe.estimators.core.run import SamplingRun
-from mcpipe.estimators.core.settings import axis
 from mcpipe.estimators.core.streams import piece_sizes, uniform
-from mcpipe.estimators.core.technique import Request, Technique
 from mcpipe.estimators.inference.means import Estimates
 from mcpipe.estimators.inference.moments import Moments
-from mcpipe.formulas.values import one_of
 
 _RESAMPLES = 200
 #: Every group is kept in memory and visited once per resample.
-_MOST_EVALUATIONS = 2**20
+MOST_EVALUATIONS = 2**20
 
 
-@dataclass(frozen=True)
-class Bootstrap(Technique):
-    """Resample the groups within each stratum, reduce again, and take the spread (Efron, 1979).
-
-    It leaves the estimate alone, and serves to check the formula for its error.
-    """
-
-    name = "bootstrap"
-    is_method = False
-    settings = {"error": axis(one_of(("formula", "bootstrap")))}
-    suits_simulators = True
-    most_kept = _MOST_EVALUATIONS
-    objection_as_member = "members are reduced together, so give error to the combination."
-
-    @classmethod
-    def is_requested(cls, request: Request) -> bool:
-        return request.settings.get("error") == "bootstrap"
-
-    def start(self, run: SamplingRun, plan: SamplingPlan, pilot: int) -> SamplingRun:
-        return replace(run, resampling=_with_resampled_error)
-
-
-def _with_resampled_error(estimates: Estimates, run: SamplingRun) -> Estimates:
+def with_resampled_error(estimates: Estimates, run: SamplingRun) -> Estimates:
     probabilities = run.layout.probabilities
     folds = ([groups for i, groups in run.kept if i == fold] for fold in range(len(run.folds)))
     pools = [_by_stratum(fold, len(probabilities)) for fold in folds if fold]

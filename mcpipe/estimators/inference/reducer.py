@@ -40,6 +40,7 @@ class Reducer:
     quantities: tuple[Quantity, ...] = ()
     other_coefficients: tuple[Array, ...] = ()
     has_jumps: bool = False
+    folds: int = 1
 
     @property
     def outputs(self) -> int:

@@ -21,10 +21,16 @@ from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Design
-from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, SoundnessCheck
+from mcpipe.estimators.core.estimator import Allowance, Estimator, SoundnessCheck, StandaloneRecipe
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
+from mcpipe.estimators.core.recipe import key_parts
 from mcpipe.estimators.core.run import SamplingRun
-from mcpipe.estimators.core.settings import PILOT, Settings, axis, pilot_size
+from mcpipe.estimators.core.settings import (
+    Settings,
+    pilot_size,
+    setting,
+    share_or_count,
+)
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.inference.means import Estimates, Means
 from mcpipe.estimators.inference.moments import Moments, as_strata
@@ -40,25 +46,30 @@ _LEAST_DRAWS = 8
 
 
 @dataclass(frozen=True)
-class Multilevel(Scheme):
+class Multilevel(StandaloneRecipe):
     levels: tuple[Level, ...]
-    design: Design
-    pilot: float | None
+    points: str = setting(values.one_of(_DESIGNS), default="independent")
+    pilot: float | None = setting(share_or_count)
 
     name = "multilevel"
-    settings = {"points": axis(values.one_of(_DESIGNS)), **PILOT}
+    counts_simulated_cost = False
+    is_unbiased = True
 
     @classmethod
     def read(cls, settings: Settings, hints: Hints) -> Self:
-        integrand, points = hints.integrand, settings.get("points", "independent")
+        integrand, recipe = hints.integrand, cls(hints.integrand, hints.levels, **settings)
         if not hints.levels:
             raise Inapplicable("the integrand has no levels.")
-        if integrand.is_simulator and (points != "independent" or integrand.quantities):
+        if integrand.is_simulator and (recipe.points != "independent" or integrand.quantities):
             raise Inapplicable("a simulator's levels take independent points, and one output.")
-        return cls(integrand, hints.levels, _DESIGNS[points], settings.get("pilot"))
+        return recipe
+
+    @property
+    def design(self) -> Design:
+        return _DESIGNS[self.points]
 
     def canonical(self) -> Canonical:
-        parts = {"levels": self.levels, "pilot": self.pilot, **self.design.canonical_parts()}
+        parts = {"levels": self.levels, "pilot": self.pilot, **key_parts(self.design)}
         revisions = {self.name: self.revision, self.design.name: self.design.revision}
         return Canonical("Multilevel", parts, revisions)
 
@@ -75,9 +86,7 @@ class MultilevelSum(Estimator):
             if "coarse" not in (getattr(level.f, "outputs", None) or ["coarse"]):
                 raise InputError('given coarser, the simulator must return "value" and "coarse".')
         self.terms = [
-            MonteCarlo(
-                correction(fine, coarse), [recipe.design], None, samples_equivalent_form=False
-            )
+            MonteCarlo(correction(fine, coarse), [recipe.design])
             for fine, coarse in zip(levels, [None, *levels], strict=False)
         ]
         self.values = np.array([level.value for level in recipe.levels], dtype=float)

@@ -14,7 +14,7 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.settings import setting
 from mcpipe.estimators.quadrature.tensor_product import TensorProduct
 from mcpipe.formulas import values
 from mcpipe.integrands.measures.distributions.continuous import Exponential, Gamma, Normal
@@ -34,14 +34,10 @@ _FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
 class Gauss(TensorProduct):
     """Without a `family`, each variable gets the one that suits its range."""
 
-    family: str | None = None
-    nodes: int | None = None
+    family: str | None = setting(values.one_of(_FAMILIES))
+    nodes: int | None = setting(values.whole(1, 1000))
 
     name = "gauss"
-    settings = {"family": axis(values.one_of(_FAMILIES)), "nodes": axis(values.whole(1, 1000))}
-
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"family": self.family, "nodes": self.nodes}
 
     def filling(self) -> "Gauss":
         return replace(self, nodes=None)

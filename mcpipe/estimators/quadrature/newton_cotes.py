@@ -8,13 +8,12 @@ than a higher degree.
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.settings import setting
 from mcpipe.estimators.quadrature.tensor_product import TensorProduct
 from mcpipe.formulas import values
 from mcpipe.integrands.measures.domains import Variable
@@ -22,14 +21,10 @@ from mcpipe.integrands.measures.domains import Variable
 
 @dataclass(frozen=True)
 class NewtonCotes(TensorProduct):
-    degree: int = 2
-    panels: int | None = None
+    degree: int = setting(values.whole(1, 100), default=2)
+    panels: int | None = setting(values.whole(1, 10**6))
 
     name = "newton_cotes"
-    settings = {"degree": axis(values.whole(1, 100)), "panels": axis(values.whole(1, 10**6))}
-
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"degree": self.degree, "panels": self.panels}
 
     def filling(self) -> "NewtonCotes":
         return replace(self, panels=None)

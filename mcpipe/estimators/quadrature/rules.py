@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,16 +10,24 @@ from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.core.counter import EvaluationCounter
-from mcpipe.estimators.core.estimator import Allowance, Estimator, NamedRecipe, SoundnessCheck
+from mcpipe.estimators.core.estimator import (
+    Allowance,
+    Estimator,
+    SoundnessCheck,
+    StandaloneRecipe,
+    require_function,
+)
+from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.inference.means import Estimates
+from mcpipe.integrands.hints import Hints
 
 _MOST_DIMENSIONS = 32
 
 
 @dataclass(frozen=True)
-class Rule(NamedRecipe):
+class Rule(StandaloneRecipe):
     """A rule's fields are its settings. One that is left as None is chosen to fill n."""
 
     is_deterministic = True
@@ -40,11 +48,13 @@ class Rule(NamedRecipe):
         """Give the columns that say where its nodes are, if that is known beforehand."""
         return {}
 
-    def canonical_parts(self) -> dict[str, Any]:
-        return {}
+    @classmethod
+    def read(cls, settings: Settings, hints: Hints) -> Self:
+        require_function(hints.integrand)
+        return cls(hints.integrand, **settings)
 
     def canonical(self) -> Canonical:
-        parts = {"integrand": self.integrand, "method": self.name, **self.canonical_parts()}
+        parts = {"integrand": self.integrand, "method": self.name, **self.settings}
         return Canonical("Rule", parts, {self.name: self.revision})
 
     def estimator(self, is_sound: SoundnessCheck) -> Estimator:

@@ -9,11 +9,12 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.streams import Streams, piece_size, piece_starts, uniform
-from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.sampling.latin_hypercube import permutations
 from mcpipe.estimators.sampling.point_set import PointSet, RandomisedSets
-from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Uniforms
+
+#: This bounds the tables of digits, which in a large base hold a whole set.
+_LARGEST_SET = 2**22
 
 
 class Halton(PointSet):
@@ -24,15 +25,11 @@ class Halton(PointSet):
     """
 
     name = "halton"
+    revision = 2
     most_dimensions = 1000
 
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """Sobol points are as good, and faster."""
-        return []
-
     def size_within(self, points: int, dim: int) -> int:
-        return min(points, 2**22)
+        return min(points, _LARGEST_SET)
 
     def requests(self, dim: int, size: int) -> int:
         return dim + len(piece_starts(size, dim))

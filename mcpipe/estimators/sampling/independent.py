@@ -1,12 +1,10 @@
 """Plain sampling."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.candidates import Candidate, Contender
+from mcpipe.estimators.core.design import Design, Evaluate, Groups, Layout
 from mcpipe.estimators.core.estimator import Allowance
-from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
-from mcpipe.estimators.core.plan import SamplingPlan
 from mcpipe.estimators.core.streams import (
     Draws,
     Streams,
@@ -15,35 +13,22 @@ from mcpipe.estimators.core.streams import (
     piece_starts,
     uniform,
 )
-from mcpipe.estimators.core.technique import Candidate, Request, Technique
+from mcpipe.estimators.core.technique import SamplingPlan
 from mcpipe.estimators.sampling.sobol import has_net
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.base import FAST_QUANTILE
 from mcpipe.integrands.measures.points import Points, Scores, Uniforms
 
 
-@dataclass(frozen=True)
-class Independent(Design):
+class Independent(Design, Contender):
     """Independent points, each a group of its own. The error falls as 1/√n in any dimension.
 
     This is the design of every estimator that asks for no other.
     """
 
     name = "plain"
+    is_method_only = True
     suits_simulators = True
-    needs_inversion = False
-    objection_as_member = None
-
-    @classmethod
-    def accepts(cls, other: type[Technique]) -> bool:
-        return True
-
-    @classmethod
-    def is_requested(cls, request: Request) -> bool:
-        return not any(isinstance(technique, Design) for technique in request.techniques)
-
-    def canonical_parts(self) -> dict[str, Any]:
-        return {}
 
     def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> Layout:
         sources = plan.target.sources if plan.form is Draws else ()

@@ -7,11 +7,10 @@ from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.streams import Streams, piece_size, piece_starts, uniform
-from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.sampling.point_set import PointSet, RandomisedSets
-from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Uniforms
 
+#: A set's permutations are held whole, and so many entries take 128 MB.
 _MOST_INDICES = 2**25
 
 
@@ -30,12 +29,8 @@ class LatinHypercube(PointSet):
     """
 
     name = "latin_hypercube"
+    revision = 2
     most_dimensions = 100_000
-
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """Sobol points are a Latin hypercube too, and more."""
-        return []
 
     def size_within(self, points: int, dim: int) -> int:
         return min(points, _MOST_INDICES // dim)

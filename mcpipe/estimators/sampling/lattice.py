@@ -6,19 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.candidates import Features
+from mcpipe.estimators.core.candidates import Candidate, Contender, Features
 from mcpipe.estimators.core.streams import Streams, piece_size, piece_starts
-from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.sampling.bits import BITS, as_points, words
 from mcpipe.estimators.sampling.generating_vectors import generating_vector, usable_size
 from mcpipe.estimators.sampling.point_set import PointSet, RandomisedSets
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube
 
+#: Constructing a larger one would take more than a few seconds.
 _LARGEST_SET = 2**18
 
 
-class Lattice(PointSet):
+class Lattice(PointSet, Contender):
     """The points i z / m modulo 1, shifted at random and folded by the tent map 1 - |2u - 1|.
 
     Cranley and Patterson (1976), and Hickernell (2002) for the fold. On a smooth integrand the
@@ -27,7 +27,6 @@ class Lattice(PointSet):
     """
 
     name = "lattice"
-    revision = 1
     most_dimensions = 100_000
     # That leaves an eighth of a power of two for a pilot.
     usual_sets = 7
@@ -57,7 +56,7 @@ class Lattice(PointSet):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
-        return [Candidate("lattice", cls.switch(), 1, _is_regular)]
+        return [Candidate("lattice", {}, 1, _is_regular)]
 
 
 def _is_regular(features: Features) -> bool:

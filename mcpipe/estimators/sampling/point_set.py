@@ -3,40 +3,36 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.design import Design, Evaluate, Groups, Layout
 from mcpipe.estimators.core.estimator import Allowance
-from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
-from mcpipe.estimators.core.plan import SamplingPlan
-from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.settings import setting
 from mcpipe.estimators.core.streams import Streams, piece_length, piece_size, piece_starts
-from mcpipe.estimators.core.technique import Request
+from mcpipe.estimators.core.technique import ChangesReducer, SamplingPlan
 from mcpipe.estimators.inference.point_set_intervals import HIGHEST, LOWEST
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.formulas import values
 from mcpipe.integrands.measures.points import Cube
 
+#: A trial in `auto`'s race has so many sets, which fix its standard error to about a fifth.
 _TRIAL_SETS = 16
 
 
-@dataclass(frozen=True)
-class PointSet(Design):
+class PointSet(Design, ChangesReducer):
     """Independent randomisations of a set of evenly spread points; at least `scrambles` of them.
 
     The points of one set are not independent, so the error bar comes from the sets' means alone.
     """
 
-    scrambles: int | None = None
+    scrambles: int | None = setting(values.whole(2, 10**6))
 
     selector = "points"
-    revision = 2
-    settings = {"scrambles": axis(values.whole(2, 10**6))}
-    refused_settings = ("points",)
-    has_theory = False
+    #: The number of sets, unless `scrambles` asks for more. Fewer and larger ones have less
+    #: variance, but a t interval on fewer than 7 is much wider than the normal one.
     usual_sets: ClassVar[int] = 8
 
     @abstractmethod
@@ -51,23 +47,10 @@ class PointSet(Design):
         """Give the largest usable size of a set, up to `points`."""
         return points
 
-    @classmethod
-    def read(cls, request: Request) -> Self:
-        return cls(request.settings.get("scrambles"))
-
-    @classmethod
-    def complaints(cls, request: Request) -> Iterator[str]:
-        has_sets = any(isinstance(technique, PointSet) for technique in request.techniques)
-        if "scrambles" in request.settings and not has_sets:
-            yield "scrambles needs a point set, such as points: sobol."
-
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"points": self.name, "scrambles": self.scrambles}
-
-    def on_reducer(self, reducer: Reducer) -> Reducer:
+    def changed_reducer(self, reducer: Reducer) -> Reducer:
         return replace(reducer, columns=(*reducer.columns, HIGHEST, LOWEST))
 
-    def least_steps(self, steps: int, fitted: int) -> int:
+    def least_steps(self, steps: int) -> int:
         return max(steps, self.scrambles or 0)
 
     def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> "RandomisedSets":

@@ -3,21 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-from mcpipe.core.identity import unless
-from mcpipe.errors import Inapplicable
-from mcpipe.estimators.core.candidates import Features
+from mcpipe.estimators.core.candidates import Candidate, Contender, Features
+from mcpipe.estimators.core.design import Layout
 from mcpipe.estimators.core.estimator import Allowance
-from mcpipe.estimators.core.layout import Layout
-from mcpipe.estimators.core.plan import SamplingPlan
-from mcpipe.estimators.core.settings import axis
+from mcpipe.estimators.core.settings import setting
 from mcpipe.estimators.core.streams import Streams, piece_size
-from mcpipe.estimators.core.technique import Candidate, Request
+from mcpipe.estimators.core.technique import SamplingPlan
 from mcpipe.estimators.sampling.bits import BITS, as_points, words
 from mcpipe.estimators.sampling.point_set import PointSet, RandomisedSets
 from mcpipe.formulas import values
@@ -25,11 +22,13 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
+#: SciPy has Joe and Kuo's direction numbers for so many.
+_MOST_DIMENSIONS = 21_201
+#: That leaves 8 of a point's 32 bits to be drawn afresh.
 _LARGEST_SET = 2**24
 
 
-@dataclass(frozen=True)
-class Sobol(PointSet):
+class Sobol(PointSet, Contender):
     """A net of 2^m points (Sobol', 1967), under Matoušek's linear scramble of its first m bits.
 
     On a smooth integrand the error falls almost as n^-1.5; a jump or many active dimensions bring
@@ -41,35 +40,21 @@ class Sobol(PointSet):
     falls as n^-2.5 on a smooth integrand, which shows in a few dimensions only. A kink undoes that.
     """
 
-    order: int = 1
+    order: int = setting(values.whole(1, 2), default=1)
 
     name = "sobol"
-    settings = {**PointSet.settings, "order": axis(values.whole(1, 2))}
-    most_dimensions = 21_201
+    revision = 2
     # Seven sets of a power of two use at least 7/8 of any n.
     usual_sets = 7
 
-    @classmethod
-    def read(cls, request: Request) -> Self:
-        return cls(request.settings.get("scrambles"), request.settings.get("order", 1))
-
-    @classmethod
-    def complaints(cls, request: Request) -> Iterator[str]:
-        yield from super().complaints(request)
-        if "order" in request.settings and not cls.is_requested(request):
-            yield "order needs points: sobol."
-
-    def canonical_parts(self) -> dict[str, Any]:
-        return super().canonical_parts() | {"order": unless(self.order, 1)}
-
-    def check_dimension(self, dim: int) -> None:
-        if dim > (most := self.most_dimensions // self.order):
-            raise Inapplicable(f"sobol has at most {most:,} dimensions.")
+    @property
+    def most_dimensions(self) -> float:  # type: ignore[override]
+        return _MOST_DIMENSIONS // self.order
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         """The first candidate is also the choice when n is too small for a race."""
-        return [Candidate("sobol", cls.switch(), 0, _is_irregular)]
+        return [Candidate("sobol", {}, 0, _is_irregular)]
 
     def size_within(self, points: int, dim: int) -> int:
         return min(1 << (points.bit_length() - 1), _LARGEST_SET)
@@ -119,7 +104,7 @@ def _is_irregular(features: Features) -> bool:
 
 
 def has_net(integrand: Integrand) -> bool:
-    return 0 < integrand.dim <= Sobol.most_dimensions
+    return 0 < integrand.dim <= _MOST_DIMENSIONS
 
 
 @dataclass(frozen=True)

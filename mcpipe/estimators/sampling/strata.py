@@ -1,13 +1,99 @@
-"""The layout of stratified sampling: a grid of boxes, and the points in each."""
+"""Strata: a grid of boxes in the unit cube, and the points that each of them gets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.layout import Evaluate, Groups, Layout
+from mcpipe.core.identity import Canonical, tagged
+from mcpipe.errors import InputError, suggestion
+from mcpipe.estimators.core.design import Evaluate, Groups, Layout
 from mcpipe.estimators.core.streams import Streams, piece_length, piece_starts, uniform
+from mcpipe.estimators.core.technique import Request
 from mcpipe.integrands.measures.points import Uniforms
+
+#: From this length on, NumPy broadcasts along a last axis at its full speed.
+_LONG_ROW = 256
+
+
+def stratified_axes(request: Request) -> tuple[int, ...]:
+    """Give the coordinates that the setting `stratify` names, or else the first."""
+    if "stratify" not in request.settings:
+        return (0,)
+    names, known = request.settings["stratify"], dict[str, range]()
+    for variable, place, _ in request.integrand.measure.factors:
+        known[variable.name] = own = range(place.start, place.stop)
+        known |= {f"{variable.name}[{i}]": own[i : i + 1] for i in range(variable.length or 0)}
+    if unknown := [name for name in names if name not in known]:
+        hint = suggestion(unknown[0], known)
+        raise InputError(f'stratify: "{unknown[0]}" is not a variable. {hint}')
+    return tuple(sorted({axis for name in names for axis in known[name]}))
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Each of `axes` is cut at `cuts`, which run from 0 to 1. The default is the whole cube.
+
+    The draws are allocated by `counts`, by Neyman's rule, or else in proportion to the volumes.
+    """
+
+    axes: tuple[int, ...] = (0,)
+    cuts: tuple[float, ...] = (0.0, 1.0)
+    counts: tuple[int, ...] = ()
+    neyman: bool = False
+
+    def canonical(self) -> Canonical:
+        allocation = {"counts": self.counts or None, "neyman": self.neyman or None}
+        return tagged("Strata", axes=self.axes, cuts=self.cuts, **allocation)
+
+    @property
+    def number(self) -> int:
+        return (len(self.cuts) - 1) ** len(self.axes)
+
+    @cached_property
+    def boxes(self) -> "Boxes":
+        cuts = np.array(self.cuts)
+        index = np.indices([len(cuts) - 1] * len(self.axes)).reshape(len(self.axes), -1)
+        widths = np.diff(cuts)[index]
+        volumes = widths.prod(axis=0)
+        shares = np.array(self.counts or volumes, dtype=float)[None]
+        is_even = np.allclose(shares, shares.mean(), rtol=1e-9, atol=0)
+        return Boxes(0, self.axes, cuts[index], widths, volumes, None if is_even else shares)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "boxes"}
+
+    def neyman_shares(self, sd: Array, pilot_steps: float) -> Array:
+        """Give pₛ σₛ, from the `sd` that a pilot of so many points in each stratum has found.
+
+        A pilot of m points can miss variation of about 1/√m of the typical sd, so no stratum is
+        taken to have less than half of that.
+        """
+        typical = (sd * self.boxes.volumes).sum(axis=-1, keepdims=True)
+        floor = typical / (2 * np.sqrt(pilot_steps))
+        return np.where(typical > 0, np.maximum(sd, floor), 1.0) * self.boxes.volumes
+
+    def corners(self, dim: int) -> Array:
+        """Give the lower and upper corners of the strata, with shape (2, dim, strata)."""
+        corners = np.array([0.0, 1.0]).repeat(dim * self.number).reshape(2, dim, -1)
+        corners[:, list(self.axes)] = self.boxes.lows, self.boxes.lows + self.boxes.widths
+        return corners
+
+    def ideal_shares(self, sd: Array) -> Array:
+        """Give each stratum's share of a large n, knowing their true standard deviations."""
+        if self.neyman and sd.any():
+            # A stratum with no spread needs no share, but theory divides by it.
+            return np.maximum(shares := self.boxes.volumes * sd, 1e-12 * shares.sum())
+        return np.ones(self.number) if self.boxes.shares is None else self.boxes.shares[0]
+
+    def ideal_counts(self, sd: Array, steps: int, pilot_steps: int) -> Array:
+        """Give each stratum's number of groups, if a pilot found the true standard deviations."""
+        boxes = self.boxes
+        if self.neyman:
+            boxes = replace(boxes, shares=self.neyman_shares(sd[None], pilot_steps))
+        return boxes.counts(steps)[0]
 
 
 @dataclass(frozen=True)
@@ -69,7 +155,7 @@ class Boxes(Layout):
         u = streams.coordinates(uniform, self.dim, self.step * count)
         for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
             # NumPy is slow along a short last axis, so few draws per stratum go a row at a time.
-            if count < 256:
+            if count < _LONG_ROW:
                 table = u[axis].reshape(streams.rows, -1)
                 table *= width.repeat(count)
                 table += low.repeat(count)

@@ -22,7 +22,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable, SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
-from mcpipe.estimators.core.estimator import Allowance, Estimator, Scheme, SoundnessCheck
+from mcpipe.estimators.core.estimator import Allowance, Estimator, SoundnessCheck, StandaloneRecipe
 from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
@@ -42,11 +42,13 @@ _MOST_SCORES = 2**21
 
 
 @dataclass(frozen=True)
-class Subset(Scheme):
+class Subset(StandaloneRecipe):
     event: Event
 
     name = "subset"
     adapts = True
+    counts_simulated_cost = False
+    is_unbiased = True
 
     @classmethod
     def read(cls, settings: Settings, hints: Hints) -> Self:

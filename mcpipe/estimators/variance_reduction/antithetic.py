@@ -1,10 +1,7 @@
 """Antithetic variables."""
 
-from mcpipe.estimators.core.settings import FLAG
 from mcpipe.estimators.core.target import Sample, Target
-from mcpipe.estimators.core.technique import Candidate
 from mcpipe.estimators.core.transform import Transform
-from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube
 
 
@@ -12,8 +9,6 @@ class Mirrored(Transform):
     """g(1 - u), which has the same distribution as g(u). It is a member for combinations."""
 
     name = "mirror"
-    is_method = False
-    settings = {"mirror": FLAG}
 
     def sample(self, inner: Target, points: Cube) -> Sample:
         return inner(points.mirrored())
@@ -27,14 +22,8 @@ class Antithetic(Transform):
     """
 
     name = "antithetic"
-    settings = {"antithetic": FLAG}
     evaluations = 2
 
     def sample(self, inner: Target, points: Cube) -> Sample:
         here, there = inner(points), inner(points.mirrored())
         return Sample([(a + b) * 0.5 for a, b in zip(here.arrays, there.arrays, strict=True)])
-
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """Evenly spread points leave it little to remove."""
-        return []

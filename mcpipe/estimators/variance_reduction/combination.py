@@ -1,23 +1,27 @@
 """Combining unbiased estimators."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from math import isclose
+from typing import Self
 
 from mcpipe.errors import Inapplicable, InputError
+from mcpipe.estimators.core.adaptation import Adaptation
 from mcpipe.estimators.core.corrected import corrected
+from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.recipe import SamplingRecipe
-from mcpipe.estimators.core.settings import Settings, axis, axis_of_lists, constant
+from mcpipe.estimators.core.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.core.target import VALUE, Column, FunctionTarget, Sample, Target
-from mcpipe.estimators.core.technique import Candidate, Request, Technique
+from mcpipe.estimators.core.technique import ChangesIntegrand, Request, Technique
+from mcpipe.estimators.importance.self_normalised import SelfNormalising
+from mcpipe.estimators.sampling.independent import Independent
+from mcpipe.estimators.variance_reduction.control_coefficients import Coefficients
 from mcpipe.formulas import values
-from mcpipe.integrands.hints import Hints
-from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
+_MEMBERS_KEYS = ("proposal", "self_normalize", "conditional", "controls", "degree", "coefficients")
 
-@dataclass(frozen=True)
-class Combination(Technique):
+
+class Combination(Technique, ChangesIntegrand):
     """Σ wᵢ gᵢ(u) on shared draws, with weights that sum to one.
 
     That is g₁ + Σ wᵢ (gᵢ - g₁), and each difference has mean 0. So without given weights the
@@ -25,72 +29,67 @@ class Combination(Technique):
     """
 
     members: tuple[SamplingRecipe, ...]
-    weights: tuple[float, ...]
+    weights: tuple[float, ...] = ()
 
     name = "combination"
-    own_settings = {
+    settings = {
         "of": axis_of_lists(values.text),
         "weights": axis_of_lists(constant),
         "weight": axis(constant),
     }
-    # These belong to the members.
-    refused_settings = (
-        *("proposal", "self_normalize", "conditional"),
-        *("controls", "degree", "coefficients"),
-    )
+    is_method_only = True
     form = Uniforms
-    adds_controls = True
     is_unbiased = False
 
     @classmethod
-    def implied(cls, request: Request) -> Settings:
-        return {"of": []}
-
-    @classmethod
     def read(cls, request: Request) -> Self:
-        settings = request.settings
+        if misplaced := [key for key in _MEMBERS_KEYS if key in request.settings]:
+            raise InputError(f"{misplaced[0]} is a key of a member, and not of the combination.")
         if request.integrand.quantities:
             raise Inapplicable(
                 "a combination weighs estimates of one integral, and not of a function of it."
             )
-        members = tuple(request.parts(settings["of"], False).values())
+        members = tuple(request.parts(request.settings.get("of", []), False).values())
         if len(members) < 2:
             raise InputError("a combination needs two different members or more in of.")
-        for technique in (each for member in members for each in member.techniques):
-            if technique.objection_as_member:
-                raise InputError(technique.objection_as_member)
-        weights = tuple(map(request.number, settings.get("weights", ())))
-        if "weight" in settings:
-            if len(members) != 2 or weights:
-                raise InputError(
-                    "weight is the first of two members' weight. Otherwise give weights."
-                )
-            weight = request.number(settings["weight"])
-            return cls(members, (weight, 1 - weight))
-        if weights and (len(weights) != len(members) or abs(sum(weights) - 1) > 1e-9):
-            raise InputError(f"weights must be {len(members)} numbers that sum to 1.")
-        return cls(members, weights)
+        for member in members:
+            _check_member(member)
+            request.equivalent_forms += member.equivalent_forms()
+        return cls(members, _weights(request, len(members)))
 
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"members": self.members, "weights": self.weights or None}
-
-    def equivalent_forms(self) -> Iterator[tuple[str, Integrand]]:
-        for member in self.members:
-            yield from member.equivalent_forms()
-
-    def on_base(self, target: Target) -> Target:
+    def changed_target(self, target: Target) -> Target:
         plans = (member.estimator().plan for member in self.members)
         return _Combined(tuple(corrected(s.target, s.reducer) for s in plans), self.weights)
 
-    def facts(self) -> dict[str, Any]:
-        if self.weights:
-            return {"weights": self.weights}
-        return {"fitted_weights": len(self.members) - 1}
 
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """It has no members until a user names them."""
-        return []
+def _check_member(member: SamplingRecipe) -> None:
+    """A member must be the mean of a function of the shared points."""
+    if member.bootstrap:
+        raise InputError("members are reduced together, so give error to the combination.")
+    for each in member.techniques:
+        if isinstance(each, SelfNormalising):
+            raise InputError("a self-normalised member is biased, so it cannot be combined.")
+        if isinstance(each, Adaptation):
+            raise InputError("members share their draws, so give adapt to the combination.")
+        if isinstance(each, Design) and not isinstance(each, Independent):
+            raise InputError(
+                "members share their draws, so give strata or points to the combination."
+            )
+        if isinstance(each, Coefficients) and each.fit != "same":
+            raise InputError("members are reduced together, so give fit to the combination.")
+
+
+def _weights(request: Request, members: int) -> tuple[float, ...]:
+    settings = request.settings
+    weights = tuple(map(request.number, settings.get("weights", ())))
+    if "weight" in settings:
+        if members != 2 or weights:
+            raise InputError("weight is the first of two members' weight. Otherwise give weights.")
+        weight = request.number(settings["weight"])
+        return weight, 1 - weight
+    if weights and (len(weights) != members or not isclose(sum(weights), 1)):
+        raise InputError(f"weights must be {members} numbers that sum to 1.")
+    return weights
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,25 @@
 """Control variates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self, cast
 
 from mcpipe.errors import Inapplicable, InputError, suggestion
-from mcpipe.estimators.core.settings import Settings, axis_of_lists
+from mcpipe.estimators.core.candidates import Candidate, Contender
+from mcpipe.estimators.core.settings import axis_of_lists
 from mcpipe.estimators.core.target import Column, FunctionTarget, SimulatorTarget, Target
-from mcpipe.estimators.core.technique import Candidate, Request, Technique
+from mcpipe.estimators.core.technique import ChangesIntegrand, Request, Technique
 from mcpipe.estimators.sampling.sobol import has_net
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.reference.value import reference_value
 
+#: Of the polynomials that stand in for declared controls. It removes a trend and a curvature.
+_USUAL_DEGREE = 2
 
-@dataclass(frozen=True)
-class ControlVariates(Technique):
+
+class ControlVariates(Technique, ChangesIntegrand, Contender):
     """Average g + c (f - E f), for functions f whose means are known.
 
     The best coefficient is c* = -Cov(g, f) / Var(f), and it removes the share ρ² of the variance.
@@ -25,50 +28,39 @@ class ControlVariates(Technique):
     """
 
     controls: tuple[Control, ...]
-    names: tuple[str, ...]
 
     name = "control_variates"
     settings = {"controls": axis_of_lists(values.anything)}
     suits_simulators = True
-    adds_controls = True
     is_unbiased = False
 
     @classmethod
-    def implied(cls, request: Request) -> Settings:
-        """Take all the controls on offer, or else polynomials."""
-        if {"controls", "degree"} & set(request.settings):
-            return {}
-        if offered := [k for k, c in request.hints.controls.items() if _fits(c, request)]:
-            return {"controls": offered}
-        if request.integrand.is_simulator:
-            raise Inapplicable("the simulator declares no controls.")
-        return {"degree": 2}
-
-    @classmethod
-    def read(cls, request: Request) -> Self:
+    def read(cls, request: Request) -> Self | None:
+        """Unless the settings choose, take all the declared controls, or else polynomials."""
+        settings, hints = request.settings, request.hints
+        declared = [name for name, control in hints.controls.items() if _fits(control, request)]
+        if "controls" not in settings and ("degree" in settings or not declared):
+            if request.integrand.is_simulator:
+                raise Inapplicable("the simulator declares no controls.")
+            request.settings = {"degree": _USUAL_DEGREE, **settings}
+            return None
         chosen: dict[str, Control] = {}
-        for i, typed in enumerate(request.settings["controls"], start=1):
-            name, control = _read_control(typed, i, request.hints)
+        for i, typed in enumerate(settings.get("controls", declared), start=1):
+            name, control = _read_control(typed, i, hints)
             if not _fits(control, request):
                 raise Inapplicable(f'the control "{name}" uses a variable that does not remain.')
-            whole = request.hints.integrand.volume
-            if control.integral is not None and request.equivalent_form and whole:
+            whole = hints.integrand.volume
+            if control.integral is not None and not request.is_declared_integrand and whole:
                 integral = control.integral * request.integrand.volume / whole
                 control = replace(control, integral=integral)
             chosen[name if name not in chosen else f"{name} ({i})"] = control
-        return cls(tuple(chosen.values()), tuple(chosen))
+        request.control_names = tuple(chosen)
+        return cls(tuple(replace(control, name=name) for name, control in chosen.items()))
 
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"controls": self.controls}
-
-    @property
-    def control_names(self) -> tuple[str, ...]:
-        return self.names
-
-    def on_base(self, target: FunctionTarget | SimulatorTarget) -> Target:
+    def changed_target(self, target: FunctionTarget | SimulatorTarget) -> Target:
         extras: Any = [
-            (Column("control", name, _mean(name, control, target)), control.f)
-            for name, control in zip(self.names, self.controls, strict=True)
+            (Column("control", control.name, _mean(control, target)), control.f)
+            for control in self.controls
         ]
         return replace(target, extras=(*target.extras, *extras))
 
@@ -78,31 +70,38 @@ class ControlVariates(Technique):
             return []
         settings = {"controls": list(hints.controls), "fit": "cross"}
         if has_net(hints.integrand):
-            return [Candidate.on_sobol("controls", settings, 40)]
+            return [Candidate("sobol, controls", {**settings, "points": "sobol"}, 40)]
         return [Candidate("plain, controls", settings, 91)]
 
 
 def _read_control(typed: Any, number: int, hints: Hints) -> tuple[str, Control]:
+    """Read the name of a declared control, or a control of the estimator's own."""
     typed = {"f": typed} if callable(typed) else typed
     if isinstance(typed, Mapping):
         is_formula = isinstance(typed.get("f"), str | int | float)
         name = str(typed["f"]) if is_formula else f"control {number}"
         return name, hints.read_control(name, typed)
-    if (offered := values.matching(values.text(typed), hints.controls)) is None:
-        hint = suggestion(str(typed), hints.controls)
-        raise InputError(f'the integrand offers no control "{typed}". {hint}')
-    return offered, hints.controls[offered]
+    if declared := values.matching(text := values.text(typed), hints.controls):
+        return declared, hints.controls[declared]
+    try:
+        return text, hints.read_control(text, text)
+    except InputError as error:
+        hint = suggestion(text, hints.controls)
+        raise InputError(
+            f'the integrand declares no control "{text}". {hint} '
+            f"Nor is it a formula for one: {error}"
+        ) from None
 
 
 def _fits(control: Control, request: Request) -> bool:
     """Whether an equivalent form still has all the variables that the control uses."""
-    if not request.equivalent_form or isinstance(control.f, str):
+    if request.is_declared_integrand or isinstance(control.f, str):
         return True
     declared = request.hints.integrand.variables
     return control.f.variables <= {v.name for v in request.integrand.variables if v in declared}
 
 
-def _mean(name: str, control: Control, target: FunctionTarget | SimulatorTarget) -> float | None:
+def _mean(control: Control, target: FunctionTarget | SimulatorTarget) -> float | None:
     if isinstance(target, SimulatorTarget):
         outputs = target.simulator.outputs
         if outputs is not None and control.f not in outputs:
@@ -125,5 +124,7 @@ def _mean(name: str, control: Control, target: FunctionTarget | SimulatorTarget)
     ]
     alone = Integrand(f, tuple(used or integrand.variables))
     if (reference := reference_value(alone)) is None:
-        raise InputError(f'quadrature cannot find the mean of the control "{name}". Give its mean.')
+        raise InputError(
+            f'quadrature cannot find the mean of the control "{control.name}". Give its mean.'
+        )
     return reference.value / alone.volume

@@ -1,20 +1,25 @@
 """Hit-or-miss, in its two forms."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable, InputError
-from mcpipe.estimators.core.settings import Settings, axis, constant
+from mcpipe.estimators.core.settings import axis, constant
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import Sample, Target
-from mcpipe.estimators.core.technique import Candidate, Request, Technique
+from mcpipe.estimators.core.technique import Request, Technique
 from mcpipe.estimators.core.transform import Transform
 from mcpipe.formulas import values
-from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Uniforms
+
+#: A height that was typed with four digits may fall this far short of the largest value.
+_HEIGHT_SLACK = 1e-3
+#: The search for the largest value: its first points, and then those within each radius of the
+#: best. It need only be rough, since a low height adds no bias.
+_FIRST_POINTS, _NEARBY_POINTS, _RADII = 4096, 32, 0.3 ** np.arange(1, 13)
 
 
 class HitOrMiss(Technique):
@@ -25,35 +30,23 @@ class HitOrMiss(Technique):
     """
 
     name = "hit_or_miss"
-    own_settings = {"form": axis(values.one_of(("darts", "region"))), "height": axis(constant)}
+    settings = {"form": axis(values.one_of(("darts", "region"))), "height": axis(constant)}
+    is_method_only = True
 
     @classmethod
-    def implied(cls, request: Request) -> Settings:
-        has_region = request.hints.region and "height" not in request.settings
-        return {"form": "region" if has_region else "darts"}
-
-    @classmethod
-    def read(cls, request: Request) -> Self | None:
-        if request.settings["form"] == "darts" or request.equivalent_form:
-            return None
-        if request.hints.region is None:
+    def read(cls, request: Request) -> Technique:
+        settings, region = request.settings, request.hints.region
+        form = settings.get("form", "region" if region and "height" not in settings else "darts")
+        if form == "darts" or not request.is_declared_integrand:
+            return DartThrowing.read(request)
+        if region is None:
             raise Inapplicable("the integrand has no region.")
-        if "height" in request.settings:
+        if "height" in settings:
             raise InputError("height is for darts only.")
-        request.integrand, request.equivalent_form = request.hints.region, "region"
+        request.use_equivalent_form("region", region)
         return cls()
 
-    def canonical_parts(self) -> dict[str, Any]:
-        """The recipe's integrand says it all."""
-        return {}
 
-    @classmethod
-    def candidates(cls, hints: Hints) -> list[Candidate]:
-        """It is there to teach, and is seldom the best."""
-        return []
-
-
-@dataclass(frozen=True)
 class DartThrowing(Transform):
     """Throw a dart at a uniform height v H, and score H if it lands under g(u).
 
@@ -66,7 +59,7 @@ class DartThrowing(Transform):
     top: float = 1.0
 
     name = "darts"
-    is_method = False
+    is_method_only = True
     form = Uniforms
     extra_dimensions = 1
 
@@ -76,12 +69,9 @@ class DartThrowing(Transform):
         return Sample([*scored, *arrays[count:]])
 
     def added_variance(self, value: Array) -> Array:
+        """Give the variance of a dart's score about the value that it is thrown at."""
         chance = np.abs(value / self.top) % 1
         return self.top**2 * chance * (1 - chance)
-
-    @classmethod
-    def is_requested(cls, request: Request) -> bool:
-        return "form" in request.settings and request.integrand is not request.hints.region
 
     @classmethod
     def read(cls, request: Request) -> Self:
@@ -93,14 +83,11 @@ class DartThrowing(Transform):
             raise InputError("height must be above 0.")
         return cls(height)
 
-    def canonical_parts(self) -> dict[str, Any]:
-        return {"darts": True, "height": self.height}
-
     def prepared(self, base: Target) -> Self:
         largest, volume = _largest_value(base), abs(base.sources[0].measure.volume) or 1.0
         if self.height is None:
             return replace(self, top=largest or 1.0)
-        if largest > self.height * volume * (1 + 1e-3):
+        if largest > self.height * volume * (1 + _HEIGHT_SLACK):
             raise InputError(
                 f"height is {self.height:g}, but the integrand reaches {largest / volume:g}."
             )
@@ -116,10 +103,12 @@ def _largest_value(target: Target) -> float:
     def sizes_at(u: Array) -> Array:
         return np.abs(target(Uniforms(u)).arrays[: target.outputs]).max(axis=0)
 
-    u = fixed_points(min(4096, piece_size(target.dim)))
+    u = fixed_points(min(_FIRST_POINTS, piece_size(target.dim)))
     sizes = sizes_at(u)
-    for reach in 0.3 ** np.arange(1, 13):
+    for radius in _RADII:
         best = u[:, np.argmax(sizes), None]
-        u = np.hstack([best, (best + reach * (fixed_points(32) - 0.5)).clip(1e-9, 1 - 1e-9)])
+        u = np.hstack(
+            [best, (best + radius * (fixed_points(_NEARBY_POINTS) - 0.5)).clip(1e-9, 1 - 1e-9)]
+        )
         sizes = sizes_at(u)
     return float(sizes.max())

@@ -8,10 +8,9 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.adaptation import Adaptation, Pilot
-from mcpipe.estimators.core.candidates import Features
-from mcpipe.estimators.core.plan import SamplingPlan
+from mcpipe.estimators.core.candidates import Candidate, Contender, Features
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
-from mcpipe.estimators.core.technique import Candidate
+from mcpipe.estimators.core.technique import SamplingPlan
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
@@ -23,7 +22,7 @@ _WORTHWHILE = 0.03
 _SMOOTH = 0.01
 
 
-class Product(Adaptation):
+class Product(Adaptation, Contender):
     """Take off the control g(c) ∏ pⱼ(uⱼ), and add its mean, which is known exactly.
 
     Here c is the centre of the cube, and the polynomial pⱼ follows g / g(c) along axis j through
@@ -32,7 +31,6 @@ class Product(Adaptation):
     """
 
     name = "product"
-    is_method = False
     most_dimensions = 100
     form = Uniforms
     coordinate_nanoseconds = 3
@@ -74,7 +72,7 @@ class Product(Adaptation):
         integrand = hints.integrand
         if integrand.measure.is_gaussian or hints.event:
             return []
-        return [Candidate("lattice, product", {"points": "lattice", **cls.switch()}, 10, _suits)]
+        return [Candidate("lattice, product", {"points": "lattice"}, 10, _suits)]
 
 
 def _suits(features: Features) -> bool:
