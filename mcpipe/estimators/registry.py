@@ -44,6 +44,7 @@ from mcpipe.estimators.variance_reduction.control_coefficients import Coefficien
 from mcpipe.estimators.variance_reduction.control_variates import ControlVariates
 from mcpipe.estimators.variance_reduction.hit_or_miss import DartThrowing, HitOrMiss
 from mcpipe.estimators.variance_reduction.polynomial_controls import Polynomials
+from mcpipe.estimators.variance_reduction.post_stratified import PostStratified
 from mcpipe.estimators.variance_reduction.product_control import Product
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
@@ -66,6 +67,7 @@ TECHNIQUES: list[type[Technique]] = [
     Product,
     # Transforms
     Polynomials,
+    PostStratified,
     DartThrowing,
     Mirrored,
     Antithetic,
