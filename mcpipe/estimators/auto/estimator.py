@@ -74,8 +74,8 @@ class AutoRecipe(Recipe):
         if not candidates:
             raise Inapplicable("none of its candidates applies.")
         screens = {e.name: e.screen for e in self.entries if e.screen}
-        needs_look = screens or any(map(_searches, candidates.values()))
-        target = FunctionTarget.of(self.integrand) if needs_look else None
+        needs_sample = screens or any(map(_searches, candidates.values()))
+        target = FunctionTarget.of(self.integrand) if needs_sample else None
         has_pole = target is not None and not is_sound(target)
         return Auto(candidates, screens, self.pilot, target, has_pole)
 
@@ -106,8 +106,8 @@ class Auto(Estimator):
         race = Race(self.candidates, self._costs, streams, counter)
         n = allowance.n
         pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
-        features = self._first_look(race, min(pilot // 2, int(8 * n**0.5)))
-        race.is_on_hill = features is not None and features.is_hill
+        features = self._features(race, min(pilot // 2, int(8 * n**0.5)))
+        race.is_on_mild_peak = features is not None and features.is_mild_peak
         choice = self._chosen(race, features, n, pilot)
         run = self.candidates[choice].start(streams, counter, allowance, race.adapted.get(choice))
         details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
@@ -128,7 +128,7 @@ class Auto(Estimator):
         for name in entrants:
             race.enter(name, share, 2 * share)
         must_search = must_search or (
-            features is not None and race.contradicts(features.look.values)
+            features is not None and race.contradicts(features.sample.values)
         )
         for name in self._searching if must_search else ():
             # A search has a pilot of its own, unless the user has set a limit to all of them.
@@ -144,13 +144,13 @@ class Auto(Estimator):
         )
         return next(fitting, min(self.candidates, key=lambda name: self.candidates[name].smallest))
 
-    def _first_look(self, race: Race, count: int) -> Features | None:
+    def _features(self, race: Race, count: int) -> Features | None:
         if (target := self._target) is None or count < _LEAST_LOOK:
             return None
         count = min(count, max(piece_size(target.dim), 256))
         points = PilotSample.points_for(target, race.streams, count, target.measure.is_gaussian)
-        look = PilotSample(points, race.counter.evaluate(target, points)[0])
-        return Features(target, look, self._has_pole)
+        sample = PilotSample(points, race.counter.evaluate(target, points)[0])
+        return Features(target, sample, self._has_pole)
 
     def _shortlist(self, race: Race, features: Features | None, pilot: int) -> list[str]:
         """Keep the candidates that must be tried, and the best prospect among the rest.
@@ -166,10 +166,10 @@ class Auto(Estimator):
         fitted = []
         for name in filter(race.needs_pilot, suited):
             room = pilot - race.counter.evaluations
-            if features.look.is_narrow and not self._pilot:
+            if features.sample.is_narrow and not self._pilot:
                 room = max(room, pilot)
-            if race.adapt(name, room, features.look) and race.adapted[name].fits_well:
-                if not features.is_hill:
+            if race.adapt(name, room, features.sample) and race.adapted[name].fits_well:
+                if not features.is_mild_peak:
                     return [name, *certain]
                 fitted.append(name)
         bare = [name for name in suited if not self.candidates[name].adaptation]
@@ -182,8 +182,8 @@ class Auto(Estimator):
         has_map = any(each.fits_well for each in race.adapted.values())
         # A jump alone makes a peak that no map fits, and so does a path's payoff.
         is_plain_peak = not (features.has_jumps or features.target.sources[0].measure.is_gaussian)
-        calls = features.look.is_narrow or (features.look.is_peaked and is_plain_peak)
-        return features.is_elusive or (calls and not has_map)
+        calls = features.sample.is_narrow or (features.sample.is_peaked and is_plain_peak)
+        return features.is_sparse or (calls and not has_map)
 
 
 def _searches(candidate: MonteCarlo) -> bool:

@@ -25,7 +25,7 @@ _LEAST_TRIAL = 64
 #: this is added to the rate at which its variance is taken to fall.
 _RATE_OF_GOOD_FIT = 0.3
 #: A hill is smooth already, and there the map's steps slow the fall. Both figures are empirical.
-_RATE_OF_GOOD_FIT_ON_HILL = -0.15
+_RATE_OF_GOOD_FIT_ON_MILD_PEAK = -0.15
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,18 @@ class Race:
     counter: EvaluationCounter
     trials: dict[str, Trial] = field(default_factory=dict)
     adapted: dict[str, Adapted] = field(default_factory=dict)
-    is_on_hill: bool = False
+    is_on_mild_peak: bool = False
     _shared_points: dict[Any, Any] = field(default_factory=dict)
 
     def needs_pilot(self, name: str) -> bool:
         return self.candidates[name].adaptation is not None and name not in self.adapted
 
-    def adapt(self, name: str, evaluations: int, look: PilotSample | None = None) -> bool:
+    def adapt(self, name: str, evaluations: int, sample: PilotSample | None = None) -> bool:
         """Fit a candidate's map, and say whether there were enough evaluations for that."""
         candidate = self.candidates[name]
         if evaluations < 2 * candidate.smallest:
             return False
-        self.adapted[name] = candidate.adapted(self.streams, self.counter, evaluations, look)
+        self.adapted[name] = candidate.adapted(self.streams, self.counter, evaluations, sample)
         return True
 
     def enter(self, name: str, size: int, adapting: int) -> None:
@@ -104,7 +104,7 @@ class Race:
         spent, rate = self.counter.evaluations - before, candidate.design.rate(run.target.dim)
         fits_well = name in self.adapted and self.adapted[name].fits_well
         if fits_well:
-            rate += _RATE_OF_GOOD_FIT_ON_HILL if self.is_on_hill else _RATE_OF_GOOD_FIT
+            rate += _RATE_OF_GOOD_FIT_ON_MILD_PEAK if self.is_on_mild_peak else _RATE_OF_GOOD_FIT
         if run.target.quantities:
             # Missing a part of the mass can move a quantity either way, so its size says nothing.
             is_usable = np.isfinite(estimate) and 0 < error < np.inf
@@ -120,10 +120,10 @@ class Race:
         target = run.target if is_declared else None
         return Trial(abs(estimate), error, spent, rate, self.costs[name], target)
 
-    def contradicts(self, look: Array) -> bool:
+    def contradicts(self, sample: Array) -> bool:
         """Whether the trials disagree, or one has hit something that plain values have missed."""
-        scale = np.abs(look).max() or 1.0
-        usual = _APART * np.std(look / scale) * scale
+        scale = np.abs(sample).max() or 1.0
+        usual = _APART * np.std(sample / scale) * scale
         is_noisy = (t.error * t.evaluations**0.5 > usual for t in self.trials.values() if t.size)
         return any(is_noisy) or len(_fallen_short(self.trials)) > 0
 

@@ -31,18 +31,18 @@ class Pilot:
     streams: Streams
     points: int
     spend: Callable[[int], None]
-    look: PilotSample | None = None
+    sample: PilotSample | None = None
     shortfall: float | None = None
     mass: Mass | None = None
     fits_well: bool = False
 
-    def glance(self, target: Target, count: int, as_scores: bool) -> PilotSample:
+    def plain_sample(self, target: Target, count: int, as_scores: bool) -> PilotSample:
         """Give the look that was lent, or take one of `count` points."""
-        if self.look is None:
+        if self.sample is None:
             points = PilotSample.points_for(target, self.streams, count, as_scores)
             self.spend(count)
             return PilotSample(points, target(points).value)
-        return self.look
+        return self.sample
 
     def values_or_nan(self, target: Target, form: type[Cube], points: Array) -> Array:
         """Chosen points may hit a singularity that random ones never would."""

@@ -64,30 +64,30 @@ class Features:
     """`target` is the integrand under its own distribution."""
 
     target: Target
-    look: PilotSample
+    sample: PilotSample
     has_pole: bool
 
     @cached_property
-    def is_elusive(self) -> bool:
+    def is_sparse(self) -> bool:
         """Whether so few draws found the mass that more of it may lie elsewhere."""
-        scaled = self.look.scaled
+        scaled = self.sample.scaled
         count, squares = len(scaled), np.square(scaled - scaled.mean())
-        is_sparse = self.look.concentration > max(count / _ENOUGH_DRAWS, _NARROW)
+        is_sparse = self.sample.concentration > max(count / _ENOUGH_DRAWS, _NARROW)
         return is_sparse or bool(squares.max() > _OUTLIER * squares.sum())
 
     @cached_property
-    def is_hill(self) -> bool:
+    def is_mild_peak(self) -> bool:
         """Whether it is a mild peak, in so many dimensions that points alone may not resolve it.
 
         The mildest count only if they are near a product of one factor per axis, as a map needs.
         """
-        look, is_normal = self.look, self.target.sources[0].measure.is_gaussian
-        has_one_sign = look.values.min() > 0 or look.values.max() < 0
-        is_mild = _HILLY < look.concentration <= _STEEP and has_one_sign
+        sample, is_normal = self.sample, self.target.sources[0].measure.is_gaussian
+        has_one_sign = sample.values.min() > 0 or sample.values.max() < 0
+        is_mild = _HILLY < sample.concentration <= _STEEP and has_one_sign
         if not is_mild or self.target.dim < _MANY_DIMENSIONS or is_normal or self.has_jumps:
             return False
-        logs = np.log(np.abs(look.values))
-        return look.is_peaked or _share_left_by_parabolas(look.points.u, logs) < 0.1
+        logs = np.log(np.abs(sample.values))
+        return sample.is_peaked or _share_left_by_parabolas(sample.points.u, logs) < 0.1
 
     @cached_property
     def has_jumps(self) -> bool:
@@ -97,7 +97,7 @@ class Features:
             return True
         if formula := source.integrand.formula:
             return formula.has_jumps
-        return len(np.unique(self.look.values)) < len(self.look.values) / 8
+        return len(np.unique(self.sample.values)) < len(self.sample.values) / 8
 
     @property
     def has_kinks(self) -> bool:
@@ -108,7 +108,7 @@ class Features:
     @property
     def is_regular(self) -> bool:
         """Whether it has no sign of a jump, a pole or a narrow peak. It may have kinks."""
-        return not (self.has_pole or self.has_jumps or self.is_elusive)
+        return not (self.has_pole or self.has_jumps or self.is_sparse)
 
 
 def _share_left_by_parabolas(u: Array, y: Array) -> float:

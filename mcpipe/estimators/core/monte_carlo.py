@@ -168,7 +168,7 @@ class MonteCarlo(Estimator):
         streams: Streams,
         counter: EvaluationCounter,
         evaluations: int,
-        look: PilotSample | None = None,
+        sample: PilotSample | None = None,
     ) -> Adapted:
         """Fit the map on a pilot. If that sees nothing, the target stays as it is."""
         assert self.adaptation is not None
@@ -180,9 +180,9 @@ class MonteCarlo(Estimator):
         points, followed = evaluations // base.evaluations, base
         if base.outputs > 1:
             some = Uniforms(streams.coordinates(uniform, base.dim, min(points // 8, _LOOK)))
-            followed, look = guide(base, counter.evaluate(base, some)), None
+            followed, sample = guide(base, counter.evaluate(base, some)), None
             points -= some.u.shape[1]
-        pilot = Pilot(streams, points, spend, look)
+        pilot = Pilot(streams, points, spend, sample)
         fitted = self.adaptation.fit(followed, pilot)
         if followed is not base and fitted:
             fitted = base if fitted is followed else replace(cast(Wrapper, fitted), inner=base)

@@ -38,14 +38,14 @@ class Subspace(EventAdaptation, Contender):
 
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
         dim = target.dim
-        look = pilot.glance(target, pilot.points // 3, as_scores=True)
-        has_seen = look.values.any()
+        sample = pilot.plain_sample(target, pilot.points // 3, as_scores=True)
+        has_seen = sample.values.any()
         if dim == 1:
-            return self._mapped(target, np.ones((1, 1)), look, pilot) if has_seen else None
-        found = self._gradients(target, look, pilot)
+            return self._mapped(target, np.ones((1, 1)), sample, pilot) if has_seen else None
+        found = self._gradients(target, sample, pilot)
         is_flat = not found
         if is_flat and has_seen:
-            found = trend(look)
+            found = trend(sample)
         if not found:
             return target if has_seen else None
         squares = sum(rows.T @ rows for rows in found) / len(found)
@@ -53,7 +53,7 @@ class Subspace(EventAdaptation, Contender):
         if not _is_oblique(found):
             return target
         may_be_sum = len(found) == 1 and not (is_flat or self._jumps(target))
-        if may_be_sum and _interaction(target, look, pilot) < 0.1 * (1 - share) + 1e-12:
+        if may_be_sum and _interaction(target, sample, pilot) < 0.1 * (1 - share) + 1e-12:
             return target
         # What the gradients leave open is ordered as it would be for a path.
         _, axes = np.linalg.eigh(squares + (0.3 * (1 - share) + 1e-6) * path_covariance(dim))
@@ -61,27 +61,27 @@ class Subspace(EventAdaptation, Contender):
         pilot.fits_well = True
         if share < _DOMINANT or is_flat:
             return _Turned(target, axes)
-        return self._mapped(target, axes, look, pilot)
+        return self._mapped(target, axes, sample, pilot)
 
-    def _gradients(self, target: Target, look: PilotSample, pilot: Pilot) -> list[Array]:
+    def _gradients(self, target: Target, sample: PilotSample, pilot: Pilot) -> list[Array]:
         """Take as many as the pilot can afford, first at the points where g is not 0."""
-        room = pilot.points - (0 if pilot.look else len(look.values)) - 2 * _SWAPS
+        room = pilot.points - (0 if pilot.sample else len(sample.values)) - 2 * _SWAPS
         count = min(room // (target.dim + 1), _MOST_GRADIENTS)
         if count <= 0:
             return []
-        chosen = np.argsort(look.values == 0, kind="stable")[:count]
-        return gradients(target, self.event, look.points.z[:, chosen], pilot)
+        chosen = np.argsort(sample.values == 0, kind="stable")[:count]
+        return gradients(target, self.event, sample.points.z[:, chosen], pilot)
 
-    def _mapped(self, target: Target, axes: Array, look: PilotSample, pilot: Pilot) -> Target:
+    def _mapped(self, target: Target, axes: Array, sample: PilotSample, pilot: Pilot) -> Target:
         """Widen the first axis, and move it towards the mass. A jump gains nothing from that."""
-        if self._jumps(target) or not look.values.any():
+        if self._jumps(target) or not sample.values.any():
             return _Turned(target, axes) if len(axes) > 1 else target
         pilot.fits_well = True
-        scale = np.abs(look.values).max()
-        values = look.values / scale
+        scale = np.abs(sample.values).max()
+        values = sample.values / scale
         if abs(values.mean()) > 2 * values.std() and len(target.sources[0].integrand.outputs) == 1:
             return _Turned(target, axes, 0.0, _WIDER, float(values.mean() * scale))
-        centre = np.average(axes[:, 0] @ look.points.z, weights=np.abs(values))
+        centre = np.average(axes[:, 0] @ sample.points.z, weights=np.abs(values))
         return _Turned(target, axes, 0.6 * float(centre), _WIDER)
 
     def _jumps(self, target: Target) -> bool:
@@ -124,18 +124,18 @@ def _is_oblique(found: list[Array]) -> bool:
     return bool(whole > _MORE_CONCENTRATED * diagonal)
 
 
-def _interaction(target: Target, look: PilotSample, pilot: Pilot) -> float:
+def _interaction(target: Target, sample: PilotSample, pilot: Pilot) -> float:
     """Guess the share of the variance that is no sum of one term per variable.
 
     Turning would spoil such a sum. It does not change when two points swap some coordinates.
     """
-    order = look.values.argsort()
+    order = sample.values.argsort()
     low, high = order[:_SWAPS], order[-_SWAPS:]
-    a, b = look.points.z[:, low], look.points.z[:, high]
+    a, b = sample.points.z[:, low], sample.points.z[:, high]
     is_swapped = np.arange(len(a))[:, None] % 2 == 0
     swapped = np.hstack([np.where(is_swapped, b, a), np.where(is_swapped, a, b)])
     after = pilot.values_or_nan(target, Scores, swapped).reshape(2, -1).sum(axis=0)
-    changes = (after - look.values[low] - look.values[high]) / np.ptp(look.values)
+    changes = (after - sample.values[low] - sample.values[high]) / np.ptp(sample.values)
     return float(np.square(changes).mean())
 
 

@@ -55,12 +55,12 @@ def _normalised(rows: Array) -> Array:
     return rows / np.linalg.norm(rows)
 
 
-def trend(look: PilotSample) -> list[Array]:
+def trend(sample: PilotSample) -> list[Array]:
     """For a function that is flat but for its jumps, give the slope of a regression instead.
 
     That is noisy, so only the parts that stand out are kept, in a basis that suits a path.
     """
-    z, y = look.points.z, look.values / np.abs(look.values).max()
+    z, y = sample.points.z, sample.values / np.abs(sample.values).max()
     _, basis = np.linalg.eigh(path_covariance(len(z)))
     y = y - y.mean()
     parts = basis.T @ (z @ y)

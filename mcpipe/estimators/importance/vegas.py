@@ -49,7 +49,7 @@ class Vegas(EventAdaptation, Contender):
         grid = start = _Grid(np.tile(_LEVELS, (dim, 1)))
         beta, settled, needed = 0.0, 0, min(size / 4, 32 + 8 * dim)
         rounds = pilot.points // size
-        for _ in range(min(rounds, _ROUNDS_IN_A_RACE) if pilot.look else rounds):
+        for _ in range(min(rounds, _ROUNDS_IN_A_RACE) if pilot.sample else rounds):
             pieces = RandomisedSets(Sobol(), dim, size).pieces(pilot.streams, 1)
             u = np.hstack([piece.u for piece in pieces])
             x, slopes = grid.mapped(u)
@@ -66,7 +66,7 @@ class Vegas(EventAdaptation, Contender):
         if grid is start:
             return None
         effective = tempering.effective_size(log_weights) / size if settled else 0.0
-        pilot.fits_well = effective > _good_share(pilot.look) and _covers(grid, pilot.look)
+        pilot.fits_well = effective > _good_share(pilot.sample) and _covers(grid, pilot.sample)
         return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if effective > 1 / 2 else _DEFENCE)
 
     @classmethod
@@ -75,27 +75,27 @@ class Vegas(EventAdaptation, Contender):
         return [Candidate("sobol, vegas", {"points": "sobol"}, 20, _suits)] if suits else []
 
 
-def _covers(grid: "_Grid", look: PilotSample | None) -> bool:
+def _covers(grid: "_Grid", sample: PilotSample | None) -> bool:
     """Whether plain draws found no value that would get a large weight under the grid."""
-    if look is None or not look.values.any():
+    if sample is None or not sample.values.any():
         return True
-    sizes = np.abs(look.values) / np.abs(look.values).max()
-    weighted = sizes * grid.slopes_at(look.points.u)
+    sizes = np.abs(sample.values) / np.abs(sample.values).max()
+    weighted = sizes * grid.slopes_at(sample.points.u)
     # The lower quartile by mass stands for the integral, which so few draws give badly.
     order = weighted.argsort()
     typical = weighted[order][np.searchsorted(sizes[order].cumsum(), sizes.sum() / 4)]
     return bool(weighted[sizes > 1e-4].max() < _LARGEST_WEIGHT * typical)
 
 
-def _good_share(look: PilotSample | None) -> float:
+def _good_share(sample: PilotSample | None) -> float:
     """The share of effective draws that shows a good fit. On a mild hill, even no map gives 1/4."""
-    if look is None or look.is_peaked:
+    if sample is None or sample.is_peaked:
         return 1 / 4
-    return 1 / (1 + _VARIANCE_LEFT * (look.concentration - 1))
+    return 1 / (1 + _VARIANCE_LEFT * (sample.concentration - 1))
 
 
 def _suits(features: Features) -> bool:
-    return features.look.is_peaked or features.is_hill
+    return features.sample.is_peaked or features.is_mild_peak
 
 
 @dataclass(frozen=True)

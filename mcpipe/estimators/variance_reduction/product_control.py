@@ -37,18 +37,18 @@ class Product(Adaptation, Contender):
 
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
         dim = target.dim
-        count = min(_NODES, (pilot.points - 1) // (dim if pilot.look else 2 * dim))
+        count = min(_NODES, (pilot.points - 1) // (dim if pilot.sample else 2 * dim))
         if count < 2 or len(target.sources[0].integrand.outputs) > 1:
             return target
         lines = np.full((dim, dim, count), 0.5)
         lines[range(dim), range(dim)] = _gauss_nodes(count)
         points = np.hstack([np.full((dim, 1), 0.5), lines.reshape(dim, -1)])
         values = pilot.values_or_nan(target, Uniforms, points)
-        look = pilot.glance(target, min(_TEST_POINTS, pilot.points // 2), as_scores=False)
+        sample = pilot.plain_sample(target, min(_TEST_POINTS, pilot.points // 2), as_scores=False)
         centre, factors = values[0], _legendre_coefficients(values[1:].reshape(dim, -1) / values[0])
         if not np.isfinite(factors).all():
             return target
-        u, relative = look.points.u[:, :_TEST_POINTS], look.values[:_TEST_POINTS] / centre
+        u, relative = sample.points.u[:, :_TEST_POINTS], sample.values[:_TEST_POINTS] / centre
         each = _polynomials(factors @ _to_powers(count), u)
         left = np.var(relative - each.prod(axis=0))
         if not left < np.var(relative):
@@ -76,7 +76,7 @@ class Product(Adaptation, Contender):
 
 
 def _suits(features: Features) -> bool:
-    return features.is_regular and not (features.has_kinks or features.look.is_narrow)
+    return features.is_regular and not (features.has_kinks or features.sample.is_narrow)
 
 
 @dataclass(frozen=True)
