@@ -125,7 +125,7 @@ class Store:
         write_atomically(self.root / folder / f"_{name}.json", document.encode())
 
     def checkpoint(self, key: str, replicate: int) -> dict[str, Array]:
-        """Read what is done of a long replicate; nothing if it has not begun."""
+        """Read the finished segments of a long replicate, if there are any."""
         path = self.root / key / f"_replicate-{replicate}.npz"
         if (content := _bytes_of(path)) is None:
             return {}
@@ -137,7 +137,7 @@ class Store:
             return {}
 
     def write_checkpoint(self, key: str, replicate: int, arrays: dict[str, Any]) -> None:
-        """With no arrays, remove it."""
+        """Save the finished segments of a long replicate. With no arrays, remove the file."""
         path, content = self.root / key / f"_replicate-{replicate}.npz", io.BytesIO()
         if arrays:
             np.savez(content, **arrays)
@@ -157,6 +157,7 @@ class Store:
         return self.root / key / f"{span.start:09d}-{span.stop:09d}.parquet"
 
     def _spans(self, key: str) -> list[range]:
+        """List the replicates of each part, and remove any part that another contains."""
         names = (_PART.fullmatch(path.name) for path in (self.root / key).glob("*.parquet"))
         found = (range(int(name[1]), int(name[2])) for name in names if name)
         spans: list[range] = []
@@ -196,13 +197,13 @@ class Store:
         """Write one part for the whole stretch. Where tables overlap, the earlier listed wins."""
         spans = list(map(span_of, tables))
         edges = sorted({edge for span in spans for edge in (span.start, span.stop)})
-        pieces = []
+        slices = []
         for start, stop in pairwise(edges):
             span, table = next(pair for pair in zip(spans, tables, strict=True) if start in pair[0])
-            pieces.append(table.slice(start - span.start, stop - start))
+            slices.append(table.slice(start - span.start, stop - start))
         whole = range(edges[0], edges[-1])
         # What it replaces may go only once it is safely on the disk.
-        content = to_parquet(pa.concat_tables(pieces))
+        content = to_parquet(pa.concat_tables(slices))
         write_atomically(self._path(key, whole), content, sync=len(tables) > 1)
         for span in set(spans) - {whole}:
             with suppress(OSError):

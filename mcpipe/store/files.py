@@ -41,7 +41,7 @@ def make_folder(folder: Path) -> None:
 def share(path: Path) -> None:
     """In a folder that a group may write to, let that group use what is new, whatever the umask.
 
-    A folder with the sticky bit, such as /tmp, is open to strangers and is not meant so.
+    A folder with the sticky bit, such as /tmp, is open to all users, and is left out.
     """
     with suppress(OSError):
         parent, mode = path.parent.stat(), path.stat().st_mode
@@ -97,5 +97,5 @@ def locked(store: Path) -> Iterator[bool]:
 
 @cache
 def _lock(store: Path) -> FileLock:
-    """One object for each store, so that a holder can take its lock again."""
+    """Keep one lock object for each store, which makes the lock reentrant."""
     return FileLock(store / ".lock")

@@ -28,7 +28,7 @@ def read(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
 
 
 def publish(folder: Path, tables: Mapping[str, Any], report: Mapping[str, bytes] | None) -> None:
-    """With a `report`, also remove the figures and tables of the one before."""
+    """Write the files. With a `report`, also remove the figures and tables of the one before."""
     files, outdated = dict(tables), set[str]()
     if report is not None:
         files |= {**report, _MANIFEST: json.dumps(sorted(report), indent=0).encode()}
@@ -42,9 +42,9 @@ def publish(folder: Path, tables: Mapping[str, Any], report: Mapping[str, bytes]
                 share(path)
         # Two runs of one experiment must not leave a mix of their files.
         with locked(folder.parent / "store"), writing(folder):
-            _settle(folder)
+            _move_into_place(folder)
             staging.rename(folder / _PENDING)
-            _settle(folder)
+            _move_into_place(folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     for name in outdated:
@@ -52,7 +52,7 @@ def publish(folder: Path, tables: Mapping[str, Any], report: Mapping[str, bytes]
             (folder / name).unlink()
 
 
-def _settle(folder: Path) -> None:
+def _move_into_place(folder: Path) -> None:
     """Move the pending files into place, or else undo all that was moved."""
     new, old = folder / _PENDING / "new", folder / _PENDING / "old"
     names = [path.relative_to(new) for path in sorted(new.rglob("*")) if path.is_file()]

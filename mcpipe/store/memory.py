@@ -1,4 +1,4 @@
-"""Where each cell is kept: in the store, or in memory if it must not be served again."""
+"""Keeping in memory the cells that must not be stored, since their code cannot be identified."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from mcpipe.store.replicates import span_of
 
 
 class MemoryStore:
-    """Stands in for the store, for one run."""
+    """Has the methods of the store, and lasts for one run."""
 
     def __init__(self) -> None:
         self._parts: dict[str, list[Part]] = {}
@@ -44,11 +44,11 @@ class MemoryStore:
         return {}
 
     def write_checkpoint(self, key: str, replicate: int, arrays: dict[str, Any]) -> None:
-        """No later run could take it up."""
+        """There is nothing to save, since no later run could resume from memory."""
 
 
 class StoreOrMemory:
-    """A cell whose code cannot be identified is kept in `memory`, and the rest in the store."""
+    """Sends each cell or note to the store if there is one and it is storable, else to `memory`."""
 
     def __init__(self, store: Store | None, memory: MemoryStore | None = None) -> None:
         self.memory = memory or MemoryStore()

@@ -20,6 +20,7 @@ from mcpipe.store.migration import FORMAT, migrated, require_known_format
 
 #: Tables are read and written in batches of about this many rows, which bounds memory.
 BATCH_ROWS = 2**17
+#: More than reading one batch can need. With this much free, an error is not for want of memory.
 _SPARE_BYTES = 2**28
 
 
@@ -33,14 +34,12 @@ class ParquetWriter:
     def __init__(self, schema: pa.Schema, **metadata: Any) -> None:
         # Arrow's own buffer would be copied as it grows, and so need twice the memory.
         self._sink, self._waiting, self._rows = io.BytesIO(), list[pa.Table](), 0
-        # Statistics, and dictionaries of numbers, would double the time that writing takes.
+        # Estimates seldom repeat, so dictionaries of numbers would make the file larger.
         self._writer = pq.ParquetWriter(
             self._sink,
             schema,
             use_dictionary=[field.name for field in schema if pa.types.is_dictionary(field.type)],
             column_encoding={"replicate": "DELTA_BINARY_PACKED"},
-            write_statistics=False,
-            write_batch_size=2**15,
             write_page_checksum=True,
             store_schema=False,
         )
@@ -153,7 +152,6 @@ class ParquetReader:
 
 
 def _has_spare_memory() -> bool:
-    """Whether there is room for more than one batch can need."""
     try:
         return bool(pa.allocate_buffer(_SPARE_BYTES).size)
     except MemoryError:

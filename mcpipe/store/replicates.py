@@ -11,9 +11,9 @@ from mcpipe.core.arrays import Array
 from mcpipe.store.schemas import FLAG, IDENTITY, REAL, REALS, REPLICATES, TEXT, TIMING
 
 _CODED_TEXT = pa.dictionary(pa.int32(), TEXT)
-#: The replicates' schema with its text held once and not in every row.
+#: The replicates' schema with its text dictionary-encoded, so that it is not held in every row.
 CODED = pa.schema([(f.name, _CODED_TEXT if f.type == TEXT else f.type) for f in REPLICATES])
-#: The columns that a stored cell keeps under any name and any clock.
+#: The columns that depend neither on an experiment's names for the cell nor on its clock.
 OWN_COLUMNS = [name for name in REPLICATES.names[len(IDENTITY) :] if name != "seconds"]
 #: The columns of which a summary needs only the distinct values.
 DISTINCT = ("machine", "run", "setup_seconds", "numpy")
@@ -86,6 +86,7 @@ def _column_of(clock: str) -> str:
 
 def _array(values: Any, kind: pa.DataType, count: int) -> pa.Array:
     if not np.ndim(values):
+        # Rounding the length up to a power of two lets blocks of any size share the array.
         return _constant(values, kind, 1 << (count - 1).bit_length()).slice(0, count)
     if kind == _CODED_TEXT:
         return pa.array(values, TEXT, from_pandas=True).dictionary_encode()
@@ -93,14 +94,12 @@ def _array(values: Any, kind: pa.DataType, count: int) -> pa.Array:
         offsets = np.arange(count + 1, dtype=np.int32) * values.shape[1]
         missing = pa.array(np.isnan(values).all(axis=1))
         return pa.ListArray.from_arrays(offsets, pa.array(values.ravel()), mask=missing)
-    # Looking for NaN in Arrow takes many times as long.
-    has_nulls = values.dtype.kind == "f" and np.isnan(values).any()
-    return pa.array(values, from_pandas=has_nulls).cast(kind)
+    return pa.array(values, from_pandas=True).cast(kind)
 
 
 @lru_cache(maxsize=32)
 def _constant(value: Any, kind: pa.DataType, count: int) -> pa.Array:
-    """Most columns of most blocks are the same, and can share their memory."""
+    """Repeat a value. Most columns are constant, and the cache lets blocks share their memory."""
     if value is None:
         return pa.nulls(count, kind)
     if kind == _CODED_TEXT:

@@ -102,7 +102,7 @@ _SUMMARY_COLUMNS = [
 PLOTTABLE = {column.name: column for column in _SUMMARY_COLUMNS if column.axis}
 HEADINGS = {column.name: column.heading for column in _SUMMARY_COLUMNS if column.heading}
 
-#: What names a cell in every table.
+#: The columns that identify a cell in every table.
 IDENTITY = [
     *_fields(TEXT, "cell integrand params estimator settings label"),
     ("n", WHOLE),
@@ -139,7 +139,7 @@ REPLICATES = pa.schema(
         ("numpy", TEXT),
     ]
 )
-#: What timing a replicate again replaces.
+#: The columns that are replaced when a replicate is timed again.
 TIMING = (
     *("seconds", "cpu_seconds", "wall_seconds", "queued_seconds", "setup_seconds"),
     *("machine", "run", "block", "timing_revision"),

@@ -173,7 +173,7 @@ def test_a_kill_in_mid_publishing_leaves_no_mix(monkeypatch):
             raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(folders, "_settle", killed)
+        patch.setattr(folders, "_move_into_place", killed)
         run(BASE, replicates=40)
     study = mcpipe.load("results/adhoc")
     assert len(study.replicates) == study.summary.replicates[0] == 40
