@@ -8,30 +8,33 @@ from contextlib import contextmanager
 
 from mcpipe.report.markup import printable
 
+#: Often enough to show that a run is alive, and seldom enough to keep its log short.
 LINE_SECONDS = 30.0
-#: What the work under way has to say, from the outermost to the innermost.
-_speakers: list[Callable[[], str]] = []
+#: Each redrawing of the bar costs CPU time, and the eye needs no more than ten a second.
+_REDRAW_SECONDS = 0.1
+#: The status of each piece of work under way, outermost first: a sweep, then its job.
+_statuses: list[Callable[[], str]] = []
 
 
 @contextmanager
-def speaking(status: Callable[[], str]) -> Iterator[None]:
+def status_lines(status: Callable[[], str]) -> Iterator[None]:
     """Away from a terminal, print the status every half minute. A sleeping thread costs no CPU."""
     start, is_over = time.monotonic(), threading.Event()
 
-    def speak() -> None:
+    def print_lines() -> None:
         while not is_over.wait(LINE_SECONDS):
             minutes, seconds = divmod(round(time.monotonic() - start), 60)
-            statuses = "; ".join(each() for each in list(_speakers))
+            statuses = "; ".join(each() for each in list(_statuses))
             print(f"[{minutes}:{seconds:02}] {statuses}", file=sys.stderr, flush=True)
 
-    _speakers.append(status)
-    if len(_speakers) == 1 and not sys.stderr.isatty():
-        threading.Thread(target=speak, daemon=True).start()
+    _statuses.append(status)
+    if len(_statuses) == 1 and not sys.stderr.isatty():
+        threading.Thread(target=print_lines, daemon=True).start()
     try:
         yield
     finally:
         is_over.set()
-        _speakers.remove(status)
+        _statuses.remove(status)
 
 
 @contextmanager
@@ -44,7 +47,7 @@ def progress_bar(name: str, total: float) -> Iterator[Callable[[float], None]]:
             nonlocal done
             done += seconds
 
-        with speaking(lambda: f"{printable(name)}: {done / (total or 1):.0%} sampled"):
+        with status_lines(lambda: f"{printable(name)}: {done / (total or 1):.0%} sampled"):
             yield count
         return
     from rich import progress
@@ -65,7 +68,7 @@ def progress_bar(name: str, total: float) -> Iterator[Callable[[float], None]]:
         def advance(seconds: float) -> None:
             nonlocal drawn
             bar.advance(task, seconds)
-            if time.monotonic() - drawn > 0.1:
+            if time.monotonic() - drawn > _REDRAW_SECONDS:
                 bar.refresh()
                 drawn = time.monotonic()
 

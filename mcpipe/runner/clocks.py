@@ -15,7 +15,10 @@ if sys.platform != "win32":
 
 #: Stored with each time. Raise it when a fault in timing is mended, so that old times are retaken.
 TIMING_REVISION = 2
+#: A reading spans at least so many steps of the clock, which keeps its rounding within 10%.
 _TICKS = 10
+#: Enough readings to see the coarsest real clock move. One that does not move has a step of 0.
+_MOST_READINGS = 10**6
 
 
 @dataclass(frozen=True)
@@ -58,14 +61,14 @@ class Clocks:
     def tick(self) -> float:
         """The CPU clock's step, measured: Windows reports 100 ns and steps by 15.6 ms."""
         start = self.cpu()
-        for _ in range(10**6):
+        for _ in range(_MOST_READINGS):
             if (now := self.cpu()) != start:
                 return now - start
         return 0.0
 
     @property
     def shortest(self) -> float:
-        """The least work that the clock can time."""
+        """The fewest seconds that the CPU clock can measure well."""
         return _TICKS * self.tick
 
 
@@ -78,7 +81,7 @@ class Stopwatch:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Work that raises is not counted, since it gives no estimate."""
+        """Time the body. One that raises is not counted, since it gives no estimate."""
         self._paused, start = Times(), self.clocks.now()
         yield
         self.total += self.clocks.since(start) - self._paused

@@ -1,4 +1,4 @@
-"""The conditions for fair timing: one thread in every pool, and no surprises from memory."""
+"""The conditions for fair timing: one thread in every pool, and no long garbage collection."""
 
 import gc
 import sys
@@ -12,8 +12,11 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-#: A thread that is still running after so many seconds has work of its own.
+#: The longest wait for other threads. One that runs for more seconds is working, not spinning.
 _LONGEST_SPIN = 0.5
+#: Freeing an array of this many floats makes glibc keep smaller ones. It would otherwise return
+#: them to the system, and fault them back in, for every piece.
+_LARGE_ARRAY = 2**21
 
 
 @contextmanager
@@ -27,7 +30,7 @@ def timing_conditions() -> Iterator[None]:
         stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
         stack.enter_context(np.errstate(all="ignore"))
         if not gc.get_freeze_count():
-            # Thawed objects count as old, and garbage among them would pile up in a long loop.
+            # Unfreezing puts objects in the oldest generation, where garbage would pile up.
             gc.collect(1)
             gc.freeze()
             stack.callback(gc.unfreeze)
@@ -36,9 +39,9 @@ def timing_conditions() -> Iterator[None]:
 
 
 def wait_for_idle_threads() -> None:
-    """Let the other threads of this process go to sleep, which only Linux can tell.
+    """Wait until the other threads of this process sleep. Only Linux can tell whether they do.
 
-    After a large product, OpenBLAS's threads spin for a tenth of a second. The CPU clock would
+    After a matrix product, OpenBLAS's threads spin for a tenth of a second. The CPU clock would
     charge that to whichever estimator came next.
     """
     deadline = time.monotonic() + _LONGEST_SPIN
@@ -57,14 +60,12 @@ def _is_another_thread_running() -> bool:
 
 
 def look_for_thread_pools() -> None:
-    """Call this after a user's code has run, which may load a library without an import."""
+    """Find the pools afresh after a user's code, which may load a library without an import."""
     _thread_pools.cache_clear()
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules: int) -> ThreadpoolController:
     """A controller knows only the libraries loaded so far, so a new import makes a new one."""
-    # Freeing one large array makes glibc keep smaller ones, which it would otherwise return to
-    # the system, and fault back in, for every piece.
-    np.empty(2**21)
+    np.empty(_LARGE_ARRAY)
     return ThreadpoolController()

@@ -1,4 +1,4 @@
-"""Cutting cells into blocks, and ordering the blocks so that drift hits competitors alike."""
+"""Cutting cells into tasks, and interleaving those so that a drift in speed affects all alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import ceil, log2
@@ -11,19 +11,28 @@ from mcpipe.runner.long_replicates import Progress
 from mcpipe.runner.preparation import BLOCK_SECONDS, Forecast
 from mcpipe.runner.tasks import BlockTask, SegmentTask, Task
 
-#: The spread between a cell's blocks gives the error of its time.
+#: The spread between a cell's blocks gives the standard error of its time. Both are empirical.
 _USUAL_BLOCKS, _FEWEST_BLOCKS = 8, 3
-#: The most time to spend on further readings of a batch whose estimates are known: for one
-#: cell, and for a whole run.
+#: Blocks that share a batch each compute all of it. This caps the seconds that such repeats may
+#: add, for one cell and for a whole run.
 _REPEAT_SECONDS, _REPEAT_SECONDS_IN_ALL = 0.5, 8.0
-_LONG_REPLICATE_SECONDS, _SEGMENT_SECONDS, _MOST_SEGMENTS = 1.0, 0.25, 2**16
-_PARCEL_SECONDS = 0.15
+#: A briefer block is repeated until it has lasted this long, to steady its time (empirical).
+_LEAST_TIMED_SECONDS = 1e-3
+#: Cells that are compared are timed for longer, where that adds little to the wait: up to so many
+#: seconds for one cell, and for a whole run (empirical).
+_TIMED_SECONDS, _TIMED_SECONDS_IN_ALL = 0.16, 1.0
+#: A replicate that takes longer is split into segments, to be shared by workers and resumed.
+_LONG_REPLICATE_SECONDS = 1.0
+#: Segments are short so that workers finish together, and few so that the plan fits in memory.
+_SEGMENT_SECONDS, _MOST_SEGMENTS = 0.25, 2**16
+#: Tasks go to a worker in groups of about this length, beside which sending them costs little.
+_GROUP_SECONDS = 0.15
 #: Cells in progress at once. More would cost a file each at every checkpoint.
 _WINDOW = 32
 
 
 def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int) -> list[Task]:
-    """Cut the missing replicates into blocks. `rivals` counts the cells of the whole run."""
+    """Cut the missing replicates into blocks. `rivals` is the number of cells in the whole run."""
     width = forecast.width
     spare = min(_REPEAT_SECONDS, _REPEAT_SECONDS_IN_ALL / rivals)
     affordable = max(int(spare / (width * forecast.seconds)), _FEWEST_BLOCKS)
@@ -41,9 +50,8 @@ def blocks(cell: Cell, forecast: Forecast, missing: Sequence[range], rivals: int
         for start in range(base, base + period, size)
         if (span := range(max(start, gap.start), min(start + size, base + period, gap.stop)))
     ]
-    # A small race can afford to time its tiny cells for longer than the least, a millisecond.
-    per_cell = min(1 / rivals, 0.16) if rivals > 1 else 0.0
-    least = max(per_cell / max(len(spans), _USUAL_BLOCKS), 1e-3)
+    per_cell = min(_TIMED_SECONDS_IN_ALL / rivals, _TIMED_SECONDS) if rivals > 1 else 0.0
+    least = max(per_cell / max(len(spans), _USUAL_BLOCKS), _LEAST_TIMED_SECONDS)
     tasks: list[Task] = []
     for span in spans:
         timed = range(span.start // width * width, ceil(span.stop / width) * width)
@@ -69,7 +77,7 @@ def segments(cell: Cell, forecast: Forecast, progress: Progress) -> list[Task]:
 
 
 def interleaved(cells: Iterable[list[Task]]) -> Iterator[Task]:
-    """Each cell's tasks, spread evenly among those of the cells that it is ranked against."""
+    """Spread each cell's tasks evenly among those of the cells that it is ranked against."""
     by_seed = sorted(filter(None, cells), key=lambda tasks: tasks[0].cell.seed)
     races = grouped(by_seed, lambda tasks: (tasks[0].cell.problem.key, tasks[0].cell.size))
     for rivals in races.values():
@@ -81,15 +89,15 @@ def interleaved(cells: Iterable[list[Task]]) -> Iterator[Task]:
             yield from (task for _, task in sorted(placed, key=lambda pair: pair[0]))
 
 
-def parcels(tasks: Iterable[Task]) -> Iterator[list[Task]]:
-    """Consecutive tasks, packed so that sending them to a worker costs little."""
-    parcel: list[Task] = []
+def task_groups(tasks: Iterable[Task]) -> Iterator[list[Task]]:
+    """Group consecutive tasks, to be sent to a worker together."""
+    group: list[Task] = []
     seconds = 0.0
     for task in tasks:
-        if parcel and seconds + task.seconds > _PARCEL_SECONDS:
-            yield parcel
-            parcel, seconds = [], 0.0
-        parcel.append(task)
+        if group and seconds + task.seconds > _GROUP_SECONDS:
+            yield group
+            group, seconds = [], 0.0
+        group.append(task)
         seconds += task.seconds
-    if parcel:
-        yield parcel
+    if group:
+        yield group

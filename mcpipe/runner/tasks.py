@@ -9,7 +9,7 @@ from mcpipe.experiment import Cell
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`seconds` is the forecast of its time, which decides no result."""
+    """`seconds` is the forecast of its time. It guides scheduling, and affects no estimate."""
 
     cell: Cell
     seconds: float

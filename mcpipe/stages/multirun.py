@@ -1,9 +1,18 @@
 """A sweep: jobs share the store, and each experiment gets one report when its jobs are done."""
 
-from collections.abc import Callable, Sequence
+import pickle
+import shutil
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from mcpipe.config.checks.labels import labelled
 from mcpipe.config.composing.composer import Composer
@@ -13,17 +22,19 @@ from mcpipe.config.experiments import joined, read_experiment
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
-from mcpipe.report.progress import speaking
+from mcpipe.report.progress import status_lines
 from mcpipe.report.terminal import show_table
 from mcpipe.stages import pipeline
-from mcpipe.stages.mailbox import Mailbox, watched
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store.cells import Store
+from mcpipe.store.files import write_atomically, writing
 from mcpipe.store.memory import MemoryStore, StoreOrMemory
 from mcpipe.store.results import Results
 
 #: Shows an experiment's results, and says whether all of it went well.
 Show = Callable[[Experiment, Results], bool]
+#: How often to check for finished jobs: short beside the seconds that a job takes to start.
+_POLL_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +48,11 @@ class Job:
 
 @dataclass(frozen=True)
 class _JobRunner:
-    """What the launcher calls, perhaps on another machine. It writes to the store alone."""
+    """Samples one job into the store. The launcher calls it, perhaps on another machine."""
 
     drafts: Sequence[Draft]
     one_core: bool
-    mailbox: Mailbox | None = None
+    outcome_folder: Path | None = None
 
     def __call__(self, place: int) -> tuple[Unfinished, MemoryStore]:
         job = read_experiment(self.drafts[place])
@@ -50,8 +61,8 @@ class _JobRunner:
             job = replace(job, compute=replace(job.compute, workers=1))
         plan = pipeline.plan(job)
         outcome = pipeline.run(plan), plan.store.memory
-        if self.mailbox:
-            self.mailbox.post(place, outcome)
+        if self.outcome_folder:
+            _write_outcome(self.outcome_folder, place, outcome)
         return outcome
 
 
@@ -67,7 +78,7 @@ class Sweep:
 
     @classmethod
     def of(cls, composer: Composer, overrides: list[list[Override]]) -> "Sweep":
-        """Raises InputError if no job can run."""
+        """Make a job of each list of overrides. Raises InputError if none of them can run."""
         sweep, causes = cls(composer), list[str]()
         shared = [o for o in overrides[0] if o in overrides[-1]]
 
@@ -96,7 +107,7 @@ class Sweep:
         return sweep
 
     def run(self, show: Show) -> bool:
-        """Say whether every experiment that was shown went well."""
+        """Run the jobs, and return whether every experiment that was shown went well."""
         sampled: list[Job] = []
         for same in grouped(self.jobs, lambda job: (job.experiment.folder, _kind(job))).values():
             # Joining finds the mistakes of the whole, such as a baseline that no job has.
@@ -107,7 +118,7 @@ class Sweep:
                 self._report(experiment, partial(pipeline.report, preview=show_table), show)
             else:
                 sampled += same
-        with speaking(lambda: f"{len(self._outcomes):,} of {len(sampled):,} jobs done"):
+        with status_lines(lambda: f"{len(self._outcomes):,} of {len(sampled):,} jobs done"):
             for same in grouped(sampled, lambda job: launch_key(job.draft.hydra)).values():
                 self._launch(same, lambda job, outcome: self._record(job, outcome, sampled, show))
         if sampled and all(isinstance(each, InputError) for each in self._outcomes.values()):
@@ -125,19 +136,19 @@ class Sweep:
                 for place, job in enumerate(jobs):
                     record(job, *launcher.launch(runner, [place]))
             else:
-                self._side_by_side(launcher, runner, jobs, record)
+                self._launch_in_parallel(launcher, runner, jobs, record)
 
-    def _side_by_side(
+    def _launch_in_parallel(
         self,
         launcher: Launcher,
         runner: _JobRunner,
         jobs: list[Job],
         record: Callable[[Job, Any], None],
     ) -> None:
-        """A launcher returns only when all its jobs have, so they also post their outcomes."""
+        """A launcher returns only when all its jobs have, so each also writes its outcome."""
         output = jobs[0].experiment.output
-        with watched(output, lambda place, outcome: record(jobs[place], outcome)) as mailbox:
-            outcomes = launcher.launch(replace(runner, mailbox=mailbox), range(len(jobs)))
+        with _watched_folder(output, lambda place, outcome: record(jobs[place], outcome)) as folder:
+            outcomes = launcher.launch(replace(runner, outcome_folder=folder), range(len(jobs)))
         for job, outcome in zip(jobs, outcomes, strict=True):
             if job not in self._outcomes:
                 record(job, outcome)
@@ -177,3 +188,37 @@ class Sweep:
 
 def _kind(job: Job) -> str:
     return job.experiment.stage if job.experiment.stage in ("plan", "report") else "sampled"
+
+
+def _write_outcome(folder: Path, place: int, outcome: Any) -> None:
+    # If this fails, the launcher still returns the outcome, once all its jobs are done.
+    with suppress(RunError):
+        write_atomically(folder / f"{place}.pickle", cloudpickle.dumps(outcome))
+
+
+@contextmanager
+def _watched_folder(parent: Path, record: Callable[[int, Any], None]) -> Iterator[Path]:
+    """Make a folder for jobs' outcomes, and record each from another thread as it appears.
+
+    Outcomes are pickles, so only this user may write to the folder.
+    """
+    folder, is_over = parent.absolute() / f".jobs-{uuid.uuid4().hex}", threading.Event()
+    with writing(folder):
+        folder.mkdir(mode=0o700)
+
+    def watch() -> None:
+        while not is_over.wait(_POLL_SECONDS):
+            for path in sorted(folder.glob("*.pickle")):
+                record(int(path.stem), pickle.loads(path.read_bytes()))
+                path.unlink()
+
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            watching = thread.submit(watch)
+            try:
+                yield folder
+            finally:
+                is_over.set()
+            watching.result()
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

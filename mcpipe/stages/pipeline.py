@@ -18,7 +18,7 @@ from mcpipe.store.folders import publish
 from mcpipe.store.memory import StoreOrMemory
 from mcpipe.store.results import Results
 
-#: Is given the results before the figures are drawn, which takes a while.
+#: Called with the results before the figures are drawn, so that a table need not wait for them.
 Preview = Callable[[Experiment, Results], None]
 
 

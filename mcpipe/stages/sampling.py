@@ -1,13 +1,32 @@
 """The sample stage: carry out a plan, and save its results as they arrive."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from datetime import UTC, datetime
+from typing import Any
 
+import pyarrow as pa
+
+from mcpipe.experiment import Cell
 from mcpipe.runner import schedule
+from mcpipe.runner.columns import Columns
 from mcpipe.runner.engines.choice import dispatch
-from mcpipe.runner.tasks import Failure, NoteTask, Task
+from mcpipe.runner.long_replicates import Progress, SegmentOutcome
+from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
+from mcpipe.runner.worker import Worker
 from mcpipe.stages.planning import Plan, Unfinished
-from mcpipe.stages.saving import Checkpoints
+from mcpipe.store import replicates
+from mcpipe.store.memory import StoreOrMemory
+from mcpipe.store.schemas import TIMING
+
+#: The time between checkpoints, which is about the most work that a kill can lose.
+_CHECKPOINT_SECONDS = 1.5
+#: Slow checkpoints are spaced further apart, so that saving takes at most this share of a run.
+_MOST_SHARE_SAVING = 0.1
+#: Save early at this many rows: tiny replicates would fill the memory before a checkpoint is due.
+_MOST_WAITING_ROWS = 2**18
 
 
 def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) -> Unfinished:
@@ -17,20 +36,20 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
         return unfinished
 
     def still_wanted() -> Iterator[Task]:
-        return (j for j in plan.tasks if not _is_the_cells_own(j) or j.cell.key not in unfinished)
+        return (t for t in plan.tasks if _is_shared(t) or t.cell.key not in unfinished)
 
     checkpoints = Checkpoints(
         plan.store, plan.worker, plan.tasks, plan.progress, plan.experiment.rerun
     )
     results = dispatch(
-        plan.experiment.compute, plan.worker, plan.tasks, schedule.parcels(still_wanted())
+        plan.experiment.compute, plan.worker, plan.tasks, schedule.task_groups(still_wanted())
     )
     with closing(results), closing(checkpoints):
         for tasks, outcomes in results:
             for task, outcome in zip(tasks, outcomes, strict=True):
                 if not isinstance(outcome, Failure):
                     checkpoints.add(task, outcome)
-                elif _is_the_cells_own(task):
+                elif not _is_shared(task):
                     unfinished.setdefault(task.cell.key, ("failed", outcome.message))
                 advance(task.seconds)
             if not tasks or checkpoints.is_due:
@@ -38,6 +57,97 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
     return unfinished
 
 
-def _is_the_cells_own(task: Task) -> bool:
-    """A true value serves all the cells of an integrand, so it shares the fate of none."""
-    return not (isinstance(task, NoteTask) and task.note.kind == "reference")
+def _is_shared(task: Task) -> bool:
+    """A true value serves all cells of an integrand, so it neither fails one nor stops with one."""
+    return isinstance(task, NoteTask) and task.note.kind == "reference"
+
+
+class Checkpoints:
+    """Holds finished blocks, so that a checkpoint writes one file for each cell in progress."""
+
+    def __init__(
+        self,
+        store: StoreOrMemory,
+        worker: Worker,
+        tasks: Sequence[Task],
+        progress: Mapping[tuple[Cell, int], Progress],
+        replace: bool,
+    ) -> None:
+        self.store, self.worker, self.replace = store, worker, replace
+        self.waiting: dict[Cell, list[Columns]] = {}
+        self.waiting_rows = 0
+        self.in_progress = dict(progress)
+        #: The long replicates that have moved on since the last checkpoint.
+        self.advanced: set[tuple[Cell, int]] = set()
+        self.tasks_left = Counter(
+            task.cell.key for task in tasks if isinstance(task, BlockTask | SegmentTask)
+        )
+        self.due = time.monotonic() + _CHECKPOINT_SECONDS
+        self.run = datetime.now(UTC).isoformat()
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() > self.due or self.waiting_rows > _MOST_WAITING_ROWS
+
+    def add(self, task: Task, outcome: Any) -> None:
+        cell = task.cell
+        if isinstance(task, BlockTask):
+            self.tasks_left[cell.key] -= 1
+            self._add_replicates(cell, outcome)
+        elif isinstance(task, SegmentTask):
+            self.tasks_left[cell.key] -= 1
+            self._add_segment(task, outcome)
+        elif isinstance(task, NoteTask):
+            self.store.write_note(task.note, outcome)
+
+    def _add_segment(self, task: SegmentTask, outcome: SegmentOutcome) -> None:
+        # A replicate that has failed takes no more segments.
+        if (which := (task.cell, task.replicate)) in self.in_progress:
+            self.advanced.add(which)
+            if columns := self.in_progress[which].add(task.segment, outcome, len(task.cell.family)):
+                del self.in_progress[which]
+                self._add_replicates(task.cell, columns)
+
+    def _add_replicates(self, cell: Cell, columns: Columns) -> None:
+        # Planning made the first call of the function here, so this set-up may be the longer one.
+        setup = self.worker.sampler(cell).setup_seconds
+        columns["setup_seconds"] = max(columns["setup_seconds"], setup)
+        columns["run"] = self.run
+        times = {name: columns[name] for name in TIMING if name in columns}
+        for member, own in zip(cell.family, [columns, *columns.pop("others")], strict=True):
+            self.waiting_rows += len(own["replicate"])
+            self.waiting.setdefault(member, []).append(own | times)
+
+    def save(self) -> None:
+        start = time.monotonic()
+        for cell, blocks in list(self.waiting.items()):
+            for tables in _consecutive(blocks):
+                identity = cell.identity()
+                table = pa.concat_tables(
+                    replicates.labelled(t, identity, cell.clock) for t in tables
+                )
+                self.store.of(cell).write(cell.key, table, self.replace)
+            del self.waiting[cell]
+            if not self.tasks_left[cell.family[0].key]:
+                self.store.of(cell).compact(cell.key)
+        for cell, replicate in self.advanced:
+            progress = self.in_progress.get((cell, replicate))
+            arrays = progress.as_arrays() if progress else {}
+            self.store.of(cell).write_checkpoint(cell.key, replicate, arrays)
+        self.advanced.clear()
+        self.waiting_rows = 0
+        end = time.monotonic()
+        self.due = max(end + _CHECKPOINT_SECONDS, start + (end - start) / _MOST_SHARE_SAVING)
+
+    close = save
+
+
+def _consecutive(blocks: list[Columns]) -> list[list[pa.Table]]:
+    """Group blocks into stretches of consecutive replicates."""
+    stretches, stop = list[list[pa.Table]](), None
+    for columns in sorted(blocks, key=lambda block: block["replicate"][0]):
+        if columns["replicate"][0] != stop:
+            stretches.append([])
+        stretches[-1].append(replicates.from_arrays(columns))
+        stop = columns["replicate"][-1] + 1
+    return stretches

@@ -1,5 +1,5 @@
-"""Engines run parcels of tasks: in this process, in worker processes, or on a Dask cluster.
+"""Engines run groups of tasks: in this process, in worker processes, or on a Dask cluster.
 
-Each yields a parcel with its results, and an empty pair when it is about to be silent for a while,
-so that the caller can save what it has.
+Each yields finished tasks with their results. Before a long wait it yields an empty pair, so that
+the caller can save what it has.
 """

@@ -9,25 +9,25 @@ from pathlib import Path
 from mcpipe.errors import InputError
 from mcpipe.experiment import Compute
 from mcpipe.runner.engines.local import cores, in_process, in_workers
-from mcpipe.runner.engines.shipping import Deliveries, Parcel, Unpicklable, pack
+from mcpipe.runner.engines.pools import Completed, Unpicklable, pack
 from mcpipe.runner.tasks import Task
 from mcpipe.runner.worker import Worker
 
 log = logging.getLogger("mcpipe")
-#: Starting workers takes most of a second.
-_WORTH_A_WORKER = 1.0
+#: The least forecast work for each worker, since starting one takes most of a second.
+_SECONDS_PER_WORKER = 1.0
 
 
 def worker_count(compute: Compute, tasks: Sequence[Task]) -> int:
     if compute.workers is not None:
         return compute.workers
-    wanted = min(int(sum(task.seconds for task in tasks) / _WORTH_A_WORKER), len(tasks))
+    wanted = min(int(sum(task.seconds for task in tasks) / _SECONDS_PER_WORKER), len(tasks))
     return min(wanted, cores()) if wanted > 1 else 1
 
 
 def dispatch(
-    compute: Compute, worker: Worker, tasks: list[Task], parcels: Iterator[Parcel]
-) -> Deliveries:
+    compute: Compute, worker: Worker, tasks: list[Task], groups: Iterator[list[Task]]
+) -> Completed:
     workers = worker_count(compute, tasks)
     if compute.engine == "dask":
         if find_spec("distributed") is None:
@@ -35,7 +35,7 @@ def dispatch(
         from mcpipe.runner.engines.dask import on_dask
 
         cells = list({task.cell.method.key: task.cell for task in tasks}.values())
-        return on_dask(compute.scheduler, compute.workers or cores(), cells, parcels)
+        return on_dask(compute.scheduler, compute.workers or cores(), cells, groups)
     # A new Python process looks in the working folder first, even for its own modules.
     hiding = [
         p.name for p in Path().glob("*.py") if p.stem in sys.stdlib_module_names & set(sys.modules)
@@ -45,13 +45,13 @@ def dispatch(
             "%s hides one of Python's own modules, so workers cannot start. Rename it.", hiding[0]
         )
     elif workers > 1 and (compute.workers or _can_be_sent(tasks)):
-        return in_workers(workers, parcels)
-    return in_process(worker, parcels)
+        return in_workers(workers, groups)
+    return in_process(worker, groups)
 
 
 def _can_be_sent(tasks: list[Task]) -> bool:
     try:
-        pack(list({j.cell.method.key: j for j in tasks if not j.cell.method.storable}.values()))
+        pack(list({t.cell.method.key: t for t in tasks if not t.cell.method.storable}.values()))
     except Unpicklable:
         return False
     return True

@@ -24,14 +24,21 @@ from mcpipe.experiment import Cell
 from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.local import THREAD_VARIABLES
-from mcpipe.runner.engines.shipping import ONE_AT_A_TIME, Deliveries, Parcel, pooled, work
+from mcpipe.runner.engines.pools import ONE_AT_A_TIME, Completed, pooled, work
+from mcpipe.runner.tasks import Task
 
+#: A scheduler that is up answers at once, so a wrong address is reported quickly.
 _CONNECT_SECONDS = 5
+#: Workers may still be starting, so a cluster without any gets longer.
 _WAIT_SECONDS = 120
+#: Counting the workers is a request to the scheduler, and is made at most this often.
+_POLL_SECONDS = 1
+#: One group of tasks runs and two wait, so that the network's delay leaves no worker idle.
+_GROUPS_PER_WORKER = 3
 _VERSION = (revisions(), AutoRecipe.revision, REVISIONS, TIMING_REVISION)
 
 
-class _Mirror(distributed.WorkerPlugin):
+class _DataFiles(distributed.WorkerPlugin):
     """Gives each worker, also one that joins later, a copy of the `depends` files."""
 
     def __init__(self, run: str, cells: Iterable[Cell]) -> None:
@@ -63,8 +70,8 @@ def _work(run: str, folder: tuple[str, ...] | None, version: object, payload: by
 
 
 def on_dask(
-    scheduler: str | None, workers: int, cells: list[Cell], parcels: Iterator[Parcel]
-) -> Deliveries:
+    scheduler: str | None, workers: int, cells: list[Cell], groups: Iterator[list[Task]]
+) -> Completed:
     run = uuid.uuid4().hex
     with ExitStack() as stack:
         address = scheduler or _local_cluster(stack, workers)
@@ -74,11 +81,11 @@ def on_dask(
             raise InputError(f"scheduler: cannot reach {scheduler}. {error}") from None
         stack.callback(client.close)
         try:
-            folder = _mirrored(stack, client, _Mirror(run, cells)) if scheduler else None
+            folder = _registered(stack, client, _DataFiles(run, cells)) if scheduler else None
             pool = client.get_executor(pure=False)
             yield from pooled(
                 lambda payload: pool.submit(_work, run, folder, _VERSION, payload),
-                parcels,
+                groups,
                 _Capacity(client),
                 (distributed.KilledWorker,),
             )
@@ -107,7 +114,7 @@ def _local_cluster(stack: ExitStack, workers: int) -> Any:
 
 @contextmanager
 def _without_main_script() -> Iterator[None]:
-    """A new worker runs the calling script again if it can find it. It gets functions by value."""
+    """Hide the calling script, which a new worker would run again. Its functions go by value."""
     names = vars(sys.modules["__main__"])
     hidden: dict[str, Any] = {
         name: names[name] for name in ("__file__", "__spec__") if name in names
@@ -120,29 +127,29 @@ def _without_main_script() -> Iterator[None]:
         names.update(hidden)
 
 
-def _mirrored(stack: ExitStack, client: Any, mirror: _Mirror) -> tuple[str, ...]:
+def _registered(stack: ExitStack, client: Any, plugin: _DataFiles) -> tuple[str, ...]:
     def unregister() -> None:
         with suppress(Exception):  # the scheduler may be what failed
-            client.unregister_worker_plugin(mirror.name)
+            client.unregister_worker_plugin(plugin.name)
 
-    client.register_plugin(mirror)
+    client.register_plugin(plugin)
     stack.callback(unregister)
-    return (mirror.name, *mirror.working)
+    return (plugin.name, *plugin.working)
 
 
 class _Capacity:
-    """How many parcels to keep in flight. Gives up on a cluster that stays without workers."""
+    """How many groups to keep in flight. Gives up on a cluster that stays without workers."""
 
     def __init__(self, client: Any) -> None:
         self.client, self.workers = client, 0
         self.asked, self.last_seen = 0.0, time.monotonic()
 
     def __call__(self) -> int:
-        if (now := time.monotonic()) - self.asked > 1:
+        if (now := time.monotonic()) - self.asked > _POLL_SECONDS:
             if self.client.status != "running":
                 raise RunError("the connection to the Dask scheduler was lost.")
             self.asked, self.workers = now, len(self.client.nthreads())
             self.last_seen = now if self.workers else self.last_seen
         if now - self.last_seen > _WAIT_SECONDS:
             raise RunError(f"the Dask cluster has had no workers for {_WAIT_SECONDS} seconds.")
-        return 3 * max(self.workers, 1)
+        return _GROUPS_PER_WORKER * max(self.workers, 1)

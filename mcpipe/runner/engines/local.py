@@ -8,7 +8,8 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 
-from mcpipe.runner.engines.shipping import Deliveries, Parcel, pooled, work
+from mcpipe.runner.engines.pools import QUIET_SECONDS, Completed, pooled, work
+from mcpipe.runner.tasks import Task
 from mcpipe.runner.worker import Worker
 
 THREAD_VARIABLES = (
@@ -20,6 +21,10 @@ THREAD_VARIABLES = (
     "NUMEXPR_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+#: One group of tasks runs and one waits, so that a worker is never idle.
+_GROUPS_PER_WORKER = 2
+#: How long a worker may outlive a parent that was killed.
+_POLL_SECONDS = 0.5
 
 
 def cores() -> int:
@@ -34,15 +39,15 @@ def cores() -> int:
     return min(available, max(int(granted), 1)) if granted.isdecimal() else available
 
 
-def in_process(worker: Worker, parcels: Iterator[Parcel]) -> Deliveries:
-    for parcel in parcels:
-        if sum(task.seconds for task in parcel) > 1:
+def in_process(worker: Worker, groups: Iterator[list[Task]]) -> Completed:
+    for group in groups:
+        if sum(task.seconds for task in group) > QUIET_SECONDS:
             yield [], []
-        for task in parcel:
+        for task in group:
             yield [task], worker.do([task])
 
 
-def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
+def in_workers(workers: int, groups: Iterator[list[Task]]) -> Completed:
     import loky
 
     def start() -> loky.ProcessPoolExecutor:
@@ -61,8 +66,8 @@ def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
     try:
         yield from pooled(
             lambda payload: pool.submit(work, run, payload),
-            parcels,
-            lambda: 2 * workers,
+            groups,
+            lambda: _GROUPS_PER_WORKER * workers,
             (loky.BrokenProcessPool,),
             restart,
         )
@@ -70,8 +75,8 @@ def in_workers(workers: int, parcels: Iterator[Parcel]) -> Deliveries:
         pool.shutdown(kill_workers=True)
 
 
-def _exit_with_parent(driver: int) -> None:
-    """Leave Ctrl-C to the driver, and exit if the driver is killed."""
+def _exit_with_parent(parent_id: int) -> None:
+    """Leave Ctrl-C to the parent process, and exit if that is killed."""
     import psutil
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -79,9 +84,9 @@ def _exit_with_parent(driver: int) -> None:
     def watch() -> None:
         # On Windows a process keeps its parent's id after that has gone, so psutil is asked.
         with suppress(psutil.Error):
-            parent = psutil.Process(driver)
+            parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(_POLL_SECONDS)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
