@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from mcpipe.config.checks.schema import folder_name
 from support import cell, run, wait_until, write
 
 import mcpipe
