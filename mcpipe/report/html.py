@@ -7,12 +7,15 @@ from typing import Any
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.experiment import ReportOptions
+from mcpipe.report.labels import heading, readable, statements
 from mcpipe.report.markup import printable, to_html, to_text
 from mcpipe.report.notes import notes
 from mcpipe.report.races import findings, race_titles
 from mcpipe.report.tables import Table, make_table, ranking
-from mcpipe.report.words import heading, readable, statements
 from mcpipe.store.results import Results
+
+#: More rows would swamp a notebook. The summary itself has them all.
+_MOST_NOTEBOOK_ROWS = 200
 
 
 @cache
@@ -39,7 +42,7 @@ def notebook_table(results: Results, options: ReportOptions) -> str:
     rows = readable(results.summary.to_pylist())
     template = _templates().get_template("table.html")
     return template.render(
-        **_table(rows[:200], options.columns), headline=findings(rows, options)[:1]
+        **_table(rows[:_MOST_NOTEBOOK_ROWS], options.columns), headline=findings(rows, options)[:1]
     )
 
 

@@ -7,8 +7,12 @@ from mcpipe.report.markup import pieces, to_latex, to_text
 from mcpipe.report.numbers import Number
 from mcpipe.report.tables import Entry, Line, Table
 
-_LONG = 28
+#: A table of more lines may not fit on a page with its caption, and becomes a longtable.
+_MOST_LINES = 28
+#: LaTeX holds only so many floats that have not found a page, so they are flushed this often.
+_MOST_FLOATS = 12
 _RAGGED = r"\rightskip=0pt plus 1fil\relax "
+#: A label of more characters wraps, in a column of 13 em.
 _WIDEST_LABEL = 26
 #: Font sizes, with the characters that fit in a line of 16 cm.
 _SIZES = ((r"\small", 90), (r"\footnotesize", 101), (r"\scriptsize", 116), (r"\tiny", 10**9))
@@ -80,7 +84,7 @@ def _notes(table: Table) -> list[str]:
 
 def fragment(table: Table) -> str:
     """A float, or for a long table a longtable, which breaks across pages."""
-    is_long = len(table.lines) + 2 * len(table.sections) + 2 * len(table.notes) > _LONG
+    is_long = len(table.lines) + 2 * len(table.sections) + 2 * len(table.notes) > _MOST_LINES
     widest_label = max(len(to_text(line.row["label"])) for line in table.lines)
     ranks, wraps = int(table.is_ranked), widest_label > _WIDEST_LABEL
     width = _width(table, widest_label)
@@ -150,6 +154,5 @@ def document(
             rf"\caption{{{_prose(caption)}}}\end{{figure}}"
         )
     for number, text in enumerate(floats, start=1):
-        # LaTeX holds only so many floats that have not found a page.
-        lines += [text, *([r"\clearpage"] if number % 12 == 0 else [])]
+        lines += [text, *([r"\clearpage"] if number % _MOST_FLOATS == 0 else [])]
     return "\n".join([*lines, r"\end{document}", ""])

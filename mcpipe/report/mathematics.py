@@ -64,7 +64,8 @@ _FONTS = ("mathrm", "mathbf", "mathit", "mathcal")
 _COMMAND_OF = {symbol: name for name, symbol in SYMBOLS.items()}
 _RAISED = str.maketrans("0123456789+−()n", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿ")
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-_MOST_TOKENS = 200
+#: A larger formula is shown as typed, since the parsers here and in Matplotlib are recursive.
+_MOST_TOKENS, _MOST_BRACES = 200, 30
 
 
 class Mathematics(NamedTuple):
@@ -134,7 +135,11 @@ def _atom(tokens: list[str]) -> Mathematics:
     token = tokens.pop()
     if token == "{":
         inner = _sequence(tokens)
-        if tokens.pop() != "}" or not inner.text.strip() or sum(map(inner.tex.count, "{")) > 30:
+        if (
+            tokens.pop() != "}"
+            or not inner.text.strip()
+            or sum(map(inner.tex.count, "{")) > _MOST_BRACES
+        ):
             raise ValueError
         return Mathematics(f"{{{inner.tex}}}", _element("mrow", inner.html), inner.text)
     if token in _COMMAND_OF or token.startswith("\\"):

@@ -6,6 +6,7 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import UNSEEN_VARIANCE, advice
 from mcpipe.core.grouping import grouped
 from mcpipe.report.markup import printable, to_text
+from mcpipe.report.races import MOST_NAMED
 
 THEORY_AS_BASELINE = "The baseline's draws do not show its variance, so that is taken from theory."
 
@@ -17,7 +18,7 @@ def remarks(row: Row) -> list[str]:
     return [*(f"{code}: {advice(code, row)}" for code in row["warnings"]), *message]
 
 
-def caveats(row: Row) -> list[str]:
+def footnotes(row: Row) -> list[str]:
     """What is wrong with a cell, for a table in print. It leaves out what to do about that."""
 
     def first_sentence(text: str) -> str:
@@ -37,8 +38,8 @@ def uses_theory(rows: list[Row]) -> bool:
     )
 
 
-def gist(row: Row, remark: str) -> str:
-    """Cells that fail on one integrand, each at a point of its own, share one note."""
+def note_key(row: Row, remark: str) -> str:
+    """Equal keys share a note. Failures on one integrand do so if only their numbers differ."""
     if row["status"] != "failed":
         return remark
     return row["integrand_label"] + re.sub(r"-?\d[\d.e+-]*", "", remark)
@@ -53,9 +54,9 @@ def notes(rows: list[Row], skipped: bool = True) -> list[str]:
         for remark in remarks(row)
     ]
     found = []
-    for same in grouped(pairs, lambda row: gist(row, row["remark"])).values():
+    for same in grouped(pairs, lambda row: note_key(row, row["remark"])).values():
         names = list(dict.fromkeys(f"{r['label']} on {r['integrand_label']}" for r in same))
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
         text = "\n".join(map(printable, same[0]["remark"].splitlines()))
-        found.append(f"{to_text('; '.join(names[:3]))}{more}\n{text}")
+        found.append(f"{to_text('; '.join(names[:MOST_NAMED]))}{more}\n{text}")
     return found

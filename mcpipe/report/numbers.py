@@ -62,7 +62,11 @@ def _order(value: float) -> int:
 
 
 def last_place(value: float, error: float | None, digits: int) -> int:
-    """The power of ten of the last digit worth showing: the error's first, or second after a 1."""
+    """Find the power of ten of the last digit worth showing.
+
+    That is the error's first digit, or its second if it would round to less than 20 in two digits.
+    A float supports 15 digits at most. Without an error, `digits` are shown.
+    """
     if not error or not math.isfinite(error):
         return _order(value or 1) - digits + 1
     place = _order(error) - (error / 10.0 ** _order(error) < 1.95)

@@ -3,13 +3,14 @@
 import logging
 
 from mcpipe.experiment import ReportOptions
-from mcpipe.report import html, latex, plain
+from mcpipe.report import html, latex, text_formats
+from mcpipe.report.labels import heading, readable, statements
 from mcpipe.report.races import findings
 from mcpipe.report.tables import tables
-from mcpipe.report.words import heading, readable, statements
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
+#: With more findings than this, the opening paragraphs give the headline alone.
 _MOST_SENTENCES = 4
 
 
@@ -34,7 +35,7 @@ def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
     included = [(f"figures/{p.name}.{in_latex}", p.caption) for p in drawn if in_latex]
     texts = {f"tables/{name}.tex": text for name, text in fragments.items()} | {
         "report.tex": latex.document(title, paragraphs, fragments, included),
-        "summary.md": plain.as_markdown(title, paragraphs, made),
+        "summary.md": text_formats.as_markdown(title, paragraphs, made),
         "report.html": html.page(
             results, options, made, [(p.files["png"], p.caption) for p in drawn]
         ),

@@ -1,4 +1,7 @@
-"""Arranging the summary's rows for a reader, and saying in words what they show."""
+"""Arranging the summary's rows for a reader, and saying in words what they show.
+
+A race is the rows that are ranked against one another: those of one problem, size and seed.
+"""
 
 import json
 from collections import Counter
@@ -11,6 +14,13 @@ from mcpipe.analysis.efficiency import races
 from mcpipe.core.grouping import grouped
 from mcpipe.experiment import ReportOptions
 from mcpipe.report.numbers import duration, measured, with_interval
+
+#: A setting that takes this many numbers is a sweep: two points show no curve.
+FEWEST_IN_SWEEP = 3
+#: The relative error that a long sum can owe to rounding: some thousands of times 2⁻⁵².
+_ROUNDING = 1e-12
+#: A sentence names so many, and counts the rest.
+MOST_NAMED = 3
 
 
 def by_problem(rows: Iterable[Row]) -> list[list[Row]]:
@@ -32,18 +42,21 @@ def as_sweep(same: list[Row]) -> list[Row] | None:
     settings = [json.loads(row["settings"]) for row in same]
     for key in settings[0]:
         values = [unlisted(own.get(key)) for own in settings]
-        if all(type(value) in (int, float) for value in values) and len(set(values)) >= 3:
+        if (
+            all(type(value) in (int, float) for value in values)
+            and len(set(values)) >= FEWEST_IN_SWEEP
+        ):
             return [row for _, row in sorted(zip(values, same, strict=True), key=itemgetter(0))]
     return None
 
 
 def unlisted(value: Any) -> Any:
-    """A list of one coefficient can be swept as a number is."""
+    """Unwrap a list of one, so that a single coefficient can be swept as a number."""
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def in_order(race: list[Row], by_rank: bool) -> list[Row]:
-    """An estimator's numeric setting, if it is swept, keeps its own order whatever the ranks."""
+    """Order a table's rows by the swept setting if there is one, or else by rank if asked."""
     estimators = grouped(race, lambda row: row["estimator"]).values()
     sweeps = list(map(as_sweep, estimators))
     if by_rank and not any(sweeps):
@@ -52,6 +65,7 @@ def in_order(race: list[Row], by_rank: bool) -> list[Row]:
 
 
 def effort(row: Row) -> float:
+    """A number that grows with the cell's size, whether that is n, a budget or a tolerance."""
     return row["n"] or row["budget"] or 1 / row["tolerance"]
 
 
@@ -79,7 +93,7 @@ def size_of(row: Row) -> str:
 
 
 def size_of_all(race: list[Row]) -> str:
-    """A rule takes as many nodes as suit it, up to n."""
+    """Write the size of a race, with "n ≤" if a rule uses fewer nodes than n."""
     is_less = any(
         r["deterministic"] and (r["node_count"] or r["evaluations"]) != r["n"] for r in race
     )
@@ -102,14 +116,17 @@ def race_titles(rows: list[Row]) -> Callable[[Row], str]:
     return title
 
 
+def rounding_error(row: Row) -> float:
+    """The error that can be due to rounding, or to the true value's own error."""
+    return _ROUNDING * abs(row["mean"] or 0) + (row["exact_error"] or 0)
+
+
 def is_rounding(row: Row) -> bool:
-    """Whether its error is no more than a long sum's rounding, or the true value's own error."""
-    allowed = 1e-12 * abs(row["mean"] or 0) + (row["exact_error"] or 0)
-    return row["rmse"] is not None and row["rmse"] <= allowed
+    return row["rmse"] is not None and row["rmse"] <= rounding_error(row)
 
 
 def _least_error(race: list[Row]) -> Row | None:
-    """The winner where deterministic rules, and not two random estimators, are the contest."""
+    """Find the row of least RMSE, if the race has rules and at most one ranked estimator."""
     rules = [row for row in race if row["deterministic"] and row["rmse"] is not None]
     leaders = [row for row in race if row["rank"]]
     if not rules or len(leaders) > 1:
@@ -118,7 +135,7 @@ def _least_error(race: list[Row]) -> Row | None:
 
 
 def finding(race: list[Row]) -> str | None:
-    """Who wins, by what factor, and how sure that is. Without a contest there is nothing to say."""
+    """Say which estimator is best, by what factor and how surely, if there is a comparison."""
     leaders = [row for row in ranked(race) if row["rank"]]
     where = f"{race[0]['integrand_label']} at {size_of_all(race)}"
     if len(race) > 1 and (closest := _least_error(race)):
@@ -144,13 +161,13 @@ def finding(race: list[Row]) -> str | None:
         sentence += f": {factor} times as efficient as {best['baseline']}"
         sentence += f" ({100 * best['level']:g}% interval {ends[0]} to {ends[1]})" if ends else ""
     if tied := [row["label"] for row in leaders[1:] if row["tied"]]:
-        more = f" and {len(tied) - 3} more" if len(tied) > 3 else ""
-        sentence += f". It cannot be told apart from {', '.join(tied[:3])}{more}"
+        more = f" and {len(tied) - MOST_NAMED} more" if len(tied) > MOST_NAMED else ""
+        sentence += f". It cannot be told apart from {', '.join(tied[:MOST_NAMED])}{more}"
     return f"{sentence}."
 
 
 def findings(rows: list[Row], options: ReportOptions) -> list[str]:
-    """The headline first. With several problems it is a tally, and each one's finding follows.
+    """List the findings. With several problems, a count of each estimator's wins comes first.
 
     A report that shows no efficiency is about something else, and gets no ranking for a headline.
     """
@@ -166,7 +183,7 @@ def findings(rows: list[Row], options: ReportOptions) -> list[str]:
         merit = "has the least error"
     if len(mains) == 1 or not winners:
         return each
-    (label, wins), *others = winners.most_common(3)
+    (label, wins), *others = winners.most_common(MOST_NAMED)
     tally = f"Of the {len(mains)} problems, {label} {merit} on {wins}"
     tally += "".join(f", {other} on {count}" for other, count in others)
     if ties := sum(any(row["tied"] for row in race) for race in mains):

@@ -11,7 +11,7 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
 from mcpipe.core.grouping import grouped
 from mcpipe.experiment import Exhibit, ReportOptions
-from mcpipe.report.notes import THEORY_AS_BASELINE, caveats, gist, uses_theory
+from mcpipe.report.notes import THEORY_AS_BASELINE, footnotes, note_key, uses_theory
 from mcpipe.report.numbers import Number, alike, at_place, last_place, measured, with_interval
 from mcpipe.report.races import in_order, race_titles
 from mcpipe.store.schemas import HEADINGS
@@ -99,7 +99,7 @@ def entry(row: Row, column: str) -> Entry:
         three: list[Entry] = [*with_interval(row[RATIO[0]], low, high), "", ""]
         return three[RATIO.index(column)]
     if column in _ENDS:
-        # An interval of no width is either exact, or from a run that saw nothing.
+        # An interval of no width is left out: the estimate is exact, or the run saw no event.
         error = row["mean_mcse"]
         return at_place(value, last_place(row["mean"], error, 0)) if error else ""
     if isinstance(value, list):
@@ -140,7 +140,7 @@ def is_ranking(columns: Sequence[str]) -> bool:
 
 
 def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
-    """It has ranks only if it shows the efficiency that they follow."""
+    """Tabulate the wanted columns, with ranks only if one of them is an efficiency."""
     asked = dict.fromkeys(c for each in wanted for c in (RATIO if each == RATIO[0] else [each]))
     cells = {column: alike([entry(row, column) for row in rows]) for column in asked}
     columns = [column for column, own in cells.items() if any(own)]
@@ -150,14 +150,14 @@ def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) 
 
     def mark(row: Row, remark: str) -> str:
         cycle, place = divmod(len(letters), 26)
-        letter = letters.setdefault(gist(row, remark), chr(ord("a") + place) + str(cycle or ""))
+        letter = letters.setdefault(note_key(row, remark), chr(ord("a") + place) + str(cycle or ""))
         notes.setdefault(letter, remark)
         return letter
 
     def lines(race: list[Row]) -> Iterator[Line]:
         by_rank = is_ranking(columns) and len(race) > 1
         for row in in_order(race, by_rank):
-            marks = ",".join(mark(row, remark) for remark in caveats(row))
+            marks = ",".join(mark(row, remark) for remark in footnotes(row))
             rank = f"{row['rank']}{'=' * bool(row['tied'])}" if by_rank and row["rank"] else ""
             yield Line(row, [cells[column][places[id(row)]] for column in columns], marks, rank)
 
@@ -235,7 +235,7 @@ def tables(rows: list[Row], options: ReportOptions) -> Iterator[Table]:
 
 
 def ranking(rows: list[Row]) -> list[str]:
-    """Without a baseline to divide by, the efficiency itself is shown."""
+    """Choose the default columns. Without a baseline, the efficiency replaces its ratio."""
     if len({row["label"] for row in rows}) == 1:
         return [column for column in RANKING if column != RATIO[0]]
     has_ratio = any(row["relative_efficiency"] is not None for row in rows)

@@ -7,18 +7,19 @@ from rich.cells import cell_len, chop_cells
 
 from mcpipe.analysis.efficiency import races
 from mcpipe.experiment import Experiment, ReportOptions
+from mcpipe.report.labels import readable
 from mcpipe.report.markup import printable, to_text
 from mcpipe.report.notes import notes
 from mcpipe.report.numbers import Number, duration
 from mcpipe.report.races import findings, main_races, size_of
 from mcpipe.report.tables import RATIO, Table, make_table, ranking
-from mcpipe.report.words import readable
 from mcpipe.store.pruning import StoredCell
 from mcpipe.store.results import Results
 
 WIDTH = 80
-_MOST_ROWS = 60
-_MOST_NOTES = 12
+#: Each listing stays within a few screens. The files have every row and note.
+_MOST_ROWS, _MOST_NOTES, _MOST_PLANNED = 60, 12, 200
+#: Columns move to a further block before they squeeze labels below this many characters.
 _LEAST_LABEL = 16
 
 
@@ -145,7 +146,7 @@ def show_plan(
 ) -> None:
     table: list[Sequence[str]] = [["cell", "size", "stored", "forecast"]]
     reasons: dict[str, None] = {}
-    for cell in experiment.cells[:200]:
+    for cell in experiment.cells[:_MOST_PLANNED]:
         status, reason = unfinished.get(cell.key, ("skipped", cell.method.skipped))
         name = to_text(f"{cell.method.label} on {cell.problem.label}")
         reasons |= {f"{name}: {printable(reason)}": None} if reason else {}

@@ -11,6 +11,18 @@ from matplotlib.ticker import MaxNLocator
 
 from mcpipe.report.numbers import RAISED
 
+#: Anything smaller counts as 0 on a log axis, and its limits stay within 10^±305, so that the
+#: room around the data neither underflows nor overflows.
+LEAST_POSITIVE, _MOST_EXPONENT = 1e-300, 305
+#: A log axis spans at least this many decades, so that it has ticks.
+_LEAST_DECADES = 0.4
+#: Values that differ by less than this share are equal but for rounding.
+ROUNDING = 1e-13
+#: Where 0 and ∞ are drawn on a log axis, as shares of its length.
+_ZERO_AT, INFINITY_AT = 0.06, 0.94
+#: Outside this range a number is written with a power of ten, which is then no longer.
+_LEAST_DECIMAL, _MOST_DECIMAL = 1e-3, 1e5
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -44,31 +56,33 @@ def scale(
     room: tuple[float, float] = (0.06, 0.06),
 ) -> Scale:
     """An axis that holds `values`, with `room` to spare at each end as shares of their span."""
-    usable = [v for v in values if v is not None and math.isfinite(v) and (v > 1e-300 or not log)]
+    usable = [
+        v for v in values if v is not None and math.isfinite(v) and (v > LEAST_POSITIVE or not log)
+    ]
     low, high = (min(usable), max(usable)) if usable else (1.0, 1.0)
     if log:
         low, high = math.log10(low), math.log10(high)
-        spare = max(0.0, 0.4 - (high - low)) / 2
+        spare = max(0.0, _LEAST_DECADES - (high - low)) / 2
     else:
-        spare = (abs(low) or 1.0) * 0.05 * (high - low <= 1e-13 * abs(low))
+        spare = (abs(low) or 1.0) * 0.05 * (high - low <= ROUNDING * abs(low))
     span = high - low + 2 * spare
     low, high = low - spare - room[0] * span, high + spare + room[1] * span
     if not log:
         return Scale(label, low, high, *_linear_ticks(low, high))
-    low, high = max(low, -305), min(high, 305)
+    low, high = max(low, -_MOST_EXPONENT), min(high, _MOST_EXPONENT)
     return Scale(label, 10.0**low, 10.0**high, *_log_ticks(low, high), log=True)
 
 
 def with_zero(axis: Scale, name: str = "0") -> Scale:
     """Give 0 a tick of its own, just clear of the corner. The axis needs room at its low end."""
     kept = [pair for pair in zip(axis.ticks, axis.names, strict=True) if axis.share(pair[0]) > 0.17]
-    ticks, names = zip((axis.at(0.06), name), *kept, strict=True)
-    return replace(axis, ticks=ticks, names=names, zero=0.06)
+    ticks, names = zip((axis.at(_ZERO_AT), name), *kept, strict=True)
+    return replace(axis, ticks=ticks, names=names, zero=_ZERO_AT)
 
 
 def with_infinity(axis: Scale) -> Scale:
     kept = [pair for pair in zip(axis.ticks, axis.names, strict=True) if axis.share(pair[0]) < 0.8]
-    ticks, names = zip(*kept, (axis.at(0.94), "∞"), strict=True)
+    ticks, names = zip(*kept, (axis.at(INFINITY_AT), "∞"), strict=True)
     return replace(axis, ticks=ticks, names=names)
 
 
@@ -92,9 +106,14 @@ def categories(label: str, names: Sequence[str], downwards: bool = False) -> Sca
     return Scale(label, ends[0], ends[1], range(len(names)), names)
 
 
+def is_decimal(value: float) -> bool:
+    """Whether it is written without a power of ten."""
+    return _LEAST_DECIMAL <= abs(value) < _MOST_DECIMAL
+
+
 def compact(value: float, as_power: bool = False) -> str:
     """Write a tick as 0.02, 500 or 2×10⁻⁷."""
-    if value == 0 or (1e-3 <= abs(value) < 1e5 and not as_power):
+    if value == 0 or (is_decimal(value) and not as_power):
         return (
             f"{value:,.10g}".replace("-", "−")
             if abs(value) >= 1e4
@@ -106,8 +125,8 @@ def compact(value: float, as_power: bool = False) -> str:
 
 
 def _alike(ticks: list[float]) -> list[str]:
-    """All as powers of ten, if one of them has to be."""
-    as_power = any("10⁻" in compact(tick) or abs(tick) >= 1e5 for tick in ticks)
+    """Write all the ticks with powers of ten, if one of them needs that."""
+    as_power = any(tick and not is_decimal(tick) for tick in ticks)
     return [compact(tick, as_power) for tick in ticks]
 
 
@@ -121,12 +140,14 @@ def _linear_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     ]
     places = max((-int(tick.normalize().as_tuple().exponent) for tick in exact), default=0)
     ticks = [float(tick) + 0.0 for tick in exact]
-    if not 1e-3 <= max(abs(low), abs(high)) < 1e5 and high - low > 1e-6 * abs(high):
+    # Ticks that differ only in their seventh digit or later keep their decimals.
+    if not is_decimal(max(abs(low), abs(high))) and high - low > 1e-6 * abs(high):
         return ticks, _alike(ticks)
     return ticks, [f"{tick:.{max(places, 0)}f}".replace("-", "−") for tick in ticks]
 
 
 def _log_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
+    """Place a few ticks from 10^low to 10^high: the shorter the axis, the more to a decade."""
     decades = np.arange(math.floor(low), math.ceil(high) + 1)
     if high - low > 2.2:
         stride = math.ceil((high - low) / 8)

@@ -17,13 +17,15 @@ from matplotlib.lines import Line2D
 from mcpipe.report.figures.axes import Scale
 from mcpipe.report.figures.style import PALE, Style
 
+#: The characters at which a label wraps, which leaves most of the width to the data.
 LABEL_WIDTH = 30
+#: Inches.
 _PAD = 0.08
 
 
 @dataclass(frozen=True)
 class Panel:
-    """With `rows`, its height is that many lines of text. `margin` is text to fit on its right."""
+    """One plot. `rows` is its height in lines of text, and `margin` text to fit on its right."""
 
     title: str
     x: Scale
@@ -35,23 +37,27 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """A figure to be. `legend` gives the line properties of each entry."""
+class FigureSpec:
+    """What a figure shows, before its layout. `legend` gives the line properties of each entry."""
 
     panels: Sequence[Panel]
     caption: str
     legend: dict[str, dict[str, Any]] = field(default_factory=dict)
     columns: int = 2
-    #: The size of a panel, in multiples of the style's.
+    #: The height of a panel, in multiples of the style's.
     height: float | None = None
     slanted: bool = False
 
 
 def laid_out(
-    sheet: Sheet, style: Style, title: str | None, height: float | None, kind: type[Figure] = Figure
+    spec: FigureSpec,
+    style: Style,
+    title: str | None,
+    height: float | None,
+    kind: type[Figure] = Figure,
 ) -> Figure:
-    panels, line = sheet.panels, style.line
-    columns = min(sheet.columns, len(panels))
+    panels, line = spec.panels, style.line
+    columns = min(spec.columns, len(panels))
     rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
     cell = style.width / columns
     left = max(_left_margin(panel, style) for panel in panels)
@@ -61,10 +67,10 @@ def laid_out(
     titles = [style.text(panel.title, letters) if panel.title else "" for panel in panels]
     above = _PAD + line * max(map(_lines_of_title, titles))
     x_labels = [style.text(panel.x.label, letters) for panel in panels]
-    below = _bottom_margin(sheet, style) + line * max(text.count("\n") for text in x_labels)
-    usual = style.panel_height * (sheet.height or (1 if columns == 1 else 0.62))
+    below = _bottom_margin(spec, style) + line * max(text.count("\n") for text in x_labels)
+    usual = style.panel_height * (spec.height or (1 if columns == 1 else 0.62))
     heights = [max(p.rows * line if p.rows else usual for p in row) for row in rows]
-    legend_columns, legend_height = _legend_shape(sheet, style)
+    legend_columns, legend_height = _legend_shape(spec, style)
     heading = style.text(title, int(style.width * 72 / style.font / 0.7)) if title else ""
     top = 1.3 * line * (heading.count("\n") + 1.3) if heading else 0.0
     fixed = top + len(rows) * (above + below) + legend_height
@@ -87,7 +93,7 @@ def laid_out(
             heights[row] / total,
         )
         axes = figure.add_axes(box)
-        _frame(axes, panel, style, sheet.slanted, inner)
+        _frame(axes, panel, style, spec.slanted, inner)
         axes.set_title(titles[index], y=1.0, pad=0.5 * style.font)
         axes.set_xlabel(x_labels[index], va="bottom")
         axes.xaxis.set_label_coords(0.5, -(below - _PAD) / heights[row])
@@ -96,11 +102,12 @@ def laid_out(
         )
         axes.yaxis.set_label_coords(-(left - _PAD) / inner, 0.5)
         panel.draw(axes, style)
-    if sheet.legend:
+    if spec.legend:
         handles = [
-            Line2D([], [], markersize=style.marker, **look) for look in sheet.legend.values()
+            Line2D([], [], markersize=style.marker, **properties)
+            for properties in spec.legend.values()
         ]
-        labels = [style.text(label, 2 * LABEL_WIDTH) for label in sheet.legend]
+        labels = [style.text(label, 2 * LABEL_WIDTH) for label in spec.legend]
         figure.legend(
             handles,
             labels,
@@ -126,21 +133,19 @@ def _left_margin(panel: Panel, style: Style) -> float:
     return _PAD + ticks + 0.12 + 1.1 * style.line * label_lines
 
 
-def _bottom_margin(sheet: Sheet, style: Style) -> float:
+def _bottom_margin(spec: FigureSpec, style: Style) -> float:
     ticks = style.line
-    if sheet.slanted:
-        ticks = max(style.inches(n, LABEL_WIDTH) for panel in sheet.panels for n in panel.x.names)
-    return _PAD + 0.1 + ticks + 1.2 * style.line * any(panel.x.label for panel in sheet.panels)
+    if spec.slanted:
+        ticks = max(style.inches(n, LABEL_WIDTH) for panel in spec.panels for n in panel.x.names)
+    return _PAD + 0.1 + ticks + 1.2 * style.line * any(panel.x.label for panel in spec.panels)
 
 
-def _legend_shape(sheet: Sheet, style: Style) -> tuple[int, float]:
+def _legend_shape(spec: FigureSpec, style: Style) -> tuple[int, float]:
     """The most columns that fit the page, and the legend's height."""
-    if not sheet.legend:
+    if not spec.legend:
         return 1, 0.0
-    widths = [
-        style.inches(label, 2 * LABEL_WIDTH) + 3.4 * style.font / 72 for label in sheet.legend
-    ]
-    lines = [style.text(label, 2 * LABEL_WIDTH).count("\n") + 1 for label in sheet.legend]
+    widths = [style.inches(label, 2 * LABEL_WIDTH) + 3.4 * style.font / 72 for label in spec.legend]
+    lines = [style.text(label, 2 * LABEL_WIDTH).count("\n") + 1 for label in spec.legend]
     for columns in range(min(len(widths), 7), 0, -1):
         size, extra = divmod(len(widths), columns)
         starts = [i * size + min(i, extra) for i in range(columns + 1)]

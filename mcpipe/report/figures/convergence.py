@@ -10,14 +10,19 @@ from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
-from mcpipe.core.arrays import Array
 from mcpipe.core.grouping import grouped
 from mcpipe.report.figures.axes import scale
-from mcpipe.report.figures.canvas import Panel, Sheet
+from mcpipe.report.figures.canvas import FigureSpec, Panel
 from mcpipe.report.figures.data import Data, pages
 from mcpipe.report.figures.series import Series, series_legend, series_panel, vertical_scale
 from mcpipe.report.figures.style import GREY, Style
-from mcpipe.report.races import by_problem, is_rounding
+from mcpipe.report.races import by_problem, is_rounding, rounding_error
+
+#: Sizes whose times differ by a smaller factor are taken to cost overhead alone (empirical).
+_LEAST_TIME_RATIO = 1.5
+#: A rate is given only if log x spans this much, and the residuals of log y about the fitted line
+#: have a smaller standard deviation than the second. Both are empirical.
+_LEAST_LOG_SPAN, _MOST_RESIDUAL_SD = 1.0, 0.6
 
 
 def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
@@ -34,34 +39,28 @@ def _series(rows: list[Row], x: str, y: str, with_rates: bool) -> list[Series]:
 
 
 def _while_time_grows(rows: list[Row]) -> list[Row]:
-    """Small sizes all take the interpreter's time, and only the largest of those is drawn."""
+    """Of the small sizes, whose time is all the interpreter's overhead, keep only the largest."""
     kept = [rows[-1]]
     for row in reversed(rows[:-1]):
-        if row["seconds"] < kept[0]["seconds"] / 1.5:
+        if row["seconds"] < kept[0]["seconds"] / _LEAST_TIME_RATIO:
             kept.insert(0, row)
     return kept
 
 
 def _rate(rows: list[Row], x: str, y: str) -> str:
-    """The slope through the points that are sound and above rounding, if they lie on a line."""
-    usable = [
-        r
-        for r in rows
-        if not is_disqualified(r) and r[y] > 1e-12 * abs(r["mean"]) + (r["exact_error"] or 0)
-    ]
+    """Fit the slope of log y on log x, leaving out flagged cells and errors of mere rounding."""
+    usable = [r for r in rows if not is_disqualified(r) and r[y] > rounding_error(r)]
     logs = np.log([[row[x], row[y]] for row in usable]).reshape(-1, 2)
-    if len(usable) < 2 or np.ptp(logs[:, 0]) < 1 or not _is_straight(logs):
+    if len(usable) < 2 or np.ptp(logs[:, 0]) < _LEAST_LOG_SPAN:
         return ""
-    slope = np.polyfit(logs[:, 0], logs[:, 1], 1)[0]
-    return f"{slope:.2f}".replace("-", "−") if slope < 0 else ""
-
-
-def _is_straight(logs: Array) -> bool:
     slope, intercept = np.polyfit(logs[:, 0], logs[:, 1], 1)
-    return bool(np.std(logs[:, 1] - intercept - slope * logs[:, 0]) < 0.6)
+    is_straight = np.std(logs[:, 1] - intercept - slope * logs[:, 0]) < _MOST_RESIDUAL_SD
+    return f"{slope:.2f}".replace("-", "−") if is_straight and slope < 0 else ""
 
 
-def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) -> Iterator[Sheet]:
+def _specs(
+    data: Data, x: str, y: str, caption: str, with_rates: bool = False
+) -> Iterator[FigureSpec]:
     def measure(rows: list[Row]) -> str:
         return "sd" if y == "rmse" and rows[0]["exact"] is None else y
 
@@ -94,27 +93,27 @@ def _sheets(data: Data, x: str, y: str, caption: str, with_rates: bool = False) 
                 )
             )
             legend |= series_legend(data, every, measure(rows), theory)
-        yield Sheet(panels, caption, legend)
+        yield FigureSpec(panels, caption, legend)
 
 
-def variance(data: Data) -> Iterator[Sheet]:
+def variance(data: Data) -> Iterator[FigureSpec]:
     caption = (
         f"Variance against evaluations, with {data.percent} intervals. Solid lines are exact, by "
         "quadrature."
     )
-    return _sheets(data, "evaluations", "variance", caption)
+    return _specs(data, "evaluations", "variance", caption)
 
 
-def error(data: Data) -> Iterator[Sheet]:
+def error(data: Data) -> Iterator[FigureSpec]:
     caption = (
         "Error against evaluations, or a rule's nodes. Solid lines are theory, and the numbers "
         "on the right are fitted rates."
     )
-    return _sheets(data, "evaluations", "rmse", caption, with_rates=True)
+    return _specs(data, "evaluations", "rmse", caption, with_rates=True)
 
 
-def error_time(data: Data) -> Iterator[Sheet]:
-    return _sheets(
+def error_time(data: Data) -> Iterator[FigureSpec]:
+    return _specs(
         data,
         "seconds",
         "rmse",
@@ -124,15 +123,15 @@ def error_time(data: Data) -> Iterator[Sheet]:
     )
 
 
-def tradeoff(data: Data) -> Iterator[Sheet]:
+def tradeoff(data: Data) -> Iterator[FigureSpec]:
     caption = (
         "Variance against time. Efficiency is constant along each grey diagonal, and rises "
         "towards the lower left."
     )
-    for sheet in _sheets(data, "seconds", "variance", caption):
+    for spec in _specs(data, "seconds", "variance", caption):
         contours = {"equal efficiency": {"color": GREY, "linewidth": 0.4}}
         yield replace(
-            sheet, panels=[_with_contours(p) for p in sheet.panels], legend=sheet.legend | contours
+            spec, panels=[_with_contours(p) for p in spec.panels], legend=spec.legend | contours
         )
 
 

@@ -16,8 +16,8 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.experiment import Exhibit
-from mcpipe.report.figures.axes import Scale
-from mcpipe.report.figures.looks import Looks
+from mcpipe.report.figures.axes import INFINITY_AT, LEAST_POSITIVE, Scale
+from mcpipe.report.figures.palette import Palette
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.results import Results
 from mcpipe.store.schemas import PLOTTABLE
@@ -25,7 +25,10 @@ from mcpipe.store.schemas import PLOTTABLE
 T = TypeVar("T")
 #: A stored series: its "x" and "y", and perhaps more.
 Curve = dict[str, Array]
+#: Three rows of two, which fit on a page with their caption.
 PANELS_PER_PAGE = 6
+#: An interval on the log scale is cut at value × exp(±5), so that one cell cannot stretch the axis.
+_MOST_LOG_HALF_WIDTH = 5
 FLAGGED = {
     "flagged: see the warnings": {
         "color": GREY,
@@ -38,12 +41,12 @@ FLAGGED = {
 
 @dataclass(frozen=True)
 class Data:
-    """`rows` are those of the summary that the exhibit selects."""
+    """The input of a figure. `rows` are those of the summary that the exhibit selects."""
 
     rows: list[Row]
     exhibit: Exhibit
     results: Results
-    looks: Looks
+    palette: Palette
 
     @cached_property
     def measured(self) -> list[Row]:
@@ -67,7 +70,7 @@ class Data:
 
     @cached_property
     def _starts(self) -> dict[str, int]:
-        """The replicates lie in the order of the summary. A cell listed twice takes its longest."""
+        """Find each cell's first row of replicates. A cell listed twice uses its longer entry."""
         cells, counts = (self.results.summary[name].to_pylist() for name in ("cell", "replicates"))
         placed = sorted(zip(counts, cells, accumulate([0, *counts]), strict=False))
         return {cell: start for _, cell, start in placed}
@@ -105,29 +108,30 @@ def interval(row: Row, measure: str) -> tuple[float, float]:
         return row["relative_efficiency_low"] or value, row["relative_efficiency_high"] or value
     if not error or not math.isfinite(value):
         return value, value
-    reach = float(special.ndtri((1 + row["level"]) / 2)) * error
+    half_width = float(special.ndtri((1 + row["level"]) / 2)) * error
     if measure in PLOTTABLE and PLOTTABLE[measure].scaled and value > 0:
-        return value * math.exp(-min(reach / value, 5)), value * math.exp(min(reach / value, 5))
+        factor = math.exp(min(half_width / value, _MOST_LOG_HALF_WIDTH))
+        return value / factor, value * factor
     if measure.endswith("coverage"):
-        return max(value - reach, 0), min(value + reach, 1)
-    return value - reach, value + reach
+        return max(value - half_width, 0), min(value + half_width, 1)
+    return value - half_width, value + half_width
 
 
 def dots(
     axes: Axes,
     style: Style,
-    look: dict[str, Any],
+    symbol: dict[str, Any],
     rows: Sequence[Row],
     x: Sequence[float],
     y: Sequence[float],
     size: float = 1.0,
 ) -> None:
-    """A flagged cell's marker is hollow."""
+    """Draw a marker for each row, hollow if its cell is flagged."""
     for flagged in (False, True):
         if chosen := [
             (a, b) for row, a, b in zip(rows, x, y, strict=True) if is_disqualified(row) == flagged
         ]:
-            face = "white" if flagged else look["color"]
+            face = "white" if flagged else symbol["color"]
             axes.plot(
                 *zip(*chosen, strict=True),
                 linestyle="",
@@ -135,12 +139,12 @@ def dots(
                 markerfacecolor=face,
                 zorder=3,
                 clip_on=False,
-                **look,
+                **symbol,
             )
 
 
 def on_axis(value: float, scale: Scale) -> float:
     """0 and infinity have no place on a log axis, and go to its ends."""
-    if scale.log and value <= 1e-300:
+    if scale.log and value <= LEAST_POSITIVE:
         return scale.at(scale.zero) if scale.zero else scale.low
-    return scale.at(0.94) if value == math.inf else min(max(value, scale.low), scale.high)
+    return scale.at(INFINITY_AT) if value == math.inf else min(max(value, scale.low), scale.high)

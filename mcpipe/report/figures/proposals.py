@@ -1,4 +1,4 @@
-"""Proposals: where each one draws, what its draws are worth, and where its variance comes from."""
+"""Proposals of importance sampling: their densities, the ratio f / q, and its variance."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.report.figures.axes import categories, mark_break, scale, with_zero
-from mcpipe.report.figures.canvas import Panel, Sheet
+from mcpipe.report.figures.canvas import FigureSpec, Panel
 from mcpipe.report.figures.data import Curve, Data, on_axis, variable_of
 from mcpipe.report.figures.style import GREY, PALE, Style
 from mcpipe.report.races import main_races
 
+#: Smaller positive ratios are drawn at this one, so that they do not stretch the axis.
+_LEAST_RATIO = 0.01
 _IDEAL: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 4}
 _CAPTION = (
     "The proposals, and the integrand over the proposal at each one's draws, in order of size. A "
@@ -36,24 +38,24 @@ class _Proposal(NamedTuple):
 
     @property
     def variance(self) -> float:
-        """That of one draw, over the square of the integral."""
+        """The variance of one draw, over the square of the integral."""
         if (variance := self.row["theory_n_variance"]) is None:
             variance = self.row["n_variance"] or 0
         return float(variance / self.size / self.size)
 
 
-def proposal(data: Data) -> Iterator[Sheet]:
+def proposal(data: Data) -> Iterator[FigureSpec]:
     for race in main_races(data.measured):
         found = [
             _Proposal(row, c) for row in race if "draws" in (c := data.curves(row, "proposal"))
         ]
         if found:
-            legend = {each.row["label"]: data.looks[each.row] for each in found}
-            panels = [_laws(data, found), _draws(data, found), _variances(data, found)]
-            yield Sheet(panels, _CAPTION, legend | {"the perfect proposal": _IDEAL}, 1, 0.55)
+            legend = {each.row["label"]: data.palette[each.row] for each in found}
+            panels = [_densities(data, found), _draws(data, found), _variances(data, found)]
+            yield FigureSpec(panels, _CAPTION, legend | {"the perfect proposal": _IDEAL}, 1, 0.55)
 
 
-def _laws(data: Data, found: list[_Proposal]) -> Panel:
+def _densities(data: Data, found: list[_Proposal]) -> Panel:
     first = found[0]
     kind = "density" if "density" in first.curves else "probability"
     widest = max((each.curves["integrand"] for each in found), key=lambda curve: np.ptp(curve["x"]))
@@ -85,8 +87,8 @@ def _laws(data: Data, found: list[_Proposal]) -> Panel:
             line = (
                 {"markevery": (0.02 * i % 0.15, 0.15)} if kind == "density" else {"linestyle": ""}
             )
-            look = data.looks[each.row] | line
-            axes.plot(curve["x"], curve["y"], markersize=0.8 * style.marker, **look)
+            symbol = data.palette[each.row] | line
+            axes.plot(curve["x"], curve["y"], markersize=0.8 * style.marker, **symbol)
 
     return Panel(first.row["integrand_label"], x, y, draw, grid=None)
 
@@ -96,21 +98,21 @@ def _draws(data: Data, found: list[_Proposal]) -> Panel:
     y = with_zero(
         scale(
             "ratio / integral",
-            [0.1, 10, *np.clip(np.ravel(values), 0.01, None)],
+            [0.1, 10, *np.clip(np.ravel(values), _LEAST_RATIO, None)],
             True,
             (0.25, 0.06),
         )
     )
 
-    y = replace(y, names=[f"≤ {name}" if name == "0.01" else name for name in y.names])
+    y = replace(y, names=[f"≤ {name}" if name == f"{_LEAST_RATIO:g}" else name for name in y.names])
 
     def draw(axes: Axes, style: Style) -> None:
         mark_break(axes, 0.13, is_vertical=True)
         axes.axhline(1, **_IDEAL)
         for i, (each, own) in enumerate(zip(found, values, strict=True)):
-            heights = [on_axis(value and max(value, 0.01), y) for value in own]
-            look: dict[str, Any] = data.looks[each.row] | {"markevery": (11 * i % 60, 60)}
-            axes.plot(each.curves["draws"]["x"], heights, markersize=0.8 * style.marker, **look)
+            heights = [on_axis(value and max(value, _LEAST_RATIO), y) for value in own]
+            symbol: dict[str, Any] = data.palette[each.row] | {"markevery": (11 * i % 60, 60)}
+            axes.plot(each.curves["draws"]["x"], heights, markersize=0.8 * style.marker, **symbol)
 
     return Panel("", scale("share of the draws", [0, 1], room=(0.02, 0.02)), y, draw)
 
@@ -124,7 +126,7 @@ def _variances(data: Data, found: list[_Proposal]) -> Panel:
         axes.tick_params(axis="y", length=0)
         for place, (each, remark) in enumerate(zip(ordered, remarks, strict=True)):
             wasted = min(each.waste / max(1 - each.waste, 1e-9), each.variance)
-            colour = data.looks[each.row]["color"]
+            colour = data.palette[each.row]["color"]
             axes.barh(place, each.variance, 0.7, color=colour)
             axes.barh(
                 place, wasted, 0.7, facecolor="white", edgecolor=colour, hatch="////", linewidth=0.6

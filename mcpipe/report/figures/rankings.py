@@ -13,26 +13,30 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.report.figures.axes import Scale, categories, compact, mark_break, scale, with_infinity
-from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
+from mcpipe.report.figures.canvas import LABEL_WIDTH, FigureSpec, Panel
 from mcpipe.report.figures.data import Data, dots, interval, on_axis
 from mcpipe.report.figures.style import ALARM, GREY, PALE, Style, wrapped
 from mcpipe.report.notes import THEORY_AS_BASELINE, uses_theory
 from mcpipe.report.races import main_races, race_titles, ranked
 
-_ROWS_PER_PAGE = 42
+#: What fits on a page: the estimators of one panel, and the lines of text of all its panels.
+_MOST_ESTIMATORS, _LINES_PER_PAGE = 38, 54
+#: The lines that a panel's title and axis take.
+_FRAME_LINES = 5
+#: With more races than this, each problem shows only its largest size and first seed.
 _MOST_RACES = 4
+#: A longer list of warnings is cut to its first, to keep the margin narrow.
+_LONGEST_REMARK = 22
 Painter = Callable[[Axes, Style], None]
 
 
 def _chosen(data: Data, every_size: bool = True) -> list[list[Row]]:
     rows = [row for row in data.rows if not row["deterministic"]]
     few = every_size and len(races(rows)) <= _MOST_RACES
-    return [
-        ranked(race)[: _ROWS_PER_PAGE - 4] for race in (races(rows) if few else main_races(rows))
-    ]
+    return [ranked(race)[:_MOST_ESTIMATORS] for race in (races(rows) if few else main_races(rows))]
 
 
-def _standing(row: Row) -> str:
+def _status(row: Row) -> str:
     if row["status"] != "ok":
         return row["status"]
     return ", ".join(["failures"] * bool(row["failures"]) + row["warnings"]).replace("_", " ")
@@ -41,12 +45,15 @@ def _standing(row: Row) -> str:
 def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[str]) -> Panel:
     """`remarks` go in the right margin, unless a cell has a warning to show there."""
     remarks = [
-        _standing(row)
+        _status(row)
         if is_disqualified(row) or row["status"] != "ok"
         else remark + " !" * bool(row["warnings"])
         for row, remark in zip(race, remarks, strict=True)
     ]
-    remarks = [remark.split(", ")[0] + " …" if len(remark) > 22 else remark for remark in remarks]
+    remarks = [
+        remark.split(", ")[0] + " …" if len(remark) > _LONGEST_REMARK else remark
+        for remark in remarks
+    ]
 
     def draw(axes: Axes, style: Style) -> None:
         paint(axes, style)
@@ -69,30 +76,30 @@ def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[
     return Panel(race_titles(data.rows)(race[0]), x, y, draw, rows, max(remarks, key=len), grid="x")
 
 
-def _sheets(panels: list[Panel], caption: str) -> Iterator[Sheet]:
+def _specs(panels: list[Panel], caption: str) -> Iterator[FigureSpec]:
     page: list[Panel] = []
     for panel in panels:
-        if page and sum((p.rows or 0) + 5 for p in (*page, panel)) > _ROWS_PER_PAGE + 12:
-            yield Sheet(page, caption, columns=1)
+        if page and sum((p.rows or 0) + _FRAME_LINES for p in (*page, panel)) > _LINES_PER_PAGE:
+            yield FigureSpec(page, caption, columns=1)
             page = []
         page.append(panel)
     if page:
-        yield Sheet(page, caption, columns=1)
+        yield FigureSpec(page, caption, columns=1)
 
 
 def _bars(data: Data, race: list[Row], measure: str, x: Scale) -> Painter:
     def paint(axes: Axes, style: Style) -> None:
         for place, row in enumerate(race):
             if row[measure] is not None:
-                look = data.looks[row]
+                symbol = data.palette[row]
                 ends = [on_axis(end, x) for end in interval(row, measure)]
-                axes.plot(ends, [place, place], color=look["color"])
-                dots(axes, style, look, [row], [on_axis(row[measure], x)], [place])
+                axes.plot(ends, [place, place], color=symbol["color"])
+                dots(axes, style, symbol, [row], [on_axis(row[measure], x)], [place])
 
     return paint
 
 
-def efficiency(data: Data) -> Iterator[Sheet]:
+def efficiency(data: Data) -> Iterator[FigureSpec]:
     chosen = [
         race
         for race in _chosen(data)
@@ -141,14 +148,14 @@ def efficiency(data: Data) -> Iterator[Sheet]:
         caption += " Flagged cells have no rank, and hollow markers."
     if uses_theory([row for race in chosen for row in race]):
         caption += f" {THEORY_AS_BASELINE}"
-    return _sheets([panel(race) for race in chosen], caption)
+    return _specs([panel(race) for race in chosen], caption)
 
 
-def coverage(data: Data) -> Iterator[Sheet]:
+def coverage(data: Data) -> Iterator[FigureSpec]:
     def panel(race: list[Row]) -> Panel:
         level, count = race[0]["level"], max(row["replicates"] for row in race)
-        reach = float(special.ndtri(0.975)) * math.sqrt(level * (1 - level) / count)
-        band = (level - reach, min(level + reach, 1.0))
+        half_width = float(special.ndtri(0.975)) * math.sqrt(level * (1 - level) / count)
+        band = (level - half_width, min(level + half_width, 1.0))
         x = scale(
             f"coverage of the {data.percent} interval",
             [*band, *(row["coverage"] for other in chosen for row in other)],
@@ -160,7 +167,7 @@ def coverage(data: Data) -> Iterator[Sheet]:
             axes.axvline(level, color=GREY, linewidth=0.7, linestyle="--")
             for place, row in enumerate(race):
                 if row["coverage"] is not None:
-                    dots(axes, style, data.looks[row], [row], [row["coverage"]], [place])
+                    dots(axes, style, data.palette[row], [row], [row["coverage"]], [place])
 
         return _panel(
             data,
@@ -179,10 +186,10 @@ def coverage(data: Data) -> Iterator[Sheet]:
         "How often the intervals hold the true value. Chance keeps 95% of sound estimators "
         "inside the grey band."
     )
-    return _sheets([panel(race) for race in chosen], caption)
+    return _specs([panel(race) for race in chosen], caption)
 
 
-def spread(data: Data) -> Iterator[Sheet]:
+def spread(data: Data) -> Iterator[FigureSpec]:
     def panel(race: list[Row]) -> Panel:
         exact = race[0]["exact"]
         quantiles: dict[int, Any] = {
@@ -196,17 +203,17 @@ def spread(data: Data) -> Iterator[Sheet]:
             if exact is not None:
                 axes.axvline(exact, color=GREY, linewidth=0.7, linestyle="--")
             for place, five in quantiles.items():
-                look = data.looks[race[place]]
-                axes.plot(five[[0, 4]], [place] * 2, color=look["color"])
+                symbol = data.palette[race[place]]
+                axes.plot(five[[0, 4]], [place] * 2, color=symbol["color"])
                 axes.plot(
                     five[[1, 3]],
                     [place] * 2,
-                    color=look["color"],
+                    color=symbol["color"],
                     linewidth=0.9 * style.font,
                     alpha=0.35,
                     solid_capstyle="butt",
                 )
-                dots(axes, style, look, [race[place]], [five[2]], [place])
+                dots(axes, style, symbol, [race[place]], [five[2]], [place])
 
         return _panel(data, race, x, paint, [""] * len(race))
 
@@ -219,4 +226,4 @@ def spread(data: Data) -> Iterator[Sheet]:
         "The estimates of the replicates: their median, middle half and middle 95%. The dashed "
         "line is the true value, where it is known."
     )
-    return _sheets([panel(race) for race in chosen], caption)
+    return _specs([panel(race) for race in chosen], caption)

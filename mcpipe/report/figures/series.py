@@ -16,14 +16,22 @@ from mcpipe.core.arrays import Array
 from mcpipe.report.figures.axes import Scale, mark_break, scale, with_zero
 from mcpipe.report.figures.canvas import Panel
 from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
-from mcpipe.report.figures.looks import Look
+from mcpipe.report.figures.palette import Symbol
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.schemas import PLOTTABLE
+
+#: An axis is logarithmic if its values span this ratio, about a decade.
+LOG_RATIO = 8
+#: Theory is a parabola if the fit's residuals are below the first share of its range, and the
+#: quadratic term is above the second. Both are empirical.
+_PARABOLA_TOLERANCE, _LEAST_CURVATURE = 1e-4, 1e-3
+#: Theory within this share of a panel's height of a straight line is not smoothed (empirical).
+_STRAIGHT_TOLERANCE = 0.04
 
 
 @dataclass(frozen=True)
 class Series:
-    """Without `x`, its one row is a level to compare with. `remark` goes in the margin."""
+    """Points at `x`, or without `x` one row as a horizontal line. `remark` goes in the margin."""
 
     label: str
     rows: list[Row]
@@ -31,13 +39,13 @@ class Series:
     remark: str = ""
 
 
-def _root(row: Row) -> float | None:
+def _theory_sd(row: Row) -> float | None:
     return None if row["theory_variance"] is None else math.sqrt(row["theory_variance"])
 
 
 THEORIES: dict[str, Callable[[Row], float | None]] = {
     **dict.fromkeys(("variance", "mse"), lambda row: row["theory_variance"]),
-    **dict.fromkeys(("sd", "rmse", "std_error"), _root),
+    **dict.fromkeys(("sd", "rmse", "std_error"), _theory_sd),
     "n_variance": lambda row: (
         row["theory_variance"] and row["theory_variance"] * row["evaluations"]
     ),
@@ -62,13 +70,14 @@ def _theory(series: Series, measure: str) -> list[float]:
 
 
 def _parabola(series: Series, measure: str) -> Polynomial | None:
-    """A variance is a parabola in a coefficient or a weight, and theory then lies on one."""
+    """Fit a parabola if theory lies on one, as a variance does in a coefficient or a weight."""
     theory = np.array(_theory(series, measure))
     if len(set(series.x or ())) < 4 or not np.isfinite(theory).all() or "variance" not in measure:
         return None
     fitted = Polynomial.fit(series.x or (), theory, 2)
-    is_exact = np.abs(fitted(np.array(series.x)) - theory).max() < 1e-4 * np.ptp(theory)
-    return fitted if is_exact and fitted.coef[2] > 1e-3 * np.ptp(theory) else None
+    residuals = fitted(np.array(series.x)) - theory
+    is_exact = np.abs(residuals).max() < _PARABOLA_TOLERANCE * np.ptp(theory)
+    return fitted if is_exact and fitted.coef[2] > _LEAST_CURVATURE * np.ptp(theory) else None
 
 
 def vertical_scale(
@@ -84,7 +93,11 @@ def vertical_scale(
         log, ends = False, [0.0, *ends]
     elif log is None:
         positive = [value for value in values if 0 < value < math.inf]
-        log = PLOTTABLE[measure].scaled and bool(positive) and max(positive) > 8 * min(positive)
+        log = (
+            PLOTTABLE[measure].scaled
+            and bool(positive)
+            and max(positive) > LOG_RATIO * min(positive)
+        )
     has_zero = log and min(values) <= 0
     label = data.exhibit.ylabel or data.axis_label(measure)
     y = scale(label, ends, log, (0.25 if has_zero else 0.06, 0.06))
@@ -107,13 +120,15 @@ def series_panel(
         if measure in _SHARED:
             drawn = sorted(drawn, key=lambda s: -np.isfinite(_theory(s, measure)).sum())[:1]
         for series in drawn:
-            colour = GREY if measure in _SHARED else data.looks.of_all(series.rows)["color"]
+            colour = GREY if measure in _SHARED else data.palette.of_all(series.rows)["color"]
             _draw_theory(axes, style, series, measure, colour, x, y)
         for i, series in enumerate(every):
             has_theory = theory and bool(np.isfinite(_theory(series, measure)).all())
             # Later markers are smaller, so that those which coincide can all be seen.
             size = 1.25 - 0.55 * i / max(len(every) - 1, 1) if len(every) > 1 else 1.0
-            _draw(axes, style, data.looks.of_all(series.rows), series, measure, y, has_theory, size)
+            _draw(
+                axes, style, data.palette.of_all(series.rows), series, measure, y, has_theory, size
+            )
         _margin(axes, style, data, [s for s in every if s.remark], measure, y)
 
     return Panel(title, x, y, draw, margin=max((series.remark for series in every), key=len))
@@ -156,20 +171,21 @@ def _draw_theory(
 
 
 def _is_straight(across: Array, up: Array) -> bool:
-    return bool(np.abs(np.interp(across, across[[0, -1]], up[[0, -1]]) - up).max() < 0.04)
+    chord = np.interp(across, across[[0, -1]], up[[0, -1]])
+    return bool(np.abs(chord - up).max() < _STRAIGHT_TOLERANCE)
 
 
 def _draw(
     axes: Axes,
     style: Style,
-    look: Look,
+    symbol: Symbol,
     series: Series,
     measure: str,
     y: Scale,
     has_theory: bool,
     size: float,
 ) -> None:
-    colour, values = look["color"], [on_axis(row[measure], y) for row in series.rows]
+    colour, values = symbol["color"], [on_axis(row[measure], y) for row in series.rows]
     if series.x is None:
         axes.axhline(values[0], color=colour, linestyle="--")
         return
@@ -177,13 +193,13 @@ def _draw(
         axes.plot(series.x, values, color=colour, linestyle=":")
     bars = [[*(on_axis(end, y) for end in interval(row, measure)), np.nan] for row in series.rows]
     axes.plot(np.repeat(series.x, 3), np.ravel(bars), color=colour)
-    dots(axes, style, look, series.rows, series.x, values, size)
+    dots(axes, style, symbol, series.rows, series.x, values, size)
 
 
 def _margin(
     axes: Axes, style: Style, data: Data, remarked: list[Series], measure: str, y: Scale
 ) -> None:
-    """Each remark level with its series' last point, moved apart where they would overlap."""
+    """Write each remark beside its series' last point, moving apart those that would overlap."""
     wanted = sorted((y.share(on_axis(s.rows[-1][measure], y)), i) for i, s in enumerate(remarked))
     gap = 0.9 * style.line / (axes.get_position().height * axes.figure.get_size_inches()[1])  # type: ignore[union-attr]
     if len(wanted) * gap > 1.05:
@@ -194,7 +210,7 @@ def _margin(
     for i in reversed(range(len(places))):
         places[i] = min(places[i], 1 - (len(places) - 1 - i) * gap)
     for place, (_, i) in zip(places, wanted, strict=True):
-        colour = data.looks.of_all(remarked[i].rows)["color"]
+        colour = data.palette.of_all(remarked[i].rows)["color"]
         axes.text(
             1.02,
             place,
@@ -210,8 +226,8 @@ def series_legend(
 ) -> dict[str, dict[str, Any]]:
     legend = {}
     for series in every:
-        look = data.looks.of_all(series.rows)
-        legend[series.label] = look | (
+        symbol = data.palette.of_all(series.rows)
+        legend[series.label] = symbol | (
             {"linestyle": ""} if series.x else {"linestyle": "--", "marker": ""}
         )
     if theory and any(series.x and np.isfinite(_theory(series, measure)).any() for series in every):

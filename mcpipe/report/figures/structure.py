@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.report.figures.axes import compact, scale
-from mcpipe.report.figures.canvas import Panel, Sheet
+from mcpipe.report.figures.canvas import FigureSpec, Panel
 from mcpipe.report.figures.data import Data, on_axis, pages, variable_of
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.report.races import by_problem, main_races
@@ -21,24 +21,24 @@ _BY_LEVEL = {
 }
 
 
-def nodes(data: Data) -> Iterator[Sheet]:
+def nodes(data: Data) -> Iterator[FigureSpec]:
     def used(row: Row) -> np.ndarray:
         both = np.array([row["nodes"], row["weights"]])
         return both[:, both[1] != 0]
 
     def panel(row: Row, rivals: list[Row]) -> Panel:
-        every, look = np.hstack(list(map(used, rivals))), data.looks[row]
+        every, symbol = np.hstack(list(map(used, rivals))), data.palette[row]
         x, weights = used(row)
 
         def draw(axes: Axes, style: Style) -> None:
             axes.axhline(0, color=GREY, linewidth=0.5)
-            axes.vlines(x, 0, weights, color=look["color"])
+            axes.vlines(x, 0, weights, color=symbol["color"])
             axes.plot(
                 x,
                 weights,
                 linestyle="",
                 markersize=style.marker * (1 if len(x) < 30 else 0.4),
-                **look,
+                **symbol,
             )
 
         outside = row["node_count"] - len(x)
@@ -55,10 +55,10 @@ def nodes(data: Data) -> Iterator[Sheet]:
         rules = list({row["label"]: row for row in sorted(rows, key=lambda row: row["n"])}.values())
         caption = f"Each rule's nodes and weights, for {rows[0]['integrand_label']}."
         for page in pages(rules, 8):
-            yield Sheet([panel(row, rules) for row in page], caption, height=0.35)
+            yield FigureSpec([panel(row, rules) for row in page], caption, height=0.35)
 
 
-def levels(data: Data) -> Iterator[Sheet]:
+def levels(data: Data) -> Iterator[FigureSpec]:
     def panel(race: list[Row], column: str, label: str) -> Panel:
         values = race[0]["level_values"]
         x = replace(
@@ -70,7 +70,7 @@ def levels(data: Data) -> Iterator[Sheet]:
             for i, row in enumerate(race):
                 heights = [on_axis(abs(value), y) for value in row[column]]
                 size = style.marker * max(1.2 - 0.3 * i, 0.6)
-                axes.plot(values, heights, linestyle=":", markersize=size, **data.looks[row])
+                axes.plot(values, heights, linestyle=":", markersize=size, **data.palette[row])
 
         return Panel(race[0]["integrand_label"] * (column == "level_variances"), x, y, draw)
 
@@ -80,4 +80,6 @@ def levels(data: Data) -> Iterator[Sheet]:
     )
     for race in main_races(row for row in data.measured if row["level_values"]):
         panels = [panel(race, column, label) for column, label in _BY_LEVEL.items()]
-        yield Sheet(panels, caption, {row["label"]: data.looks[row] for row in race}, height=0.5)
+        yield FigureSpec(
+            panels, caption, {row["label"]: data.palette[row] for row in race}, height=0.5
+        )

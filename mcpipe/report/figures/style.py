@@ -1,4 +1,4 @@
-"""How figures look: fonts, the colour and marker of each estimator, and users' text."""
+"""The style of a page: its size, its fonts, and how it sets users' text."""
 
 import re
 import textwrap

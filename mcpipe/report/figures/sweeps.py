@@ -15,12 +15,20 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.grouping import grouped
 from mcpipe.experiment import as_json, brief
-from mcpipe.report.figures.axes import Scale, categories, compact, scale
-from mcpipe.report.figures.canvas import LABEL_WIDTH, Panel, Sheet
+from mcpipe.report.figures.axes import Scale, categories, compact, is_decimal, scale
+from mcpipe.report.figures.canvas import LABEL_WIDTH, FigureSpec, Panel
 from mcpipe.report.figures.data import Data, pages
-from mcpipe.report.figures.series import Series, series_legend, series_panel, vertical_scale
+from mcpipe.report.figures.series import (
+    LOG_RATIO,
+    Series,
+    series_legend,
+    series_panel,
+    vertical_scale,
+)
 from mcpipe.report.figures.style import GREY, Style
+from mcpipe.report.labels import qualified
 from mcpipe.report.races import (
+    FEWEST_IN_SWEEP,
     effort,
     is_rounding,
     main_races,
@@ -29,10 +37,19 @@ from mcpipe.report.races import (
     unlisted,
     variables_of,
 )
-from mcpipe.report.words import qualified
 from mcpipe.store.schemas import PLOTTABLE
 
 _SIZES = ("n", "budget", "tolerance")
+#: Panels share a linear scale only if that is less than so many times as long as each one's own.
+_MOST_STRETCH = 10
+#: The swept values are themselves the ticks if they stay legible: so many at most, further apart
+#: than this share of the axis, and with no more than so many characters.
+_MOST_TICKS, _LEAST_TICK_GAP, _LONGEST_TICK = 8, 0.06, 7
+#: What fits on one page of a heat map.
+_HEATMAP_ROWS, _HEATMAP_COLUMNS = 30, 10
+#: The decades on each side of 1 that a ratio's colours span: enough that noise stays pale, and
+#: few enough that one huge ratio does not make all the others pale.
+_LEAST_DECADES, _MOST_DECADES = 0.5, 4
 
 
 def _value(row: Row, key: str) -> Any:
@@ -46,12 +63,12 @@ def swept(rows: list[Row]) -> list[str]:
         for same in grouped(rows, lambda row: row[owner]).values():  # noqa: B023
             for key in dict.fromkeys(key for row in same for key in json.loads(row[column])):
                 values = [_value(row, key) for row in same]
-                if len({v for v in values if type(v) in (int, float)}) >= 3:
+                if len({v for v in values if type(v) in (int, float)}) >= FEWEST_IN_SWEEP:
                     found.append(key)
     return list(dict.fromkeys(found))
 
 
-def _apart_from(rows: list[Row], key: str, owner: str) -> dict[int, str]:
+def _labels_without(rows: list[Row], key: str, owner: str) -> dict[int, str]:
     """Map each row's id to its estimator's or integrand's label, without the swept key."""
     column, whole = ("settings", "label") if owner == "estimator" else ("params", "integrand_label")
     labels = {}
@@ -66,12 +83,12 @@ def _apart_from(rows: list[Row], key: str, owner: str) -> dict[int, str]:
     return labels
 
 
-def sweep(data: Data) -> Iterator[Sheet]:
+def sweep(data: Data) -> Iterator[FigureSpec]:
     key = data.exhibit.x or next(iter(swept(data.measured)), "n")
     measure = data.exhibit.y or "variance"
     rows = [r for r in (data.rows if key == "seed" else data.measured) if r[measure] is not None]
     rows = [r | {measure: 0.0} if measure == "rmse" and is_rounding(r) else r for r in rows]
-    names, titles = _apart_from(rows, key, "estimator"), _apart_from(rows, key, "integrand")
+    names, titles = _labels_without(rows, key, "estimator"), _labels_without(rows, key, "integrand")
     if key in _SIZES:
         groups = grouped(rows, lambda row: titles[id(row)])
     else:
@@ -90,8 +107,10 @@ def sweep(data: Data) -> Iterator[Sheet]:
         drawn = [_series(data, key, own, names) for _, own in page]
         scales = [vertical_scale(data, measure, every) for _, every in drawn]
         shared = vertical_scale(data, measure, [series for _, every in drawn for series in every])
-        # Panels share a scale unless that would flatten one of them.
-        if all(shared.log or y.high - y.low > (shared.high - shared.low) / 10 for y in scales):
+        if all(
+            shared.log or y.high - y.low > (shared.high - shared.low) / _MOST_STRETCH
+            for y in scales
+        ):
             scales = [shared] * len(scales)
         panels, legend = [], dict[str, dict[str, Any]]()
         for (title, _), (x, every), y in zip(page, drawn, scales, strict=True):
@@ -99,7 +118,7 @@ def sweep(data: Data) -> Iterator[Sheet]:
             legend |= series_legend(data, every, measure)
         what = data.exhibit.ylabel or data.axis_label(measure)
         what = what if what.startswith("n ") else what[:1].upper() + what[1:]
-        yield Sheet(
+        yield FigureSpec(
             panels,
             f"{what} against {data.exhibit.xlabel or key}, with {data.percent} intervals.",
             legend,
@@ -130,25 +149,20 @@ def _axis(label: str, values: list[Any]) -> tuple[Scale, dict[str, float]]:
         return categories(label, names), {name: float(i) for i, name in enumerate(names)}
     distinct = sorted(set(values))
     gaps = np.diff(distinct)
-    axis = scale(
-        label,
-        values,
-        log=distinct[0] > 0
-        and len(gaps) > 0
-        and distinct[-1] >= 8 * distinct[0]
-        and (len(gaps) == 1 or gaps[-1] > 3 * gaps[0]),
-    )
+    is_wide = distinct[0] > 0 and distinct[-1] >= LOG_RATIO * distinct[0]
+    # Evenly spaced values stay on a linear axis, however wide their range.
+    axis = scale(label, values, log=is_wide and (len(gaps) == 1 or gaps[-1] > 3 * gaps[0]))
     shares = np.diff([axis.share(value) for value in distinct])
     if (
-        len(distinct) <= 8
-        and shares.min(initial=1) > 0.06
-        and all(len(compact(v)) < 8 for v in distinct)
+        len(distinct) <= _MOST_TICKS
+        and shares.min(initial=1) > _LEAST_TICK_GAP
+        and all(len(compact(v)) <= _LONGEST_TICK for v in distinct)
     ):
         axis = replace(axis, ticks=distinct, names=[compact(value) for value in distinct])
     return axis, {brief(value): value for value in values}
 
 
-def heatmap(data: Data) -> Iterator[Sheet]:
+def heatmap(data: Data) -> Iterator[FigureSpec]:
     measure = data.exhibit.y or "relative_efficiency"
     chosen = main_races(
         row for row in data.rows if not row["deterministic"] or measure != "relative_efficiency"
@@ -172,8 +186,8 @@ def heatmap(data: Data) -> Iterator[Sheet]:
         f"{'Blue is better than the baseline, and red worse. ' * is_ratio}The best-ranked is in "
         "bold, and flagged cells are hatched."
     )
-    for races in pages(chosen, 30):
-        for columns in pages(labels, 10):
+    for races in pages(chosen, _HEATMAP_ROWS):
+        for columns in pages(labels, _HEATMAP_COLUMNS):
             cells = {
                 (columns.index(r["label"]), i): r
                 for i, race in enumerate(races)
@@ -183,7 +197,7 @@ def heatmap(data: Data) -> Iterator[Sheet]:
             names = [race[0]["integrand_label"] for race in races]
             lines = 1.45 if max(map(len, names)) <= LABEL_WIDTH else 2.3
             x, y = categories("", columns), categories("", names, downwards=True)
-            yield Sheet(
+            yield FigureSpec(
                 [
                     Panel(
                         what,
@@ -200,14 +214,14 @@ def heatmap(data: Data) -> Iterator[Sheet]:
 
 
 def _shading(measure: str, numbers: list[float]) -> Any:
-    """From a value to its colour: diverging about 1 for a ratio."""
+    """Make the function from a value to its colour. A ratio's colours diverge about 1."""
     logs = PLOTTABLE[measure].scaled
     usable = [
         math.log10(v) if logs else v for v in numbers if math.isfinite(v) and (v > 0 or not logs)
     ] or [0.0]
     low, high, colours = min(usable), max(usable), colormaps["Blues"]
     if measure in ("relative_efficiency", "variance_ratio"):
-        high = min(max(high, -low, 0.5), 4)
+        high = min(max(high, -low, _LEAST_DECADES), _MOST_DECADES)
         low, colours = -high, colormaps["RdBu"]
 
     def shade(value: float) -> Any:
@@ -230,7 +244,7 @@ def _painter(cells: dict[tuple[int, int], Row], measure: str, shade: Any) -> Any
                 text = (
                     "∞"
                     if math.isinf(value)
-                    else compact(rounded if 1e-3 <= abs(value) < 1e5 else float(f"{value:.0e}"))
+                    else compact(rounded if is_decimal(value) else float(f"{value:.0e}"))
                 )
             if is_disqualified(row):
                 box.set(hatch="////", edgecolor="#BBBBBB")

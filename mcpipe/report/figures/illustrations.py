@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from mcpipe.analysis.accuracy import Row, quantile
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
-from mcpipe.report.figures.axes import scale
-from mcpipe.report.figures.canvas import Panel, Sheet
+from mcpipe.report.figures.axes import ROUNDING, scale
+from mcpipe.report.figures.canvas import FigureSpec, Panel
 from mcpipe.report.figures.data import Curve, Data, pages, variable_of
 from mcpipe.report.figures.style import ALARM, GREY, Style
 from mcpipe.report.races import main_races, size_of
 
+#: As many intervals as can be told apart in a panel.
 _INTERVALS = 50
 _TRUTH: dict[str, Any] = {"true value": {"color": GREY, "linestyle": "--"}}
 
@@ -36,24 +37,24 @@ def _truth(axes: Axes, row: Row) -> None:
         axes.axhline(row["exact"], **_TRUTH["true value"], linewidth=0.7)
 
 
-def intervals(data: Data) -> Iterator[Sheet]:
+def intervals(data: Data) -> Iterator[FigureSpec]:
     def first(row: Row) -> tuple[Array, Array]:
         own = {name: values[:_INTERVALS] for name, values in data.replicates(row).items()}
         return own["estimate"], quantile(row["level"], own["dof"]) * own["std_error"]
 
     def panel(row: Row) -> Panel:
-        estimates, reach = first(row)
+        estimates, half_width = first(row)
         place = np.arange(1, len(estimates) + 1)
         missed = np.abs(
             estimates - (np.nan if row["exact"] is None else row["exact"])
-        ) > reach + 1e-13 * np.abs(estimates)
+        ) > half_width + ROUNDING * np.abs(estimates)
 
         def draw(axes: Axes, style: Style) -> None:
             _truth(axes, row)
             for chosen, colour, marker in ((~missed, GREY, "o"), (missed, ALARM, "x")):
-                ends = np.stack([estimates - reach, estimates + reach, reach * np.nan], axis=1)[
-                    chosen
-                ]
+                ends = np.stack(
+                    [estimates - half_width, estimates + half_width, half_width * np.nan], axis=1
+                )[chosen]
                 axes.plot(
                     place[chosen].repeat(3),
                     ends.ravel(),
@@ -88,7 +89,7 @@ def intervals(data: Data) -> Iterator[Sheet]:
             f"The {data.percent} intervals of the first replicates, at {size_of(page[0])}. The "
             "sound estimators of one integral share a scale."
         )
-        yield Sheet(
+        yield FigureSpec(
             [panel(row) for row in page],
             caption,
             legend if any(r["exact"] is not None for r in page) else {},
@@ -96,18 +97,21 @@ def intervals(data: Data) -> Iterator[Sheet]:
         )
 
 
-def running(data: Data) -> Iterator[Sheet]:
+def running(data: Data) -> Iterator[FigureSpec]:
     def panel(row: Row, curve: dict[str, Array]) -> Panel:
-        x, y, colour = curve["x"], curve["y"], data.looks[row]["color"]
-        reach = quantile(row["level"], curve["dof"]) * curve["std_error"]
+        x, y, colour = curve["x"], curve["y"], data.palette[row]["color"]
+        half_width = quantile(row["level"], curve["dof"]) * curve["std_error"]
 
         def draw(axes: Axes, style: Style) -> None:
-            axes.fill_between(x, y - reach, y + reach, color=colour, alpha=0.18, linewidth=0)
+            axes.fill_between(
+                x, y - half_width, y + half_width, color=colour, alpha=0.18, linewidth=0
+            )
             _truth(axes, row)
             axes.plot(x, y, color=colour)
 
         vertical = scale(
-            data.exhibit.ylabel or "estimate", [row["exact"], *y, *(y - reach), *(y + reach)]
+            data.exhibit.ylabel or "estimate",
+            [row["exact"], *y, *(y - half_width), *(y + half_width)],
         )
         return Panel(
             _title(data, row), scale("evaluations", x, log=True, room=(0, 0.02)), vertical, draw
@@ -121,7 +125,7 @@ def running(data: Data) -> Iterator[Sheet]:
     ]
     for page in pages([(row, curve) for row, curve in curves if len(curve["x"]) > 1]):
         caption = f"The running estimate of one replicate, in its {data.percent} confidence band."
-        yield Sheet(
+        yield FigureSpec(
             [panel(*item) for item in page],
             caption,
             _TRUTH if page[0][0]["exact"] is not None else {},
@@ -129,7 +133,7 @@ def running(data: Data) -> Iterator[Sheet]:
 
 
 def _slope(row: Row) -> float | None:
-    """Minus the best coefficient of a lone control, as the tables give it."""
+    """Return −c*, the slope of the integrand on its control, if there is just one control."""
     # A coefficient that the user gave does not vary between replicates, and need not be the best.
     is_fitted = any(row["coefficients_mcse"] or ())
     best = row["theory_coefficients"] or (row["coefficients"] if is_fitted else None)
@@ -147,7 +151,7 @@ def _by_control(data: Data, kind: str, prefix: str) -> list[tuple[Row, str, dict
     return list(found.values())
 
 
-def control(data: Data) -> Iterator[Sheet]:
+def control(data: Data) -> Iterator[FigureSpec]:
     def panel(row: Row, name: str, curves: dict[str, Curve]) -> Panel:
         x, y = curves[name]["x"], curves[name]["y"]
         slope, share = _slope(row), row["theory_r_squared"] or row["r_squared"]
@@ -156,7 +160,7 @@ def control(data: Data) -> Iterator[Sheet]:
 
         def draw(axes: Axes, style: Style) -> None:
             axes.plot(
-                x, y, linestyle="", markersize=0.5 * style.marker, alpha=0.5, **data.looks[row]
+                x, y, linestyle="", markersize=0.5 * style.marker, alpha=0.5, **data.palette[row]
             )
             ends = np.array([x.min(), x.max()])
             axes.plot(ends, y.mean() + slope * (ends - x.mean()), color="black")
@@ -175,13 +179,13 @@ def control(data: Data) -> Iterator[Sheet]:
         "share of the variance that the control removes."
     )
     for page in pages(found):
-        yield Sheet(
+        yield FigureSpec(
             [panel(*item) for item in page], caption, {"regression line": {"color": "black"}}
         )
 
 
-def integrand(data: Data) -> Iterator[Sheet]:
-    looks: dict[str, dict[str, Any]] = {
+def integrand(data: Data) -> Iterator[FigureSpec]:
+    legend: dict[str, dict[str, Any]] = {
         "integrand g": {"color": "black"},
         "control f": {"color": "#0072B2", "linestyle": "--"},
         "g + c* (f − E f)": {"color": ALARM, "linestyle": "-."},
@@ -195,8 +199,8 @@ def integrand(data: Data) -> Iterator[Sheet]:
                 lines.append(lines[0] - slope * (lines[1] - curves[f"mean {name}"]["y"]))
 
         def draw(axes: Axes, style: Style) -> None:
-            for line, look in zip(lines, looks.values(), strict=False):
-                axes.plot(x, line, **look)
+            for line, properties in zip(lines, legend.values(), strict=False):
+                axes.plot(x, line, **properties)
 
         title = row["integrand_label"] + ("" if name is None else f", control {name}")
         across = scale(data.exhibit.xlabel or variable_of(row), x, room=(0.02, 0.02))
@@ -215,4 +219,4 @@ def integrand(data: Data) -> Iterator[Sheet]:
             if has_control
             else "The integrand."
         )
-        yield Sheet([panel(*item) for item in page], caption, looks if has_control else {})
+        yield FigureSpec([panel(*item) for item in page], caption, legend if has_control else {})

@@ -1,4 +1,4 @@
-"""The summary's rows in a reader's words. The stored columns keep the names that a config uses."""
+"""Labels, titles and definitions for a reader. The stored columns keep the names of the config."""
 
 import json
 import re
@@ -38,10 +38,12 @@ _PHRASES = {
     "family": "{}",
     "coefficients": "c = {}",
 }
+#: The characters that fit on about one line.
 _LONGEST_TITLE = 70
 
 
 def readable(rows: list[Row]) -> list[Row]:
+    """Put the labels and titles of the summary's rows in plain words."""
     labels = {row["label"]: _estimator(row) for row in rows}
     if len(set(labels.values())) < len(labels):
         labels = {label: label for label in labels}
@@ -68,7 +70,7 @@ def qualified(title: str, settings: Row) -> str:
 
 
 def _split(label: str, known: Row) -> tuple[str, Row]:
-    """Part a stored label into its title, and the settings or params in brackets after that."""
+    """Split a stored label into its title, and the settings or params in brackets after that."""
     for opening in re.finditer(r" \(", label):
         inside = label[opening.end() : -1]
         found = {k: v for k, v in known.items() if f", {k}={brief(v)}, " in f", {inside}, "}
@@ -82,14 +84,16 @@ def _estimator(row: Row) -> str:
 
 
 def _integrand(row: Row) -> Row:
-    """An unnamed integrand goes by its formula. A param in a title's mathematics gets its value."""
+    """Title an integrand, by its formula if it has no name, with the values of its params."""
     params, title = json.loads(row["params"]), row["integrand_title"]
     _, varying = _split(row["integrand_label"], params)
     if title in ("f", row["formula"]):
         is_short = row["typeset"] and len(to_text(row["typeset"])) <= _LONGEST_TITLE
-        laws = re.findall(r"(?:where|;) (\w+ ~ [^;]*)", row["formula"])
+        distributions = re.findall(r"(?:where|;) (\w+ ~ [^;]*)", row["formula"])
         title = (
-            ", ".join([row["typeset"], *laws]).replace(" ~ ", " ∼ ") if is_short else row["formula"]
+            ", ".join([row["typeset"], *distributions]).replace(" ~ ", " ∼ ")
+            if is_short
+            else row["formula"]
         )
     elif title.startswith("f: "):
         title = title.removeprefix("f: ")
@@ -120,7 +124,7 @@ def heading(rows: list[Row], options: ReportOptions) -> tuple[str, str | None]:
 
 
 def statements(rows: list[Row]) -> Iterator[tuple[str, str]]:
-    """For each integrand, its title and sentences that define it and all that the report names."""
+    """Yield each integrand's title, and a definition of it and of its controls and proposals."""
     for (title, _), own in grouped(rows, lambda r: (r["integrand_title"], r["formula"])).items():
         first, problems = own[0], by_problem(own)
         body, _, clauses = first["formula"].partition(", where ")

@@ -11,7 +11,7 @@ from support import Z, run
 import mcpipe
 from mcpipe.cli import main
 from mcpipe.formulas.typesetting import to_tex
-from mcpipe.report.figures.looks import Looks
+from mcpipe.report.figures.palette import Palette
 from mcpipe.report.markup import to_html
 from mcpipe.report.tables import entry
 
@@ -135,7 +135,7 @@ def test_an_estimator_keeps_its_colour_and_shares_it_with_none():
             {"label": f"{name} {i}", "estimator": name, "settings": f'{{"strata": {i}}}'}
             for i, name in enumerate(names)
         ]
-        return [Looks(rows)[row]["color"] for row in rows]
+        return [Palette(rows)[row]["color"] for row in rows]
 
     assert colours("sobol", "mine")[::-1] == colours("mine", "sobol") != colours("sobol", "mine")
     assert colours("antithetic", "sobol")[1] == colours("sobol")[0]

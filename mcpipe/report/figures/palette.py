@@ -14,13 +14,13 @@ from mcpipe.core.grouping import grouped
 from mcpipe.report.races import as_sweep
 
 #: Okabe and Ito's colours, then Paul Tol's. All survive colour blindness; markers serve greyscale.
-_PALETTE = (
+_COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#332288"),
     *("#999933", "#44AA99", "#AA4499", "#CC6677", "#117733", "#663333", "#EE3377", "#225555"),
 )
 _MARKERS: tuple[Any, ...] = ("s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "*", "d")
 _MARKERS += ("H", (4, 1, 0), "8", (6, 1, 0))
-#: These have the palette's colours in its order, in every report.
+#: These estimators take the colours above in order, in every report.
 _USUAL = (
     *("stratified", "antithetic", "control_variates", "importance", "sobol", "hit_or_miss"),
     *("conditional", "auto", "lattice", "vegas", "cross_entropy", "latin_hypercube", "gauss"),
@@ -28,14 +28,15 @@ _USUAL = (
 )
 #: More shades of one colour than this cannot be told apart.
 _MOST_SHADES = 5
-Look = dict[str, Any]
+#: A plotting symbol, as Matplotlib's "color" and "marker".
+Symbol = dict[str, Any]
 
 
-class Looks:
-    """An estimator's name gives its look, and a short sweep of a number gets shades of its colour.
+class Palette:
+    """Gives each label of a report a symbol, in a colour that no other label has.
 
-    If the look is taken, as by another of its settings, a label gets the first that is free. So no
-    two labels of a report share a colour.
+    An estimator's name decides its symbol. If that is taken, as by another of its settings, the
+    label gets the first that is free. A short sweep of a number gets shades of one colour.
     """
 
     def __init__(self, rows: Iterable[Row]) -> None:
@@ -46,27 +47,27 @@ class Looks:
             if _preferred(name) not in places.values():
                 places[name] = _preferred(name)
         free = (place for place in count() if place not in places.values())
-        self._looks: dict[str, Look] = {}
-        self._of_estimators: dict[frozenset[str], Look] = {}
+        self._symbols: dict[str, Symbol] = {}
+        self._of_estimators: dict[frozenset[str], Symbol] = {}
         for name, same in variants.items():
-            own = _look(places[name] if name in places else next(free))
-            looks, sweep = [own, *(_look(next(free)) for _ in same[1:])], as_sweep(same)
+            own = _symbol(places[name] if name in places else next(free))
+            symbols, sweep = [own, *(_symbol(next(free)) for _ in same[1:])], as_sweep(same)
             if sweep and len(sweep) <= _MOST_SHADES:
                 shades = _shades(own["color"], len(sweep))
-                looks = [look | {"color": c} for look, c in zip(looks, shades, strict=True)]
+                symbols = [symbol | {"color": c} for symbol, c in zip(symbols, shades, strict=True)]
             labels = [row["label"] for row in sweep or same]
-            self._looks |= dict(zip(labels, looks, strict=True))
+            self._symbols |= dict(zip(labels, symbols, strict=True))
             self._of_estimators[frozenset(labels)] = own
 
-    def __getitem__(self, row: Row) -> Look:
-        return self._looks[row["label"]]
+    def __getitem__(self, row: Row) -> Symbol:
+        return self._symbols[row["label"]]
 
-    def of_all(self, rows: list[Row]) -> Look:
-        """A series that runs through all of an estimator's settings has that estimator's look."""
+    def of_all(self, rows: list[Row]) -> Symbol:
+        """A series that runs through all of an estimator's settings has that estimator's symbol."""
         return self._of_estimators.get(frozenset(row["label"] for row in rows), self[rows[0]])
 
 
-def _look(place: int) -> Look:
+def _symbol(place: int) -> Symbol:
     if place < 0:
         return {"color": "black", "marker": "o"}
     return {"color": _colour(place), "marker": _MARKERS[place % len(_MARKERS)]}
@@ -75,20 +76,20 @@ def _look(place: int) -> Look:
 def _shades(colour: str, how_many: int) -> list[str]:
     """Go from light to dark, with the colour itself in place of the shade that is nearest to it."""
     hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
-    ladder = np.linspace(0.68, 0.23, how_many)
-    shades = [to_hex(colorsys.hls_to_rgb(hue, step, min(saturation, 0.65))) for step in ladder]
-    shades[np.abs(ladder - lightness).argmin()] = colour
+    levels = np.linspace(0.68, 0.23, how_many)
+    shades = [to_hex(colorsys.hls_to_rgb(hue, step, min(saturation, 0.65))) for step in levels]
+    shades[np.abs(levels - lightness).argmin()] = colour
     return shades
 
 
 def _preferred(name: str) -> int:
     if name in ("plain", *_USUAL):
         return ("plain", *_USUAL).index(name) - 1
-    return zlib.crc32(name.encode(errors="replace")) % len(_PALETTE)
+    return zlib.crc32(name.encode(errors="replace")) % len(_COLOURS)
 
 
 def _colour(place: int) -> str:
     """Past the palette, hues go round by the golden angle, which never repeats."""
-    if place < len(_PALETTE):
-        return _PALETTE[place]
+    if place < len(_COLOURS):
+        return _COLOURS[place]
     return to_hex(colorsys.hls_to_rgb(place * 0.381966 % 1, 0.3 + 0.1 * (place % 3), 0.6))
