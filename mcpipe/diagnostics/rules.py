@@ -16,5 +16,5 @@ def rule_facts(rule: Rule, n: int, quantity: int, survey: Survey | None) -> dict
         with suppress(SamplingError):
             if not rule.integrand.quantities:
                 found["sampled"], found["sampled_error"] = survey.estimate()
-            found["absolute_integral"] = float(survey.mass.parts.sum())
+            found["absolute_integral"] = float(survey.mass.weights.sum())
     return found

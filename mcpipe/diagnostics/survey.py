@@ -14,8 +14,8 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
-from mcpipe.estimators.importance.amis import MOST_SCORES, Search
-from mcpipe.estimators.importance.tempering import Heights
+from mcpipe.estimators.importance.amis import MOST_SCORES, AdaptiveSampler
+from mcpipe.estimators.importance.tempering import LogPotential
 from mcpipe.estimators.inference.upper_tail import Mass, UpperTail
 from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
@@ -40,11 +40,11 @@ class Survey:
     seed: int
 
     @cached_property
-    def _search(self) -> Search:
+    def _search(self) -> AdaptiveSampler:
         streams = Streams(b"survey %d" % self.seed)
-        search = Search(Heights(self.target, self.event), _COMPONENTS, streams)
+        search = AdaptiveSampler(LogPotential(self.target, self.event), _COMPONENTS, streams)
         search.draw(int(_FIRST_SHARE * self._affordable))
-        search.climb(self._affordable, self._round_size)
+        search.adapt(self._affordable, self._round_size)
         return search
 
     @property
@@ -57,7 +57,7 @@ class Survey:
 
     @cached_property
     def _log_sizes(self) -> Array:
-        return self._sized(self._search.z, self._search.height)
+        return self._sized(self._search.z, self._search.h)
 
     def _sized(self, z: Array, heights: Array) -> Array:
         """Give log |g|. For an event that is not the height, and is needed only inside it."""
@@ -65,12 +65,12 @@ class Survey:
             return heights
         log_sizes = np.full(len(heights), -np.inf)
         if (inside := heights == 0).any():
-            log_sizes[inside] = Heights(self.target, None).at(Scores, z[:, inside])
+            log_sizes[inside] = LogPotential(self.target, None).at(Scores, z[:, inside])
         return log_sizes
 
     @cached_property
     def mass(self) -> Mass:
-        return Mass.of(self._search.z, self._log_sizes, self._search.log_coverage)
+        return Mass.of(self._search.z, self._log_sizes, self._search.log_intensity)
 
     def estimate(self) -> tuple[float, float]:
         """Estimate the integral, with its standard error."""
@@ -78,7 +78,7 @@ class Survey:
         def signs(z: Array) -> Array:
             return np.sign(self.target(Scores(z)).value)[None]
 
-        if not len(parts := self.mass.parts):
+        if not len(parts := self.mass.weights):
             return 0.0, np.inf
         parts = parts * np.nan_to_num(nan_at_faults(signs, self.mass.scores.z, 1)[0])
         each = np.append(parts, np.zeros(self._search.count - len(parts)))
@@ -92,15 +92,15 @@ class Survey:
         log_density = self._log_density_of(drawn_by)
         search, log_sizes = copy(self._search), self._log_sizes
         search.streams, log_densities = replace(search.streams), log_density(search.z)
-        for _ in range(_ROUNDS_FOR_VARIANCE if search.has_arrived else 0):
+        for _ in range(_ROUNDS_FOR_VARIANCE if search.is_at_final_beta else 0):
             squares = np.where(log_densities > -np.inf, 2 * log_sizes - log_densities, -np.inf)
             search.refit(squares, self._round_size // 8)
             before = search.count
             search.draw(self._round_size)
             z = search.z[:, before:]
-            log_sizes = np.append(log_sizes, self._sized(z, search.height[before:]))
+            log_sizes = np.append(log_sizes, self._sized(z, search.h[before:]))
             log_densities = np.append(log_densities, log_density(z))
-        mass = Mass.of(search.z, log_sizes, search.log_coverage)
+        mass = Mass.of(search.z, log_sizes, search.log_intensity)
         return mass.under(log_densities[np.isfinite(log_sizes)])
 
     def _log_density_of(self, drawn_by: Measure) -> Callable[[Array], Array]:

@@ -21,8 +21,7 @@ from mcpipe.estimators.core.settings import (
 from mcpipe.estimators.core.technique import HasPilot, Request, Technique, of_kind
 from mcpipe.estimators.dimension_reduction.active_subspace import Subspace
 from mcpipe.estimators.dimension_reduction.rotation import Rotation
-from mcpipe.estimators.importance.cross_entropy import CrossEntropy
-from mcpipe.estimators.importance.gaussian_mixture import Mixture
+from mcpipe.estimators.importance.cross_entropy import CrossEntropy, Mixture
 from mcpipe.estimators.importance.proposals import Importance
 from mcpipe.estimators.importance.self_normalised import SelfNormalising
 from mcpipe.estimators.importance.vegas import Vegas

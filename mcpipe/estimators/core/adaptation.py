@@ -1,4 +1,4 @@
-"""What an adaptation provides."""
+"""Adaptive techniques: fit a map of the points on a pilot, freeze it, then sample."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -15,29 +15,30 @@ from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.points import Cube
 
+#: The smallest pilot, which allows four rounds of 32 points. Several outputs get twice as many.
 _LEAST_POINTS = 128
 
 
 @dataclass
 class Pilot:
-    """What one replicate's pilot has: random numbers, and at most `points` of the target.
-
-    It calls `spend` with the points that it uses. If it climbs towards an event and does not
-    arrive, it leaves in `shortfall` how far its scores stayed below the threshold. One that
-    searches leaves in `mass` where it found the integral to lie. For `auto`, which may lend it a
-    `look`, it says whether the map `fits_well`.
-    """
+    """The resources of one replicate's pilot, and what it reports besides the fitted map."""
 
     streams: Streams
+    #: The most points that it may evaluate.
     points: int
+    #: It calls this with the number that it does evaluate.
     spend: Callable[[int], None]
+    #: Independent draws that `auto` has already made, and that cost nothing to use.
     sample: PilotSample | None = None
+    #: If it did not reach an event, how far its scores stayed below the threshold.
     shortfall: float | None = None
+    #: Its weighted draws, if they cover the whole integral.
     mass: Mass | None = None
+    #: Whether the map is good enough for `auto` to choose it.
     fits_well: bool = False
 
     def plain_sample(self, target: Target, count: int, as_scores: bool) -> PilotSample:
-        """Give the look that was lent, or take one of `count` points."""
+        """Return `sample` if there is one, or else evaluate `count` independent points."""
         if self.sample is None:
             points = PilotSample.points_for(target, self.streams, count, as_scores)
             self.spend(count)
@@ -45,7 +46,7 @@ class Pilot:
         return self.sample
 
     def values_or_nan(self, target: Target, form: type[Cube], points: Array) -> Array:
-        """Chosen points may hit a singularity that random ones never would."""
+        """Evaluate chosen points, which may hit a singularity that random ones never would."""
         self.spend(points.shape[1])
         return nan_at_faults(lambda some: target(form(some)).value[None], points, 1)[0]
 
@@ -55,24 +56,24 @@ class Adaptation(Technique, HasPilot, TakesTime):
 
     selector = "adapt"
     most_dimensions = 1000
-    #: What the fitted map takes for each coordinate of a point, roughly.
+    #: The rough time of the fitted map for each coordinate of a point, for `auto`.
     coordinate_nanoseconds: ClassVar[float] = 4
-    #: Whether it searches far and wide, which is slow but finds what other methods miss.
+    #: Whether its pilot explores the far tails, which is slow but finds mass that others miss.
     searches: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
-        """Give the target under a fitted map, or None if the pilot saw nothing.
+        """Return the target under a fitted map, or None if the pilot gave nothing to fit.
 
-        A map that changes where the draws fall must say how, in its `log_density`.
+        A map that changes the draws' density from p to q must return log q / p from `log_density`.
         """
 
     def least_pilot(self, plan: SamplingPlan) -> int:
-        return (
-            _LEAST_POINTS if plan.base.outputs == 1 else 2 * _LEAST_POINTS
-        ) * plan.base.evaluations
+        points = _LEAST_POINTS if plan.base.outputs == 1 else 2 * _LEAST_POINTS
+        return points * plan.base.evaluations
 
     def usual_pilot(self, n: int) -> float:
+        """A fit's excess variance falls as 1 / pilot, so the best pilot grows as √n."""
         return min(n / 8, 40 * n**0.5)
 
     def nanoseconds(self, plan: SamplingPlan) -> float:
@@ -80,7 +81,7 @@ class Adaptation(Technique, HasPilot, TakesTime):
 
 
 class EventAdaptation(Adaptation):
-    """Follows an `event` by its score, which shows the way even where the integrand is 0."""
+    """Uses the score of an `event`, which has a slope even where the integrand is 0."""
 
     event: Event | None
 
@@ -91,5 +92,5 @@ class EventAdaptation(Adaptation):
         return cls(request.hints.event if is_declared else None)
 
     def usual_pilot(self, n: int) -> float:
-        """This much is for a long climb. A pilot stops as soon as its map has settled."""
+        """A very rare event may need this much. The pilot stops as soon as its fit is stable."""
         return n / 2

@@ -1,7 +1,12 @@
-"""The search for an integrand's mass: rounds of draws, each from a mixture fitted to all before.
+"""Adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert, 2012), to fit a proposal.
 
-No draw is forgotten. Each is weighted by the density of all the rounds together, so a region that
-one round has found stays in view of the rest (Cornuet, Marin, Mira and Robert, 2012).
+Round t draws nₜ normal scores from a mixture qₜ that was fitted to all the earlier draws. Each draw
+is weighted by all the rounds together, so that a region found once is never forgotten:
+
+    w(z) = exp(β h(z)) φ(z) / Σₜ nₜ qₜ(z)
+
+Here φ is the standard normal density, and `tempering.py` defines h and β. The constants are
+empirical, unless their comments derive them.
 """
 
 from dataclasses import dataclass
@@ -10,31 +15,42 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.streams import Streams, normal, uniform
-from mcpipe.estimators.importance import tempering
-from mcpipe.estimators.importance.discrete_scores import Steps
+from mcpipe.estimators.importance.discrete_scores import DiscreteScores
 from mcpipe.estimators.importance.mixture_density import PARTS, Component, NormalMixture, in_parts
-from mcpipe.estimators.importance.mixture_fitting import WeightedDraws, refitted, with_newcomer
-from mcpipe.estimators.importance.tempering import Heights, effective_size, tempered
+from mcpipe.estimators.importance.mixture_fitting import WeightedDraws, refitted, with_new_component
+from mcpipe.estimators.importance.tempering import LogPotential, effective_size, next_beta, tempered
 from mcpipe.integrands.measures.points import Scores
 
-#: The shares of a proposal that go to wider copies of what was fitted, to copies with the spread
-#: of the standard normal, and to the standard normal itself. The last bounds the weights by 16.
+#: The shares of a proposal that go to wide copies of the fitted components, to copies with unit
+#: variance, and to the standard normal itself. The last bounds the weights by 16.
 _WIDER, _SHIFTED, _DEFENCE = 0.08, 0.08, 1 / 16
-#: A scout draws a few of its scores with this spread, to find regions that nothing leads to.
-_SCOUT_SD, _SCOUT_SHARE = 4.0, 0.15
-_SETTLING_ROUNDS = 3
+#: A component and its wide copy have their sd multiplied by 1 + c / √d, since tails that are too
+#: light cost more than tails that are too heavy. With √d, that cost is alike in any dimension.
+_INFLATION, _WIDE_INFLATION = 0.2, 1.5
+#: Shares are raised to this power, which favours small components: they are the worst estimated.
+_FLATTENING = 0.7
+#: The share of a round that explores for regions that no slope leads to, and the larger share
+#: while there is nothing to fit.
+_EXPLORING, _EXPLORING_UNFITTED = 0.15, 0.6
+#: An exploring draw has this sd in so many coordinates on average, and 1 in the rest. In one or
+#: two dimensions, the last number caps the probability for each coordinate.
+_WIDE_SD, _WIDE_COORDINATES, _MOST_WIDE_PROBABILITY = 4.0, 1.5, 0.6
+#: There is room for at least so many rounds, and so many are made at the final β.
+_FEWEST_ROUNDS, _FINAL_ROUNDS = 4, 3
+#: A poor fit never has the effective sample size that is needed, and β must still rise. It may
+#: then keep just the first share of the present size, or the second of the needed one if larger.
+_KEPT_OF_PRESENT, _KEPT_OF_NEEDED = 0.6, 1 / 3
+#: All the draws are held at once, and so many scores take 32 MB.
 MOST_SCORES = 2**22
 
 
-def defended(fit: NormalMixture) -> NormalMixture:
-    """Make a proposal that does not stake everything on the fit.
-
-    A small region gets more than its share, since it has been seen less well.
-    """
-    dim, shares = len(fit.components[0].mean), fit.shares**0.7 / (fit.shares**0.7).sum()
+def defensive_mixture(fit: NormalMixture) -> NormalMixture:
+    """Add wider components to a fit, which bound the weights if it is wrong (Hesterberg, 1995)."""
+    dim, shares = len(fit.components[0].mean), fit.shares**_FLATTENING
+    shares /= shares.sum()
     layers = [
-        (1 - _WIDER - _SHIFTED, [c.widened(1 + 0.2 / dim**0.5) for c in fit.components]),
-        (_WIDER, [c.widened(1 + 1.5 / dim**0.5) for c in fit.components]),
+        (1 - _WIDER - _SHIFTED, [c.widened(1 + _INFLATION / dim**0.5) for c in fit.components]),
+        (_WIDER, [c.widened(1 + _WIDE_INFLATION / dim**0.5) for c in fit.components]),
         (_SHIFTED, [c.spherical(c.mean) for c in fit.components]),
     ]
     components = [
@@ -48,111 +64,108 @@ def defended(fit: NormalMixture) -> NormalMixture:
 
 
 @dataclass
-class Search:
-    """Holds every draw so far: its scores `z`, its `height`, and `log_coverage`, which is the log
-    of the number of draws to expect there over the standard normal density.
-    """
+class AdaptiveSampler:
+    """Holds every draw so far: its scores `z`, its `h`, and `log_intensity`, log Σₜ nₜ qₜ / φ."""
 
-    heights: Heights
+    potential: LogPotential
     most_components: int
     streams: Streams
     beta: float = 0.0
     fit: NormalMixture | None = None
     #: The proposal of each round, with the number of draws that it made.
     _rounds: tuple[tuple[NormalMixture, int], ...] = ()
-    _scouts: int = 0
+    _exploring_draws: int = 0
 
     def __post_init__(self) -> None:
-        self.dim = self.heights.target.dim
-        self.z, self.height, self.log_coverage = np.empty((self.dim, 0)), np.empty(0), np.empty(0)
-        self._steps = Steps.of(self.heights.target)
-        self._standard = NormalMixture([Component.standard(self.dim, self._steps)], np.ones(1))
+        self.dim = self.potential.target.dim
+        self.z, self.h, self.log_intensity = np.empty((self.dim, 0)), np.empty(0), np.empty(0)
+        self._discrete = DiscreteScores.of(self.potential.target)
+        self._standard = NormalMixture([Component.standard(self.dim, self._discrete)], np.ones(1))
+        self._wide_probability = min(_WIDE_COORDINATES / self.dim, _MOST_WIDE_PROBABILITY)
 
     @property
     def count(self) -> int:
-        return len(self.height)
+        return len(self.h)
 
     @property
-    def has_arrived(self) -> bool:
-        return self.beta == self.heights.last_stage
+    def is_at_final_beta(self) -> bool:
+        return self.beta == self.potential.final_beta
 
     @property
-    def latest_heights(self) -> Array:
-        return self.height[-self._rounds[-1][1] :]
+    def latest_h(self) -> Array:
+        return self.h[-self._rounds[-1][1] :]
 
-    def climb(self, points: int, size: int) -> None:
-        """Make rounds of `size` draws until the last stage has settled, or `points` are spent."""
+    def adapt(self, points: int, size: int) -> None:
+        """Make rounds of `size` draws until the fit is stable at the final β, or `points` end."""
         points = min(points, MOST_SCORES // self.dim)
-        size, settled = min(size, points // 4), 0
+        size, final_rounds = min(size, points // _FEWEST_ROUNDS), 0
+        # The effective sample size for a fit: some for each parameter, but within a round's reach.
         needed = int(min(size / 4, 30 + 8 * self.dim + size / 20))
-        while self.count + size <= points and settled < _SETTLING_ROUNDS:
+        while self.count + size <= points and final_rounds < _FINAL_ROUNDS:
             self.draw(size)
             self._raise_beta(needed)
             before = len(self.fit.components) if self.fit else 1
-            self.refit(tempered(self.height, self.beta), needed)
+            self.refit(tempered(self.h, self.beta), needed)
             has_grown = self.fit is not None and len(self.fit.components) > before
-            is_unsure = has_grown or self._effective_size() < needed
-            settled = min(settled + self.has_arrived, _SETTLING_ROUNDS - is_unsure)
+            is_unstable = has_grown or self._effective_size() < needed
+            final_rounds = min(final_rounds + self.is_at_final_beta, _FINAL_ROUNDS - is_unstable)
 
     def draw(self, size: int) -> None:
-        """Make one round's draws."""
-        is_lost = self.fit is None and (self.count > 0 or self.heights.event is not None)
-        scouts = int(size * (0.6 if is_lost else _SCOUT_SHARE))
-        proposal, count = defended(self.fit) if self.fit else self._standard, size - scouts
+        """Make one round's draws, and update the intensity of the earlier ones."""
+        is_unfitted = self.fit is None and (self.count > 0 or self.potential.event is not None)
+        exploring = int(size * (_EXPLORING_UNFITTED if is_unfitted else _EXPLORING))
+        proposal = defensive_mixture(self.fit) if self.fit else self._standard
+        count = size - exploring
         z = self.streams.coordinates(normal, self.dim, size)
         chosen = np.searchsorted(proposal.shares.cumsum(), np.arange(0.5, count) / count)
         z[:, :count] = proposal.placed(z[:, :count], chosen)
-        is_wide = self.streams.coordinates(uniform, self.dim, scouts) < self._scout_chance
-        z[:, count:] *= np.where(is_wide, _SCOUT_SD, 1.0)
+        is_wide = self.streams.coordinates(uniform, self.dim, exploring) < self._wide_probability
+        z[:, count:] *= np.where(is_wide, _WIDE_SD, 1.0)
 
         earlier = [np.log(made) + each.log_density(z) for each, made in self._rounds]
-        if self._scouts:
-            earlier.append(np.log(self._scouts) + self._scout_density(z))
+        if self._exploring_draws:
+            earlier.append(np.log(self._exploring_draws) + self._exploring_log_density(z))
         self.z = np.hstack([self.z, z])
-        self.height = np.append(self.height, self.heights.at(Scores, z))
-        coverage = np.logaddexp.reduce(earlier or np.full((1, size), -np.inf))
-        self.log_coverage = np.logaddexp(
-            np.append(self.log_coverage, coverage),
+        self.h = np.append(self.h, self.potential.at(Scores, z))
+        from_earlier = np.logaddexp.reduce(earlier or np.full((1, size), -np.inf))
+        self.log_intensity = np.logaddexp(
+            np.append(self.log_intensity, from_earlier),
             np.logaddexp(
                 np.log(count) + proposal.log_density(self.z),
-                np.log(scouts) + self._scout_density(self.z),
+                np.log(exploring) + self._exploring_log_density(self.z),
             ),
         )
         self._rounds = (*self._rounds, (proposal, count))
-        self._scouts += scouts
+        self._exploring_draws += exploring
 
-    def refit(self, log_sizes: Array, needed: int) -> None:
-        """Fit the mixture to the law whose density, over the standard normal's, has these logs."""
-        log_weights = log_sizes - self.log_coverage
+    def refit(self, log_target: Array, needed: int) -> None:
+        """Fit the mixture to the density π, where `log_target` is log π / φ up to a constant."""
+        log_weights = log_target - self.log_intensity
         if log_weights.max() == -np.inf:
             return
-        draws = WeightedDraws(self.z, self.height, log_weights, needed)
+        draws = WeightedDraws(self.z, self.h, log_weights, needed)
         self.fit = refitted(self.fit or self._standard, draws, self.most_components)
         if len(self.fit.components) < self.most_components:
-            log_ideal = log_sizes - np.logaddexp.reduce(log_weights)
-            self.fit = with_newcomer(
-                self.fit, draws, defended(self.fit).log_density(self.z) - log_ideal
-            )
+            normalised = log_target - np.logaddexp.reduce(log_weights)
+            log_ratios = defensive_mixture(self.fit).log_density(self.z) - normalised
+            self.fit = with_new_component(self.fit, draws, log_ratios)
 
     def _effective_size(self) -> float:
-        return effective_size(tempered(self.height, self.beta) - self.log_coverage)
+        return effective_size(tempered(self.h, self.beta) - self.log_intensity)
 
     def _raise_beta(self, needed: int) -> None:
-        """A mixture that fits badly never has enough effective draws, and must still move on."""
-        enough = np.clip(0.6 * self._effective_size(), needed / 3, needed)
-        last = self.heights.last_stage
-        self.beta = tempering.next_stage(self.height, -self.log_coverage, self.beta, last, enough)
+        kept = np.clip(_KEPT_OF_PRESENT * self._effective_size(), _KEPT_OF_NEEDED * needed, needed)
+        final = self.potential.final_beta
+        self.beta = next_beta(self.h, -self.log_intensity, self.beta, final, kept)
 
-    @property
-    def _scout_chance(self) -> float:
-        return min(1.5 / self.dim, 0.6)
-
-    def _scout_density(self, z: Array) -> Array:
-        chance, exponents = self._scout_chance, (0.5 - 0.5 / _SCOUT_SD**2) * np.square(z)
-        if self._steps.variables:
-            wide = self._steps.log_ratios(
-                np.zeros((1, self.dim)), np.full((1, self.dim), _SCOUT_SD), z
+    def _exploring_log_density(self, z: Array) -> Array:
+        """Return log q / φ, where each coordinate of q mixes N(0, 1) with the wide normal."""
+        share, exponents = self._wide_probability, (0.5 - 0.5 / _WIDE_SD**2) * np.square(z)
+        if self._discrete.variables:
+            wide = self._discrete.log_ratios(
+                np.zeros((1, self.dim)), np.full((1, self.dim), _WIDE_SD), z
             )
-            exponents[~self._steps.is_continuous(self.dim)] = wide[0] + np.log(_SCOUT_SD)
-        within = np.log(chance / _SCOUT_SD + (1 - chance) * np.exp(-np.minimum(exponents, 60)))
+            exponents[~self._discrete.is_continuous(self.dim)] = wide[0] + np.log(_WIDE_SD)
+        # Exponentials that underflow are slow, and exp(-60) is already lost in rounding.
+        within = np.log(share / _WIDE_SD + (1 - share) * np.exp(-np.minimum(exponents, 60)))
         return (exponents + within).sum(axis=0)

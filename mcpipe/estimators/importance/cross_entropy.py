@@ -1,10 +1,57 @@
-"""The cross-entropy method."""
+"""The cross-entropy method, with one normal or a mixture of them.
 
-from mcpipe.estimators.importance.gaussian_mixture import FittedNormals
+The proposal q for the normal scores minimises the Kullback-Leibler divergence from the optimal
+proposal |g| φ. So it maximises Σ wᵢ log q(zᵢ) over a pilot's weighted draws, which `amis.py` makes.
+Then q is frozen, and the estimate is the mean of g φ / q over new draws.
+"""
+
+from typing import ClassVar
+
+from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
+from mcpipe.estimators.core.candidates import Candidate, Contender
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.core.technique import SamplingPlan
+from mcpipe.estimators.importance.amis import AdaptiveSampler, defensive_mixture
+from mcpipe.estimators.importance.mixture_density import MixtureMap
+from mcpipe.estimators.importance.tempering import LogPotential, shortfall, tempered
+from mcpipe.estimators.inference.upper_tail import Mass
+from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.measures.points import Scores
+
+#: The fewest draws in a round, below which the weighted moments are mostly noise (empirical).
+_SMALLEST_ROUND = 32
+#: The time to choose a point's component and weight it, apart from the time per coordinate.
+_POINT_NANOSECONDS = 60
+
+
+class FittedNormals(EventAdaptation):
+    """A proposal for the normal scores, of at most `most_components` normals."""
+
+    form = Scores
+    coordinate_nanoseconds = 8
+    searches = True
+    most_components: ClassVar[int]
+
+    def fit(self, target: Target, pilot: Pilot) -> Target | None:
+        potential = LogPotential(target, self.event)
+        sampler = AdaptiveSampler(potential, self.most_components, pilot.streams)
+        # A rare event may need ten rounds. A larger pilot gets both more rounds and larger ones.
+        size = min(pilot.points / 10, 6 * pilot.points**0.5 + 20 * target.dim)
+        sampler.adapt(pilot.points, max(int(size), _SMALLEST_ROUND))
+        pilot.spend(sampler.count)
+        if sampler.is_at_final_beta:
+            log_sizes = tempered(sampler.h, sampler.beta)
+            pilot.mass = Mass.of(sampler.z, log_sizes, sampler.log_intensity)
+        elif self.event:
+            pilot.shortfall = shortfall(sampler.latest_h)
+        return MixtureMap(target, defensive_mixture(sampler.fit)) if sampler.fit else None
+
+    def nanoseconds(self, plan: SamplingPlan) -> float:
+        return _POINT_NANOSECONDS + super().nanoseconds(plan)
 
 
 class CrossEntropy(FittedNormals):
-    """Move, narrow or widen one normal for the scores until it fits |g| (Rubinstein, 1997).
+    """Fit the mean and covariance of one normal (Rubinstein, 1997).
 
     It helps when the integrand's mass lies in one region, however far out. It spans several
     regions only by widening, so a mixture serves those better.
@@ -13,3 +60,19 @@ class CrossEntropy(FittedNormals):
     name = "cross_entropy"
     revision = 2
     most_components = 1
+
+
+class Mixture(FittedNormals, Contender):
+    """Fit a mixture of normals by weighted EM (Cappé et al., 2008).
+
+    Components are split, and new ones added, wherever the pilot finds mass that the rest cover
+    badly. It helps with several peaks, ridges and events of several regions. It cannot find a
+    region that no draw comes near and no slope leads to.
+    """
+
+    name = "mixture"
+    most_components = 8
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        return [Candidate("sobol, mixture", {"points": "sobol"}, 21)]

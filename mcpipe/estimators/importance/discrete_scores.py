@@ -1,7 +1,8 @@
-"""The scores of discrete variables, which matter only through the step that they fall on.
+"""Likelihood ratios for the normal scores of discrete variables.
 
-A draw is weighted by the probability of its whole step, and not by the density at its score. That
-is the density's mean over the step, so the estimate stays unbiased and loses needless variance.
+Each value of such a variable belongs to an interval A of its score. A draw is weighted by
+P(A) / Q(A), and not by p(z) / q(z). That is the conditional expectation of the usual weight given A
+(Rao-Blackwellisation), so the estimate stays unbiased and its variance falls.
 """
 
 from dataclasses import dataclass
@@ -18,20 +19,20 @@ _MOST_VALUES = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class DiscreteScores:
     """For each discrete variable, its coordinates and the scores at which its value changes."""
 
     variables: tuple[tuple[slice, Array], ...] = ()
 
     @classmethod
-    def of(cls, target: Target) -> "Steps":
+    def of(cls, target: Target) -> "DiscreteScores":
         if len(target.sources) != 1 or target.sources[0].dim != target.dim:
             return cls()
         return cls(
             tuple(
-                (place, _edges(law))
-                for _, place, law in target.sources[0].measure.factors
-                if isinstance(law, Discrete) and len(law.values) <= _MOST_VALUES
+                (place, _edges(distribution))
+                for _, place, distribution in target.sources[0].measure.factors
+                if isinstance(distribution, Discrete) and len(distribution.values) <= _MOST_VALUES
             )
         )
 
@@ -42,9 +43,9 @@ class Steps:
         return marks
 
     def log_ratios(self, means: Array, sds: Array, z: Array) -> Array:
-        """Give the log of each step's probability under N(mean, sd²) over that under N(0, 1).
+        """Return log Q(A) / P(A) for the interval of each z, where Q is N(mean, sd²).
 
-        `means` and `sds` have a row per law. The result has shape (laws, discrete rows, points).
+        `means` and `sds` have a row for each Q. The result has shape (Qs, discrete rows, points).
         """
         found = []
         for place, edges in self.variables:
@@ -55,14 +56,15 @@ class Steps:
         return np.concatenate(found, axis=1)
 
 
-def _edges(law: Discrete) -> Array:
-    below, above = law.cdf(law.values[:-1]), law.sf(law.values[:-1])
+def _edges(distribution: Discrete) -> Array:
+    values = distribution.values[:-1]
+    below, above = distribution.cdf(values), distribution.sf(values)
     inner = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
     return np.unique([-np.inf, *inner, np.inf])
 
 
 def _log_between(edges: Array) -> Array:
-    """The log probability between neighbouring scores, from the tail that keeps the digits."""
+    """The log probability between neighbouring scores, from the nearer tail for precision."""
     low, high = edges[..., :-1], edges[..., 1:]
     near, far = special.log_ndtr(np.minimum(high, -low)), special.log_ndtr(np.minimum(low, -high))
     return near + np.log(-np.expm1(far - near))

@@ -9,7 +9,7 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.target import Sample, Wrapper
-from mcpipe.estimators.importance.discrete_scores import Steps
+from mcpipe.estimators.importance.discrete_scores import DiscreteScores
 from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.measures.distributions.base import interior
 from mcpipe.integrands.measures.distributions.continuous import Normal
@@ -26,22 +26,22 @@ class Component:
     """The law of mean + sd × y, where y is standard normal but stretched along a few `axes`.
 
     Those are orthonormal, with shape (dim, stretches). So a correlation costs only as much as the
-    directions that it concerns. They leave out the coordinates that have `steps`.
+    directions that it concerns. They leave out the coordinates that are `discrete`.
     """
 
     mean: Array
     sd: Array
     axes: Array
     stretches: Array
-    steps: Steps
+    discrete: DiscreteScores
 
     @classmethod
-    def standard(cls, dim: int, steps: Steps) -> "Component":
-        return cls(np.zeros(dim), np.ones(dim), np.empty((dim, 0)), np.empty(0), steps)
+    def standard(cls, dim: int, discrete: DiscreteScores) -> "Component":
+        return cls(np.zeros(dim), np.ones(dim), np.empty((dim, 0)), np.empty(0), discrete)
 
     def spherical(self, mean: Array, sd: float = 1.0) -> "Component":
         """Give another component for the same variables, with one spread in every direction."""
-        return Component(mean, np.full(len(mean), sd), self.axes[:, :0], np.empty(0), self.steps)
+        return Component(mean, np.full(len(mean), sd), self.axes[:, :0], np.empty(0), self.discrete)
 
     @property
     def variances(self) -> Array:
@@ -77,7 +77,7 @@ class NormalMixture:
     @cached_property
     def _quadratics(self) -> tuple[Array, Array, Array]:
         """Multiply the exponents out, so that all the components take two matrix products."""
-        is_continuous = self.components[0].steps.is_continuous(self._means.shape[1])
+        is_continuous = self.components[0].discrete.is_continuous(self._means.shape[1])
         means, sds = self._means * is_continuous, np.where(is_continuous, self._sds, 1.0)
         constants = np.log(self.shares) - [np.log(c.stretches).sum() for c in self.components]
         constants -= (np.log(sds) + 0.5 * np.square(means / sds)).sum(axis=1)
@@ -89,8 +89,8 @@ class NormalMixture:
         terms = squares @ np.square(z)
         terms += slopes @ z
         terms += constants
-        if (steps := self.components[0].steps).variables:
-            terms += steps.log_ratios(means, self._sds, z).sum(axis=1)
+        if (discrete := self.components[0].discrete).variables:
+            terms += discrete.log_ratios(means, self._sds, z).sum(axis=1)
         axes, stretches, owners = self._stretching
         if len(owners):
             scaled = axes / self._sds[owners]

@@ -1,7 +1,8 @@
-"""Fitting one normal to weighted draws, keeping only the features that stand out from the noise.
+"""Shrinkage estimates of one normal's mean and covariance, from weighted draws.
 
-With e effective draws in d dimensions, a raw mean errs by d / e in squared length, and the weights
-of the next round grow exponentially in that. So every estimate here is shrunk to something simple.
+With e effective draws in d dimensions, the sample mean has a squared error of d / e, and the next
+round's weights have a variance that grows exponentially in that. So only what is significant is
+kept, and the rest is shrunk towards a simple model. The constants are empirical.
 """
 
 import numpy as np
@@ -9,58 +10,65 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.importance.mixture_density import Component
 
-#: The fit before this one counts as so many draws, which limits how fast a component can narrow.
-_MEMORY_DRAWS = 4
-#: So many standard errors make a coordinate stand out among a thousand.
-_CLEAR = 3.3
+#: The previous fit is a prior worth so many draws, which limits how fast a component can narrow.
+_PRIOR_DRAWS = 4
+#: Noise exceeds so many standard errors in one coordinate of a thousand.
+_SIGNIFICANT = 3.3
+#: The least sd, which keeps a component from collapsing onto one draw.
 _NARROWEST = 1e-4
+#: The χ² that a model of the mean must save to be preferred to 0: a common value, or that plus a
+#: regression slope. The slope shares its noise with the mean, so it also pays for each dimension.
+_COMMON_PENALTY, _SLOPE_PENALTY, _SLOPE_PENALTY_PER_DIMENSION = 4, 8, 1 / 3
+#: If noise alone can bring an eigenvalue below this share of the typical one, none counts as small.
+_LEAST_LOWER_EDGE = 0.1
 
 
-def fitted(z: Array, weights: Array, old: Component, trend: Array | None = None) -> Component:
-    """`weights` sum to 1. `trend` is a direction in which the mean is likely to lie."""
+def fitted(z: Array, weights: Array, old: Component, slope: Array | None = None) -> Component:
+    """Fit a normal. `weights` sum to 1, and `slope` is a likely direction for the mean."""
     effective = 1 / (weights @ weights)
     mean = z @ weights
     centred = z - mean[:, None]
-    memory = _MEMORY_DRAWS / (effective + _MEMORY_DRAWS)
-    variances = (1 - memory) * (np.square(centred) @ weights) + memory * old.variances
-    is_continuous = old.steps.is_continuous(len(z))
-    scaled = centred * np.sqrt((1 - memory) * weights) / np.sqrt(variances)[:, None]
+    prior = _PRIOR_DRAWS / (effective + _PRIOR_DRAWS)
+    variances = (1 - prior) * (np.square(centred) @ weights) + prior * old.variances
+    is_continuous = old.discrete.is_continuous(len(z))
+    scaled = centred * np.sqrt((1 - prior) * weights) / np.sqrt(variances)[:, None]
     found, stretches, rest = _correlations(scaled[is_continuous], effective)
     axes = np.zeros((len(z), len(stretches)))
     axes[is_continuous] = found
     logs = np.log(variances)
     logs = logs.mean() + _shrunk(logs - logs.mean(), np.sqrt(2 / effective))
     sd = np.maximum(np.exp(logs / 2) * np.where(is_continuous, rest, 1), _NARROWEST)
-    mean = _shrunk_mean(mean, np.sqrt(variances / effective), trend)
-    return Component(mean, sd, axes, stretches, old.steps)
+    mean = _shrunk_mean(mean, np.sqrt(variances / effective), slope)
+    return Component(mean, sd, axes, stretches, old.discrete)
 
 
 def _shrunk(values: Array, errors: Array | float) -> Array:
-    """Keep the values that are clearly not 0, and shrink the rest as James and Stein (1961) do."""
+    """Keep the significant values, and shrink the rest towards 0 (James and Stein, 1961)."""
     scores = values / errors
-    unclear = np.abs(scores) < _CLEAR
-    noise, total = unclear.sum() - 2, np.square(scores[unclear]).sum()
-    return np.where(unclear, values * max(1 - noise / total, 0), values) if noise > 0 else values
+    is_small = np.abs(scores) < _SIGNIFICANT
+    noise, total = is_small.sum() - 2, np.square(scores[is_small]).sum()
+    return np.where(is_small, values * max(1 - noise / total, 0), values) if noise > 0 else values
 
 
-def _shrunk_mean(mean: Array, errors: Array, trend: Array | None) -> Array:
-    """Shrink towards the simplest thing that nearly explains the mean.
+def _shrunk_mean(mean: Array, errors: Array, slope: Array | None) -> Array:
+    """Shrink towards the model with the least penalised χ².
 
-    That is 0, a point on the diagonal, as for a sum, or one on the plane of that and the trend.
+    The models are 0, a value common to all coordinates as for a sum, and that plus a multiple of
+    `slope`.
     """
     if len(mean) <= 2:
         return mean
-    anchors = [0 * mean, np.full(len(mean), mean.mean())]
-    if trend is not None and (across := trend - trend.mean()).any():
-        anchors.append(anchors[1] + across * (across @ mean) / (across @ across))
-    misfits = [np.minimum(np.square((mean - each) / errors), _CLEAR**2).sum() for each in anchors]
-    # The trend has noise of its own, in common with the mean, so it must explain much more.
-    anchor = anchors[np.argmin(misfits + np.array([0, 4, 8 + len(mean) / 3])[: len(anchors)])]
-    return anchor + _shrunk(mean - anchor, errors)
+    models, penalties = [0 * mean, np.full(len(mean), mean.mean())], [0.0, _COMMON_PENALTY]
+    if slope is not None and (across := slope - slope.mean()).any():
+        models.append(models[1] + across * (across @ mean) / (across @ across))
+        penalties.append(_SLOPE_PENALTY + _SLOPE_PENALTY_PER_DIMENSION * len(mean))
+    chi_squares = np.square((mean - np.array(models)) / errors).clip(max=_SIGNIFICANT**2)
+    best = models[np.argmin(chi_squares.sum(axis=1) + penalties)]
+    return best + _shrunk(mean - best, errors)
 
 
 def _correlations(scaled: Array, effective: float) -> tuple[Array, Array, float]:
-    """Give the axes that stand out, their stretches, and the spread in every other direction.
+    """Return the significant eigenvectors, the relative sd along each, and the sd along the rest.
 
     Noise alone scatters eigenvalues between (1 ± √(d / e))² (Marchenko and Pastur, 1967).
     """
@@ -75,7 +83,7 @@ def _correlations(scaled: Array, effective: float) -> tuple[Array, Array, float]
     heaviest = np.square(scaled).sum(axis=0).max()
     rest = values[values < (1 + noise) ** 2 + heaviest].mean()
     lowest, highest = rest * max(1 - noise, 0) ** 2, rest * (1 + noise) ** 2 + heaviest
-    kept = (values > highest) | ((values < lowest) & (lowest > 0.1 * rest))
+    kept = (values > highest) | ((values < lowest) & (lowest > _LEAST_LOWER_EDGE * rest))
     # A small eigenvalue is underestimated, and too narrow a proposal is the worse mistake.
     variances = np.where(values < lowest, values / lowest, values / rest)
     return vectors[:, kept], np.sqrt(variances[kept]), float(np.sqrt(rest))

@@ -1,8 +1,8 @@
-"""Adapting in stages, each no further from the last than the pilot's draws can vouch for.
+"""Adaptive tempering: moving from the variables' own distribution to the integrand's mass.
 
-A pilot's draws are weighted to stand for a law proportional to exp(β h), for a height h. At β = 0
-that is the integrand's own law. As β grows it closes in on the draws that matter, and fewer of
-them carry the weight. So β is raised only while enough do (Papaioannou, Geyer and Straub, 2019).
+A pilot's draws are weighted to represent πᵦ ∝ exp(β h) p, where p is the variables' density and h
+a log potential. The weights grow more uneven with β, so each round raises β only as far as leaves
+a given effective sample size (compare Papaioannou, Geyer and Straub, 2019).
 """
 
 from dataclasses import dataclass
@@ -16,28 +16,31 @@ from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.points import Cube
 
+#: Each halves the range of log β. Twelve fix β to about 1%, even from a range of twenty decades.
 _BISECTIONS = 12
+#: A difference in log weight below the first is negligible, and one above the second is total.
+_LEAST_LOG_RATIO, _MOST_LOG_RATIO = 0.01, 100
 
 
 @dataclass(frozen=True)
-class Heights:
-    """The height is log |g|, and the last stage is β = 1.
+class LogPotential:
+    """h = log |g|, so that β = 1 gives the optimal proposal |g| p.
 
-    For an event it is how far the score falls short of the threshold, negated, which shows the way
-    even where g is 0. The last stage is then β = ∞, which keeps only the draws in the event.
+    For an event, h = min(score - threshold, 0), which has a slope even where g is 0. The final β is
+    then ∞, which gives p conditioned on the event.
     """
 
     target: Target
     event: Event | None
 
     @property
-    def last_stage(self) -> float:
+    def final_beta(self) -> float:
         return np.inf if self.event else 1.0
 
     def at(self, form: type[Cube], points: Array) -> Array:
-        """A pilot goes far afield, so it passes over points where the integrand is undefined."""
+        """Evaluate h. It is -∞ where the integrand is undefined, as it may be in a far tail."""
 
-        def heights(some: Array) -> Array:
+        def evaluate(some: Array) -> Array:
             if self.event is None:
                 return self.target.log_size(form(some))[None]
             score, threshold = self.event
@@ -46,38 +49,38 @@ class Heights:
 
         size = piece_size(len(points))
         pieces = (points[:, start : start + size] for start in range(0, points.shape[1], size))
-        found = np.hstack([nan_at_faults(heights, piece, 1) for piece in pieces])[0]
+        found = np.hstack([nan_at_faults(evaluate, piece, 1) for piece in pieces])[0]
         return np.fmax(found, -np.inf)
 
 
-def tempered(heights: Array, beta: float) -> Array:
-    """Give β h, where a height of -∞ counts for nothing at any β."""
+def tempered(h: Array, beta: float) -> Array:
+    """Return β h, taking 0 × ∞ as 0 for β = ∞, and as -∞ for h = -∞."""
     if beta == np.inf:
-        return np.where(heights == 0, 0.0, -np.inf)
-    return beta * heights if beta else np.where(heights > -np.inf, 0.0, -np.inf)
+        return np.where(h == 0, 0.0, -np.inf)
+    return beta * h if beta else np.where(h > -np.inf, 0.0, -np.inf)
 
 
 def effective_size(log_weights: Array) -> float:
-    """Count the draws that carry the weight, as (Σw)² / Σw²."""
+    """Return the effective sample size, (Σw)² / Σw²."""
     if (top := log_weights.max()) == -np.inf:
         return 0.0
     weights = np.exp(log_weights - top)
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def next_stage(heights: Array, log_ratios: Array, beta: float, last: float, needed: float) -> float:
-    """Raise β as far as leaves `needed` effective draws. `log_ratios` weight them for β = 0."""
+def next_beta(h: Array, log_ratios: Array, beta: float, final: float, needed: float) -> float:
+    """Raise β as far as leaves an effective sample size of `needed`. `log_ratios` is log p / q."""
 
-    def suffices(stage: float) -> bool:
-        return effective_size(tempered(heights, stage) + log_ratios) >= needed
+    def suffices(tried: float) -> bool:
+        return effective_size(tempered(h, tried) + log_ratios) >= needed
 
-    if beta == last or suffices(last):
-        return last
-    finite = heights[heights > -np.inf]
+    if beta == final or suffices(final):
+        return final
+    finite = h[h > -np.inf]
     if not len(gaps := finite.max(initial=-np.inf) - finite) or not gaps.any():
         return beta
-    # Below this range every weight is as at β = 0, and above it only the highest draws count.
-    low, high = max(beta, 0.01 / gaps.max()), min(last, 100 / gaps[gaps > 0].min())
+    low = max(beta, _LEAST_LOG_RATIO / gaps.max())
+    high = min(final, _MOST_LOG_RATIO / gaps[gaps > 0].min())
     if low >= high or not suffices(low):
         return beta
     for _ in range(_BISECTIONS):
@@ -86,6 +89,6 @@ def next_stage(heights: Array, log_ratios: Array, beta: float, last: float, need
     return low
 
 
-def shortfall(heights: Array) -> float:
-    """How far the highest tenth of a round's draws stayed from the event."""
-    return float(-np.quantile(heights, 0.9, method="higher"))
+def shortfall(h: Array) -> float:
+    """Return how far the upper decile of the scores lies below an event's threshold."""
+    return float(-np.quantile(h, 0.9, method="higher"))

@@ -43,7 +43,7 @@ class Vegas(EventAdaptation, Contender):
     form = Uniforms
 
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
-        dim, heights = target.dim, tempering.Heights(target, self.event)
+        dim, potential = target.dim, tempering.LogPotential(target, self.event)
         most = min(pilot.points / 4, 256 + pilot.points / 32, 14 * pilot.points**0.5)
         size = Sobol().size_within(min(int(most), _MOST_UNIFORMS // dim), dim)
         grid = start = _Grid(np.tile(_LEVELS, (dim, 1)))
@@ -53,16 +53,16 @@ class Vegas(EventAdaptation, Contender):
             pieces = RandomisedSets(Sobol(), dim, size).pieces(pilot.streams, 1)
             u = np.hstack([piece.u for piece in pieces])
             x, slopes = grid.mapped(u)
-            height, log_ratios = heights.at(Uniforms, x), np.log(slopes)
+            h, log_ratios = potential.at(Uniforms, x), np.log(slopes)
             pilot.spend(size)
-            beta = tempering.next_stage(height, log_ratios, beta, heights.last_stage, needed)
-            log_weights = tempering.tempered(height, beta) + log_ratios
+            beta = tempering.next_beta(h, log_ratios, beta, potential.final_beta, needed)
+            log_weights = tempering.tempered(h, beta) + log_ratios
             if log_weights.max() > -np.inf:
                 grid = grid.refined(_damped_histograms(u, np.exp(log_weights - log_weights.max())))
-            if (settled := settled + (beta == heights.last_stage)) == _SETTLING_ROUNDS:
+            if (settled := settled + (beta == potential.final_beta)) == _SETTLING_ROUNDS:
                 break
         if self.event and not settled:
-            pilot.shortfall = tempering.shortfall(height)
+            pilot.shortfall = tempering.shortfall(h)
         if grid is start:
             return None
         effective = tempering.effective_size(log_weights) / size if settled else 0.0

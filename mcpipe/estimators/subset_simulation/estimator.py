@@ -1,9 +1,9 @@
 """Subset simulation (Au and Beck, 2001).
 
-A rare event is reached through a ladder of levels of its score, each about a fifth as likely as
-the one below:
+With h = min(score - threshold, 0) and levels b₁ < b₂ < ... < 0, a rare event's probability is a
+product of conditional ones, each about a fifth:
 
-    P(event) = P(above level 1) × P(above level 2 | above level 1) × ...
+    P(h = 0) = P(h ≥ b₁) × P(h ≥ b₂ | h ≥ b₁) × ... × P(h = 0 | h ≥ bₘ)
 
 Markov chains carry the draws from each level to the next. It needs no proposal and no gradient,
 so it suits curved events in many dimensions. It fails if the score leads away from the main region.
@@ -26,7 +26,7 @@ from mcpipe.estimators.core.estimator import Allowance, Estimator, SoundnessChec
 from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
-from mcpipe.estimators.importance.tempering import Heights, shortfall
+from mcpipe.estimators.importance.tempering import LogPotential, shortfall
 from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.inference.means import Estimates
 from mcpipe.estimators.subset_simulation.markov_chains import MOVES, Population, Stage, joined
@@ -35,8 +35,18 @@ from mcpipe.integrands.measures.points import Scores
 
 #: The independent runs that share a replicate's evaluations, and give its error.
 _RUNS = 10
-#: The pilot tunes the chains' steps until about this share of their moves is accepted.
-_ACCEPTANCE = 0.4
+#: The pilot tunes the scale of the chains' steps towards this acceptance rate, starting from the
+#: second number. The third caps it, so that it can come down quickly (all empirical).
+_ACCEPTANCE, _FIRST_SCALE, _LARGEST_SCALE = 0.4, 0.6, 3.0
+#: The pilot may spend this share of n, and has at least so many chains.
+_PILOT_SHARE, _FEWEST_CHAINS = 1 / 3, 10
+#: The event is the last level once it has this share of the draws: one more would gain little.
+_LAST_PROBABILITY = 0.6 / MOVES
+#: Steps follow each coordinate's sd only with so many seeds, and in so few dimensions. Otherwise
+#: those sds are mostly noise. Even then they get a floor, and a power that shrinks them towards 1.
+_FEWEST_SEEDS, _MOST_DIMENSIONS, _LEAST_SD, _SD_POWER = 10, 10, 0.01, 0.7
+#: So many draws check that the integrand is 0 outside the event.
+_CHECKED_DRAWS = 16
 #: So many normal scores are held at once, which bounds memory.
 _MOST_SCORES = 2**21
 
@@ -63,93 +73,95 @@ class Subset(StandaloneRecipe):
         return Canonical("Subset", parts, {self.name: self.revision})
 
     def estimator(self, is_sound: SoundnessCheck) -> Estimator:
-        return SubsetSimulation(Heights(FunctionTarget.of(self.integrand), self.event))
+        return SubsetSimulation(LogPotential(FunctionTarget.of(self.integrand), self.event))
 
 
 class SubsetSimulation(Estimator):
-    """A height is the score less the threshold, and is 0 within the event."""
-
+    #: Fewer evaluations leave the pilot and the runs too few chains for even a few levels.
     smallest = first_trial = 1000
 
-    def __init__(self, heights: Heights) -> None:
-        self.heights, self.target = heights, heights.target
+    def __init__(self, potential: LogPotential) -> None:
+        self.potential, self.target = potential, potential.target
 
     def start(
         self, streams: Streams, counter: EvaluationCounter, allowance: Allowance
     ) -> "SubsetRun":
         n = allowance.n
-        stages, details = self._ladder(next(streams.generators()), counter, n)
+        stages, details = self._pilot(next(streams.generators()), counter, n)
         runs = max(_RUNS, allowance.parts or 0)
         chains = (n - counter.evaluations) // runs // _cost_of_chain(stages)
         chains = max(1, min(chains, _MOST_SCORES // MOVES // self.target.dim))
         return SubsetRun(self, streams, counter, stages, chains, details)
 
-    def _ladder(
+    def _pilot(
         self, rng: Generator, counter: EvaluationCounter, n: int
     ) -> tuple[list[Stage], dict[str, Array]]:
-        """Climb once, putting each level where a fifth of the draws pass it."""
+        """Make one adaptive run, which puts each level at the upper quintile of h."""
         dim = self.target.dim
-        size = MOVES * max(10, min(n // 400 + 5, _MOST_SCORES // MOVES // dim, int(n**0.5)))
-        draws = Population.at(rng.standard_normal((dim, 1, size)), self.heights)
-        self._require_zero_outside(Population(draws.z[..., :16], draws.heights[:, :16]), counter)
+        # At n / 80 draws a level, the pilot can afford some 25 levels. A large n needs fewer.
+        chains = min(n // 400 + 5, int(n**0.5), _MOST_SCORES // MOVES // dim)
+        size = MOVES * max(_FEWEST_CHAINS, chains)
+        draws = Population.at(rng.standard_normal((dim, 1, size)), self.potential)
+        self._require_zero_outside(draws, counter)
         counter.evaluations += size
         stages: list[Stage] = []
-        scale = 0.6
-        while (level := _next_level(draws.heights[0], stages)) < 0:
-            if counter.evaluations + size > n / 3:
-                return stages, {"pilot_shortfall": np.array([shortfall(draws.heights)])}
-            states, spreads = [draws.picked(level, rng)], _spreads(draws, level)
+        scale = _FIRST_SCALE
+        while (level := _next_level(draws.h[0], stages)) < 0:
+            if counter.evaluations + size > _PILOT_SHARE * n:
+                return stages, {"pilot_shortfall": np.array([shortfall(draws.h)])}
+            states, relative = [draws.seeds(level, rng)], _relative_steps(draws, level)
             for _ in range(MOVES):
-                stage = Stage(level, np.minimum(scale * spreads, 1))
-                moved, accepted = stage.moved(states[-1], self.heights, rng)
+                stage = Stage(level, np.minimum(scale * relative, 1))
+                moved, accepted = stage.moved(states[-1], self.potential, rng)
                 states.append(moved)
-                scale = min(scale * np.exp(accepted - _ACCEPTANCE), 3.0)
+                scale = min(scale * np.exp(accepted - _ACCEPTANCE), _LARGEST_SCALE)
             counter.evaluations += size
             draws = joined(states[1:])
             stages.append(stage)
         return stages, {}
 
     def _require_zero_outside(self, draws: Population, counter: EvaluationCounter) -> None:
-        counter.evaluations += draws.heights.size
-        if self.target(Scores(draws.z[:, 0])).value[draws.heights[0] < 0].any():
+        z, h = draws.z[:, 0, :_CHECKED_DRAWS], draws.h[0, :_CHECKED_DRAWS]
+        counter.evaluations += len(h)
+        if self.target(Scores(z)).value[h < 0].any():
             raise SamplingError("subset needs an integrand that is 0 where the score falls short.")
 
     def estimates(self, stages: list[Stage], runs: int, chains: int, rng: Generator) -> Array:
-        """Make independent runs up a fixed ladder, side by side."""
-        dim, chances = self.target.dim, np.ones(runs)
-        draws = Population.at(rng.standard_normal((dim, runs, MOVES * chains)), self.heights)
+        """Make independent runs through the fixed levels, side by side."""
+        dim, probabilities = self.target.dim, np.ones(runs)
+        draws = Population.at(rng.standard_normal((dim, runs, MOVES * chains)), self.potential)
         for stage in stages:
-            chances *= np.mean(draws.heights >= stage.level, axis=1)
-            states = [draws.picked(stage.level, rng)]
+            probabilities *= np.mean(draws.h >= stage.level, axis=1)
+            states = [draws.seeds(stage.level, rng)]
             for _ in range(MOVES):
-                states.append(stage.moved(states[-1], self.heights, rng)[0])
+                states.append(stage.moved(states[-1], self.potential, rng)[0])
             draws = joined(states[1:])
-        chances *= np.mean(draws.heights == 0, axis=1)
+        probabilities *= np.mean(draws.h == 0, axis=1)
         # Within the event the integrand need not be 1.
-        values = self.target(Scores(draws.picked(0, rng).z.reshape(dim, -1))).value
-        return chances * values.reshape(runs, -1).mean(axis=1)
+        values = self.target(Scores(draws.seeds(0, rng).z.reshape(dim, -1))).value
+        return probabilities * values.reshape(runs, -1).mean(axis=1)
 
 
 def _cost_of_chain(stages: list[Stage]) -> int:
     return MOVES * (1 + len(stages)) + 1
 
 
-def _next_level(heights: Array, stages: list[Stage]) -> float:
-    """Where many scores are equal, go on to the next higher one. A few hits end the ladder."""
-    if np.mean(heights == 0) >= 0.6 / MOVES:
+def _next_level(h: Array, stages: list[Stage]) -> float:
+    """Return the upper quintile of h, or the next value up if ties leave it at the last level."""
+    if np.mean(h == 0) >= _LAST_PROBABILITY:
         return 0.0
-    level = float(np.sort(heights)[-(len(heights) // MOVES)])
+    level = float(np.sort(h)[-(len(h) // MOVES)])
     is_stuck = stages and level <= stages[-1].level
-    return float(heights[heights > level].min()) if is_stuck and heights.max() > level else level
+    return float(h[h > level].min()) if is_stuck and h.max() > level else level
 
 
-def _spreads(draws: Population, level: float) -> Array:
-    """A coordinate takes short steps only if the level clearly confines it."""
-    passed = draws.z[:, 0, draws.heights[0] >= level]
+def _relative_steps(draws: Population, level: float) -> Array:
+    """Shorten the steps of the coordinates whose sd is small, given h ≥ `level`."""
+    passed = draws.z[:, 0, draws.h[0] >= level]
     dim, count = passed.shape
-    if count < 10 or dim > 10:
+    if count < _FEWEST_SEEDS or dim > _MOST_DIMENSIONS:
         return np.ones(dim)
-    return passed.std(axis=1).clip(0.01, 1) ** 0.7
+    return passed.std(axis=1).clip(_LEAST_SD, 1) ** _SD_POWER
 
 
 @dataclass(frozen=True)
@@ -193,7 +205,8 @@ class SubsetRun:
         values = np.array(self.found) / scale
         mean = values.mean(keepdims=True)
         variance = np.square(values - mean).sum(keepdims=True) / (runs - 1)
-        # The runs' estimates are about lognormal, and so the more skewed the more they spread.
+        # The runs' estimates are about lognormal, so their skewness grows with their relative
+        # variance. The degrees of freedom fall to allow for that, by an empirical rule.
         relative_variance = np.nan_to_num(variance / mean**2).clip(max=4).item()
         dof = max(1 / (1 / max(runs - 1, 1) + 3 * relative_variance / runs), 1)
         quantities = self.method.target.quantities
