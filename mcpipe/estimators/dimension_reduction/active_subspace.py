@@ -1,4 +1,4 @@
-"""Turning the normal scores to the principal axes of the integrand's gradient."""
+"""Active subspaces: rotating the normal scores to the principal axes of the gradient."""
 
 from dataclasses import dataclass
 
@@ -9,27 +9,42 @@ from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
 from mcpipe.estimators.core.candidates import Candidate, Contender, Features, PilotSample
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import SamplingPlan
-from mcpipe.estimators.dimension_reduction.gradients import gradients, path_covariance, trend
+from mcpipe.estimators.dimension_reduction.gradients import (
+    gradients,
+    path_covariance,
+    regression_gradient,
+)
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores
 
+# The constants are empirical. They affect the variance, and cannot bias the estimate.
+#: Enough gradients for the few leading eigenvectors. Each costs dim + 1 evaluations.
 _MOST_GRADIENTS = 64
-#: So many pairs of points swap coordinates, to test whether the variables interact.
-_SWAPS = 4
-#: Turning pays if the gradient is this much more concentrated on its axes than on the variables.
-_MORE_CONCENTRATED = 1.6
-#: A first axis with this share of the squared gradient is drawn with the wider spread.
+#: So many pairs of points swap coordinates, to test whether the variables interact. g counts as
+#: additive if they explain less than this multiple of the trace of C beyond its first axis.
+_SWAPS, _ADDITIVE = 4, 0.1
+#: Rotating pays if the sum of squares of C is so many times that of its diagonal.
+_LEAST_OFF_DIAGONAL = 1.6
+#: A random walk's C is added, to order the axes that the gradients leave open. Its weight is this
+#: multiple of the trace beyond the first axis, plus enough to break ties.
+_PRIOR_WEIGHT, _LEAST_PRIOR_WEIGHT = 0.3, 1e-6
+#: A first axis with this share of the trace is importance sampled, from a normal with this sd.
 _DOMINANT, _WIDER = 0.95, 1.4
+#: That normal's mean goes this part of the way to the mean under |g|, which the pilot finds badly.
+_SHIFT = 0.6
+#: If the mean of g exceeds so many sds, it is subtracted before the weighting, with no shift.
+_LARGE_MEAN = 2
 
 
 class Subspace(EventAdaptation, Contender):
-    """Draw the scores along the eigenvectors of E[∇g ∇g'], the largest first (Constantine, 2015).
+    """Draw the scores along the eigenvectors of C = E[∇g ∇g'], largest first (Constantine, 2015).
 
-    The scores' law is unchanged, so independent points gain nothing from the turn. Evenly spread
-    points are best on their first coordinates, and gain much if g depends mostly on a few weighted
-    sums, as a payoff on a path does. Their error then comes from the tails of the first axis, so
-    that is drawn wider and weighted. The variables stay as they are if no direction stands out.
+    A rotation leaves their distribution unchanged, so independent points gain nothing from it. QMC
+    points are most even on their first coordinates, and gain much if g depends mostly on a few
+    weighted sums, as a payoff on a path does. Their error then comes from the tails of the first
+    axis, so that is importance sampled. There is no rotation if C is nearly diagonal or g is
+    additive.
     """
 
     name = "subspace"
@@ -39,29 +54,32 @@ class Subspace(EventAdaptation, Contender):
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
         dim = target.dim
         sample = pilot.plain_sample(target, pilot.points // 3, as_scores=True)
-        has_seen = sample.values.any()
+        has_values = sample.values.any()
         if dim == 1:
-            return self._mapped(target, np.ones((1, 1)), sample, pilot) if has_seen else None
+            axes = np.ones((1, 1))
+            return self._importance_sampled(target, axes, sample, pilot) if has_values else None
         found = self._gradients(target, sample, pilot)
         is_flat = not found
-        if is_flat and has_seen:
-            found = trend(sample)
+        if is_flat and has_values:
+            found = regression_gradient(sample)
         if not found:
-            return target if has_seen else None
+            return target if has_values else None
         squares = sum(rows.T @ rows for rows in found) / len(found)
         share = np.linalg.eigvalsh(squares)[-1]
-        if not _is_oblique(found):
+        if not _is_far_from_diagonal(found):
             return target
-        may_be_sum = len(found) == 1 and not (is_flat or self._jumps(target))
-        if may_be_sum and _interaction(target, sample, pilot) < 0.1 * (1 - share) + 1e-12:
+        may_be_additive = len(found) == 1 and not (is_flat or self._is_discontinuous(target))
+        tolerance = _ADDITIVE * (1 - share) + 1e-12  # For rounding, where share is 1.
+        if may_be_additive and _interaction(target, sample, pilot) < tolerance:
             return target
-        # What the gradients leave open is ordered as it would be for a path.
-        _, axes = np.linalg.eigh(squares + (0.3 * (1 - share) + 1e-6) * path_covariance(dim))
+        prior = (_PRIOR_WEIGHT * (1 - share) + _LEAST_PRIOR_WEIGHT) * path_covariance(dim)
+        _, axes = np.linalg.eigh(squares + prior)
+        # Fix the eigenvectors' signs, which differ between builds of LAPACK.
         axes = axes[:, ::-1] * np.sign(axes[np.abs(axes).argmax(axis=0), range(dim)])[::-1]
         pilot.fits_well = True
         if share < _DOMINANT or is_flat:
-            return _Turned(target, axes)
-        return self._mapped(target, axes, sample, pilot)
+            return _Rotated(target, axes)
+        return self._importance_sampled(target, axes, sample, pilot)
 
     def _gradients(self, target: Target, sample: PilotSample, pilot: Pilot) -> list[Array]:
         """Take as many as the pilot can afford, first at the points where g is not 0."""
@@ -72,23 +90,27 @@ class Subspace(EventAdaptation, Contender):
         chosen = np.argsort(sample.values == 0, kind="stable")[:count]
         return gradients(target, self.event, sample.points.z[:, chosen], pilot)
 
-    def _mapped(self, target: Target, axes: Array, sample: PilotSample, pilot: Pilot) -> Target:
-        """Widen the first axis, and move it towards the mass. A jump gains nothing from that."""
-        if self._jumps(target) or not sample.values.any():
-            return _Turned(target, axes) if len(axes) > 1 else target
+    def _importance_sampled(
+        self, target: Target, axes: Array, sample: PilotSample, pilot: Pilot
+    ) -> Target:
+        """Widen the first axis and shift it towards the mass, unless g has a jump."""
+        if self._is_discontinuous(target) or not sample.values.any():
+            return _Rotated(target, axes) if len(axes) > 1 else target
         pilot.fits_well = True
         scale = np.abs(sample.values).max()
         values = sample.values / scale
-        if abs(values.mean()) > 2 * values.std() and len(target.sources[0].integrand.outputs) == 1:
-            return _Turned(target, axes, 0.0, _WIDER, float(values.mean() * scale))
+        has_one_output = len(target.sources[0].integrand.outputs) == 1
+        if abs(values.mean()) > _LARGE_MEAN * values.std() and has_one_output:
+            return _Rotated(target, axes, 0.0, _WIDER, float(values.mean() * scale))
         centre = np.average(axes[:, 0] @ sample.points.z, weights=np.abs(values))
-        return _Turned(target, axes, 0.6 * float(centre), _WIDER)
+        return _Rotated(target, axes, _SHIFT * float(centre), _WIDER)
 
-    def _jumps(self, target: Target) -> bool:
+    def _is_discontinuous(self, target: Target) -> bool:
         formula = target.sources[0].integrand.formula
         return bool(self.event or (formula and formula.has_jumps))
 
     def least_pilot(self, plan: SamplingPlan) -> int:
+        """Leave room for the plain draws and at least two gradients."""
         return max(super().least_pilot(plan), 4 * (plan.base.dim + 8) * plan.base.evaluations)
 
     def usual_pilot(self, n: int) -> float:
@@ -112,22 +134,22 @@ def _has_no_jumps(features: Features) -> bool:
     return not features.has_jumps
 
 
-def _is_oblique(found: list[Array]) -> bool:
-    """Compare the sum of squares of E[∇g ∇g'] with that of its diagonal.
+def _is_far_from_diagonal(found: list[Array]) -> bool:
+    """Compare the sum of squares of C with that of its diagonal.
 
-    A gradient's product with itself is left out of both, since it would pass noise off as signal.
+    Both are U-statistics: they leave out each gradient's product with itself, which adds a bias.
     """
     rows = np.vstack(found)
     squares = np.square(rows)
     whole = np.square(rows @ rows.T).sum() - np.square(squares.sum(axis=1)).sum()
     diagonal = np.square(squares.sum(axis=0)).sum() - np.square(squares).sum()
-    return bool(whole > _MORE_CONCENTRATED * diagonal)
+    return bool(whole > _LEAST_OFF_DIAGONAL * diagonal)
 
 
 def _interaction(target: Target, sample: PilotSample, pilot: Pilot) -> float:
-    """Guess the share of the variance that is no sum of one term per variable.
+    """Measure how far g is from additive, relative to its range. Rotating spoils additivity.
 
-    Turning would spoil such a sum. It does not change when two points swap some coordinates.
+    If g is additive, g(a) + g(b) does not change when a and b swap some coordinates.
     """
     order = sample.values.argsort()
     low, high = order[:_SWAPS], order[-_SWAPS:]
@@ -140,9 +162,10 @@ def _interaction(target: Target, sample: PilotSample, pilot: Pilot) -> float:
 
 
 @dataclass(frozen=True)
-class _Turned(Wrapper):
-    """The first of the `axes` has this `mean` and `sd`. A `baseline` is kept out of the weighting,
-    which would otherwise turn a large constant into variance.
+class _Rotated(Wrapper):
+    """Draw along `axes`, the first of them from N(mean, sd²), with likelihood ratio w.
+
+    The value is (g - baseline) w + baseline, since weighting a large constant would add variance.
     """
 
     axes: Array
@@ -165,10 +188,10 @@ class _Turned(Wrapper):
         # The points are shared with other estimators, so the first row is put back.
         drawn = z[0].copy()
         z[0] = along = self.mean + self.sd * drawn
-        turned = self.axes @ z
+        rotated = self.axes @ z
         z[0] = drawn
         weights = self.sd * np.exp(0.5 * (drawn * drawn - along * along))
-        value, *others = self.inner(Scores(turned)).arrays
+        value, *others = self.inner(Scores(rotated)).arrays
         if self.baseline:
             return Sample(
                 [(value - self.baseline) * weights + self.baseline, *(a * weights for a in others)]

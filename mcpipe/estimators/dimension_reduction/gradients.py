@@ -13,24 +13,27 @@ from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.points import Scores
 
+#: The step of a forward difference: small beside a score's sd of 1, and far above rounding.
 _STEP = 1e-3
-#: A step that changes the value by this share of the largest has crossed a jump. Smaller jumps pass
-#: for gradients, so none counts for more than so many typical ones.
+#: A step that changes the value by this share of the largest has crossed a jump. A smaller jump
+#: passes for a gradient, so none may be longer than so many times the median. Both are empirical.
 _JUMP, _LONGEST = 0.2, 5
+#: A regression coefficient is kept if it has so many standard errors, as 1 in 80 does by chance.
+_SIGNIFICANT = 2.5
 
 
 def gradients(target: Target, event: Event | None, z: Array, pilot: Pilot) -> list[Array]:
-    """Take finite differences at the points `z`, and give them as rows.
+    """Return forward differences at the points `z`, as the rows of one array per function.
 
-    There is an array for the integrand and for the margin of each comparison in it, since a jump
-    has no gradient of its own. Each has a sum of squares of 1, and one that is all 0 is left out.
+    A jump has no gradient, so the functions are the integrand and a - b for each comparison a > b
+    in it. Each array has a sum of squares of 1, and one that is all 0 is left out.
     """
     source, (dim, count) = target.sources[0], z.shape
     formula = source.integrand.formula
     margins = [event[0]] if event else formula.margins if formula else []
     margins = margins if source.dim == dim else []
 
-    def heights(some: Array) -> Array:
+    def functions(some: Array) -> Array:
         own = [] if event else [target(Scores(some)).value]
         variables = source.measure(Scores(some)).variables if margins else {}
         return np.array([*own, *(margin(variables) for margin in margins)])
@@ -38,7 +41,7 @@ def gradients(target: Target, event: Event | None, z: Array, pilot: Pilot) -> li
     steps, rows = _STEP * np.eye(dim, dim + 1, 1), len(margins) + (not event)
     parts = np.array_split(z, min(count, 1 + count * dim // piece_size(dim)), axis=1)
     moved = ((part[:, :, None] + steps[:, None]).reshape(dim, -1) for part in parts)
-    values = np.hstack([nan_at_faults(heights, each, rows) for each in moved])
+    values = np.hstack([nan_at_faults(functions, each, rows) for each in moved])
     pilot.spend(count * (dim + 1))
     values = values.reshape(rows, count, dim + 1)
     differences = values[..., 1:] - values[..., :1]
@@ -55,21 +58,22 @@ def _normalised(rows: Array) -> Array:
     return rows / np.linalg.norm(rows)
 
 
-def trend(sample: PilotSample) -> list[Array]:
-    """For a function that is flat but for its jumps, give the slope of a regression instead.
+def regression_gradient(sample: PilotSample) -> list[Array]:
+    """Estimate E[∇g] as E[z g] (Stein's lemma), which works even for a step function.
 
-    That is noisy, so only the parts that stand out are kept, in a basis that suits a path.
+    Only the significant coefficients are kept, in the principal components of a random walk. The
+    result is two equal rows, since the caller compares distinct gradients.
     """
     z, y = sample.points.z, sample.values / np.abs(sample.values).max()
     _, basis = np.linalg.eigh(path_covariance(len(z)))
     y = y - y.mean()
     parts = basis.T @ (z @ y)
-    slope = basis @ np.where(np.abs(parts) > 2.5 * np.linalg.norm(y), parts, 0)
+    slope = basis @ np.where(np.abs(parts) > _SIGNIFICANT * np.linalg.norm(y), parts, 0)
     return [np.tile(slope / np.linalg.norm(slope) / 2**0.5, (2, 1))] if slope.any() else []
 
 
 @cache
 def path_covariance(dim: int) -> Array:
-    """The mean square gradient of a random walk's positions by its steps, with a trace of 1."""
+    """Return Σₖ ∇Sₖ ∇Sₖ' for the random walk Sₖ = z₁ + ... + zₖ, scaled to a trace of 1."""
     left = np.arange(dim, 0, -1.0)
     return np.minimum.outer(left, left) / left.sum()

@@ -11,13 +11,16 @@ from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores
 
+#: This ridge keeps the regression solvable when the pilot has fewer points than dimensions.
+_RIDGE = 1e-6
+
 
 class Rotation(Adaptation):
-    """Regress g on the normal scores, and turn the slope onto the first axis.
+    """Regress g on the normal scores, and map the first axis onto the slope.
 
-    The scores' law is unchanged, so independent points gain nothing. Strata and Sobol points are
-    best on their first coordinate, and gain much when the integrand depends mostly on one weighted
-    sum, as an option on a path does. An integrand with no trend gains nothing, and can lose.
+    The scores' distribution is unchanged, so independent points gain nothing. Strata and QMC points
+    are best on their first coordinate, and gain much when g depends mostly on one weighted sum, as
+    an option on a path does. An integrand with no linear trend gains nothing, and can lose.
     """
 
     name = "rotation"
@@ -36,14 +39,15 @@ class Rotation(Adaptation):
         pilot.spend(pilot.points)
         if not moment.any():
             return None
-        slope = np.linalg.solve(gram + 1e-6 * np.eye(dim + 1), moment / np.abs(moment).max())[:dim]
+        moment /= np.abs(moment).max()
+        slope = np.linalg.solve(gram + _RIDGE * np.eye(dim + 1), moment)[:dim]
         slope[0] += np.copysign(np.linalg.norm(slope), slope[0])
         return _Reflected(target, slope / np.linalg.norm(slope))
 
 
 @dataclass(frozen=True)
 class _Reflected(Wrapper):
-    """Reflect the scores in the plane whose unit normal is `axis`."""
+    """The Householder reflection z - 2 v v'z, for the unit vector v = `axis`. It costs O(dim)."""
 
     axis: Array
 

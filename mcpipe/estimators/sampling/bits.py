@@ -1,4 +1,4 @@
-"""From 32 random bits to the uniform at the middle of their step, or to its normal score."""
+"""From a 32-bit integer k to the uniform u = (k + ½) / 2³², or to the normal score Φ⁻¹(u)."""
 
 from functools import cache
 from math import prod
@@ -11,8 +11,10 @@ from mcpipe.core.arrays import Array
 from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
 BITS = 32
+#: The high 13 bits choose a cell of the table of Φ⁻¹, which is then small enough for the cache.
 _LOW_BITS = 19
 _CELLS = 2 ** (BITS - _LOW_BITS)
+#: In the outer 1.25% on each side, a parabola would err by more than a change of 1 in k.
 _TAIL_CELLS = _CELLS // 80
 
 
@@ -37,11 +39,7 @@ def to_uniforms(bits: Array) -> Array:
 
 
 def to_scores(bits: Array) -> Array:
-    """Φ⁻¹ from a table of parabolas, at a third of the cost of ndtri.
-
-    It errs by less than one step of the 32 bits does. The outer 1.25% on each side, where a
-    parabola would not, is computed exactly.
-    """
+    """Interpolate Φ⁻¹ by parabolas, at a third of the cost of ndtri. The tails are exact."""
     cell = (bits >> _LOW_BITS).astype(np.intp)
     # NumPy converts signed numbers faster, and its fastest way to take is to wrap.
     within = (bits & (2**_LOW_BITS - 1)).view(np.int32).astype(float)

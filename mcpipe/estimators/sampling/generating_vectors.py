@@ -1,7 +1,11 @@
-"""Constructing the generating vector of a rank-1 lattice, one component after another.
+"""Fast component-by-component construction of a rank-1 lattice (Nuyens and Cools, 2006).
 
-Each component is the one that gives the least worst-case error with those before it. For a prime
-number of points, one FFT gives that error for every choice at once (Nuyens and Cools, 2006).
+In a Korobov space with kernel ω and product weights γⱼ, the m points i z / m have the squared
+worst-case error
+
+    e²(z) = -1 + (1 / m) Σᵢ Πⱼ (1 + γⱼ ω(i zⱼ / m)).
+
+Each zⱼ minimises it given those before. For a prime m, one FFT gives e² for every choice at once.
 """
 
 from functools import cache, lru_cache
@@ -13,16 +17,16 @@ from scipy import fft, special
 
 from mcpipe.core.arrays import Array
 
-#: Kinds of integrand. Each has the power by which its squared Fourier coefficients fall, the weight
-#: of the first coordinate, and the power by which the weights fall from there. A vector that is
-#: made for one kind can fail badly on another, so the search minimises the product of their errors.
+#: Several Korobov spaces, each with its smoothness α, and weights γⱼ = weight / j^decay. A vector
+#: that is made for one can fail badly on another, so the product of their errors is minimised.
 _SMOOTHNESS, _WEIGHT, _DECAY = np.array(
     [(4, 0.01, 0), (3, 0.2, 0), (4, 1, 0), (2, 0.6, 0), (2, 0.1, 0), (3, 0.5, 1.5)]
 ).T[..., None]
-#: Only so many coordinates can all interact. Later ones fade until only their pairs count.
+#: After so many coordinates, the weights also fall as 1 / j², down to a floor at which only
+#: two-dimensional projections count. Like the spaces above, both are empirical.
 _INTERACTING, _LEAST_WEIGHT = 6, 0.005
-#: So many components are chosen a second time, given all the others. Past the second number, a
-#: search gains too little for its time.
+#: Up to this dimension, each component is chosen again given the rest. Past the second number, a
+#: search gains too little for its time, and the components are drawn at random.
 _REVISITED, _SEARCHED = 8, 100
 #: Errors below this are rounding, and scores closer than that are tied. Rounding must not decide,
 #: or another machine would construct another lattice.
@@ -45,16 +49,16 @@ def generating_vector(size: int, dim: int) -> Array:
     if size <= 3 or dim == 1:
         return np.ones(dim, np.int64)
     units = _units(size)
-    search = _Search(size, units)
+    error = _WorstCaseError(size, units)
     chosen = [0]
-    product = search.factor(0, 0)
+    product = error.factor(0, 0)
     for axis in range(1, min(dim, _SEARCHED)):
-        chosen.append(search.best(product, axis, chosen))
-        product = product * search.factor(axis, chosen[-1])
+        chosen.append(error.best(product, axis, chosen))
+        product = product * error.factor(axis, chosen[-1])
     for axis in range(dim if dim <= _REVISITED else 0):
         others = {j: k for j, k in enumerate(chosen) if j != axis}
-        product = np.prod([search.factor(*each) for each in others.items()], axis=0)
-        chosen[axis] = search.best(product, axis, list(others.values()))
+        product = np.prod([error.factor(*each) for each in others.items()], axis=0)
+        chosen[axis] = error.best(product, axis, list(others.values()))
     spare = np.random.RandomState(size).permutation(np.setdiff1d(range(len(units)), chosen))
     return units[np.resize([*chosen, *spare], dim)]
 
@@ -69,12 +73,12 @@ def _units(size: int) -> Array:
     return powers[: size // 2]
 
 
-class _Search:
-    """Arrays have a row for each kind of integrand, and a column for 0 and then for each unit."""
+class _WorstCaseError:
+    """Computes e². Arrays have a row for each space, and a column for 0 and then for each unit."""
 
     def __init__(self, size: int, units: Array) -> None:
         self._size = size
-        # The kernel is the sum over h ≠ 0 of exp(2πi h x) / |h|^α, and h matters modulo the size.
+        # ω(x) = Σ exp(2πi h x) / |h|^α over h ≠ 0. Hurwitz's zeta sums the h of one residue mod m.
         powers, rows = np.unique(_SMOOTHNESS, return_inverse=True)
         sums = (
             special.zeta(powers[:, None], np.arange(1, size + 1) / size) / size ** powers[:, None]

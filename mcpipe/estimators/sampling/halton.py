@@ -18,10 +18,11 @@ _LARGEST_SET = 2**22
 
 
 class Halton(PointSet):
-    """Coordinate j of point i mirrors the digits of i in the j-th prime base, each one permuted.
+    """Coordinate j of point i is the radical inverse of i in the j-th prime base b (Halton, 1960).
 
-    Halton (1960). It takes any number of points. The error falls about as 1/n in few dimensions,
-    and the gain fades as the bases grow.
+    If i = Σ aₖ bᵏ, that is Σ πₖ(aₖ) / bᵏ⁺¹, with a random permutation πₖ for each digit. It takes
+    any number of points. The error falls about as 1/n in few dimensions, and the gain fades as
+    the bases grow.
     """
 
     name = "halton"
@@ -50,7 +51,7 @@ class Halton(PointSet):
 
 
 def _tables(streams: Streams, sets: int, size: int, base: int) -> tuple[Array, Array, float]:
-    """Tabulate what the low and the high digits of i add to a point, and the gap they leave."""
+    """Tabulate what the low and the high digits of i add to a point, and the grid's spacing."""
     digits = next(k for k in count(1) if base**k >= size)
     shuffled = streams.draw(permutations, sets, digits, base).reshape(-1, digits, base)
     halves = [np.zeros((len(shuffled), 1))] * 2

@@ -21,7 +21,7 @@ from mcpipe.integrands.measures.points import Points, Scores, Uniforms
 
 
 class Independent(Design, Contender):
-    """Independent points, each a group of its own. The error falls as 1/√n in any dimension.
+    """The mean of g over n independent points. Its variance is σ² / n in any dimension.
 
     This is the design of every estimator that asks for no other.
     """
@@ -37,7 +37,7 @@ class Independent(Design, Contender):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
-        """It can beat Sobol points only if those are not to be had, or are slow to invert."""
+        """It can beat Sobol points only if those do not apply, or need a slow quantile function."""
         inverts_fast = all(
             v.distribution.gaussian or v.distribution.quantile_nanoseconds == FAST_QUANTILE
             for v in hints.integrand.variables

@@ -21,14 +21,14 @@ _LARGEST_SET = 2**18
 class Lattice(PointSet, Contender):
     """The points i z / m modulo 1, shifted at random and folded by the tent map 1 - |2u - 1|.
 
-    Cranley and Patterson (1976), and Hickernell (2002) for the fold. On a smooth integrand the
-    error falls almost as n^-2, and on a kink about as fast as that of Sobol points. Jumps along
-    the axes suit those better.
+    Here z is the generating vector and m a prime. The shift is Cranley and Patterson's (1976), and
+    the fold Hickernell's (2002). On a smooth integrand the error falls almost as n^-2, and on a
+    kink about as fast as that of Sobol points, which are better for jumps along the axes.
     """
 
     name = "lattice"
     most_dimensions = 100_000
-    # That leaves an eighth of a power of two for a pilot.
+    # Seven sets of about n / 8 leave the last eighth for a pilot.
     usual_sets = 7
 
     def size_within(self, points: int, dim: int) -> int:

@@ -22,9 +22,9 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
-#: SciPy has Joe and Kuo's direction numbers for so many.
+#: SciPy has Joe and Kuo's direction numbers for so many dimensions.
 _MOST_DIMENSIONS = 21_201
-#: That leaves 8 of a point's 32 bits to be drawn afresh.
+#: A set of this size leaves 8 of a point's 32 bits to be drawn afresh.
 _LARGEST_SET = 2**24
 
 
@@ -53,20 +53,20 @@ class Sobol(PointSet, Contender):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
-        """The first candidate is also the choice when n is too small for a race."""
+        """With order 0, it is also `auto`'s choice when n is too small for a race."""
         return [Candidate("sobol", {}, 0, _is_irregular)]
 
     def size_within(self, points: int, dim: int) -> int:
         return min(1 << (points.bit_length() - 1), _LARGEST_SET)
 
     def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> RandomisedSets:
-        size, price = super().layout(plan, allowance, left).size, plan.target.evaluations
+        size, evaluations = super().layout(plan, allowance, left).size, plan.target.evaluations
         if not self.scrambles and not plan.reducer.fitted:
-            # Halving the sets costs up to 4 times the variance, so a pilot takes sets away first.
+            # Sets of half the size can have 4 times the variance, so a pilot may take two whole
+            # sets before it reduces their size.
             whole = super().layout(plan, allowance, allowance.n).size
-            size = (
-                whole if left // price >= max(self._sets(plan, allowance) - 2, 2) * whole else size
-            )
+            if left // evaluations >= max(self._sets(plan, allowance) - 2, 2) * whole:
+                size = whole
         return _Nets(self, plan.target.dim, size, plan.prefers_scores)
 
     def requests(self, dim: int, size: int) -> int:
@@ -109,7 +109,7 @@ def has_net(integrand: Integrand) -> bool:
 
 @dataclass(frozen=True)
 class _Nets(RandomisedSets):
-    """In a race, all candidates get the same points, which is cheaper and makes it closer."""
+    """In `auto`'s race all candidates share their points, as common random numbers."""
 
     shared: dict[Any, list[Cube]] | None = None
 

@@ -14,9 +14,6 @@ from mcpipe.estimators.core.streams import Streams, piece_length, piece_starts, 
 from mcpipe.estimators.core.technique import Request
 from mcpipe.integrands.measures.points import Uniforms
 
-#: From this length on, NumPy broadcasts along a last axis at its full speed.
-_LONG_ROW = 256
-
 
 def stratified_axes(request: Request) -> tuple[int, ...]:
     """Give the coordinates that the setting `stratify` names, or else the first."""
@@ -66,10 +63,9 @@ class Strata:
         return {key: value for key, value in vars(self).items() if key != "boxes"}
 
     def neyman_shares(self, sd: Array, pilot_steps: float) -> Array:
-        """Give pₛ σₛ, from the `sd` that a pilot of so many points in each stratum has found.
+        """Return pₛ σₛ, from the `sd` of a pilot with m = `pilot_steps` points in each stratum.
 
-        A pilot of m points can miss variation of about 1/√m of the typical sd, so no stratum is
-        taken to have less than half of that.
+        Such a pilot can miss an sd of about σ̄ / √m, where σ̄ = Σ pₛ σₛ. So σₛ is at least half that.
         """
         typical = (sd * self.boxes.volumes).sum(axis=-1, keepdims=True)
         floor = typical / (2 * np.sqrt(pilot_steps))
@@ -84,7 +80,7 @@ class Strata:
     def ideal_shares(self, sd: Array) -> Array:
         """Give each stratum's share of a large n, knowing their true standard deviations."""
         if self.neyman and sd.any():
-            # A stratum with no spread needs no share, but theory divides by it.
+            # A stratum with σₛ = 0 needs no share, but the variance formula divides by it.
             return np.maximum(shares := self.boxes.volumes * sd, 1e-12 * shares.sum())
         return np.ones(self.number) if self.boxes.shares is None else self.boxes.shares[0]
 
@@ -146,7 +142,7 @@ class Boxes(Layout):
         return evaluate(self._uneven(streams, counts)), counts
 
     def _starts(self, steps: int) -> range:
-        """Even strata are cut into pieces of whole steps, and uneven ones into runs of points."""
+        """Split into pieces: by steps if all the counts are equal, and otherwise by points."""
         if self.shares is None:
             return piece_starts(steps, self.dim, self.step)
         return piece_starts(steps * self.step, self.dim)
@@ -154,15 +150,9 @@ class Boxes(Layout):
     def _even(self, streams: Streams, count: int) -> Uniforms:
         u = streams.coordinates(uniform, self.dim, self.step * count)
         for axis, low, width in zip(self.axes, self.lows, self.widths, strict=True):
-            # NumPy is slow along a short last axis, so few draws per stratum go a row at a time.
-            if count < _LONG_ROW:
-                table = u[axis].reshape(streams.rows, -1)
-                table *= width.repeat(count)
-                table += low.repeat(count)
-            else:
-                table = u[axis].reshape(-1, self.step, count)
-                table *= width[:, None]
-                table += low[:, None]
+            table = u[axis].reshape(streams.rows, -1)
+            table *= width.repeat(count)
+            table += low.repeat(count)
         return Uniforms(u, streams.rows)
 
     def _uneven(self, streams: Streams, counts: Array) -> Uniforms:

@@ -28,7 +28,7 @@ class Stratified(Design):
     """Cut the cube into boxes, sample each on its own, and weight their means by their volumes pₛ.
 
     With nₛ points in box s the variance is Σ pₛ² σₛ² / nₛ. Counts in proportion to pₛ remove the
-    variance between boxes, so they never hurt.
+    variance between boxes, so they never hurt. It gains little if g varies mostly along other axes.
     """
 
     strata: Strata
@@ -70,14 +70,17 @@ class Stratified(Design):
 
 
 class Neyman(Stratified, TunesRun):
-    """Counts in proportion to pₛ σₛ are the best (Neyman, 1934). A pilot estimates the σₛ."""
+    """Counts in proportion to pₛ σₛ give the least variance, (Σ pₛ σₛ)² / n (Neyman, 1934).
+
+    A pilot estimates the σₛ. It helps when they differ widely, and otherwise wastes the pilot.
+    """
 
     def tuned(self, run: SamplingRun, plan: SamplingPlan, evaluations: int) -> SamplingRun:
         even = replace(cast(Boxes, run.layout), shares=None)
-        (seen,) = replace(run, layout=even, folds=(None,)).extended(evaluations).folds
-        assert seen is not None
-        scatter = run.reducer.leading_scatter(Means(seen, even.probabilities, seen.unit))
-        shares = self.strata.neyman_shares(np.sqrt(np.abs(scatter)), float(seen.count))
+        (moments,) = replace(run, layout=even, folds=(None,)).extended(evaluations).folds
+        assert moments is not None
+        scatter = run.reducer.leading_scatter(Means(moments, even.probabilities, moments.unit))
+        shares = self.strata.neyman_shares(np.sqrt(np.abs(scatter)), float(moments.count))
         return replace(run, layout=replace(even, shares=shares))
 
 
