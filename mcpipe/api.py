@@ -1,8 +1,7 @@
 """The Python interface: `integrate`, `run` and `load`."""
 
-import secrets
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from os import PathLike
@@ -13,16 +12,13 @@ import numpy as np
 
 from mcpipe.analysis.accuracy import quantile
 from mcpipe.analysis.warnings import ABOUT_TIME, advice
-from mcpipe.config import layers
-from mcpipe.config.checks.remarks import remarks
+from mcpipe.config import from_python
 from mcpipe.config.checks.reports import read_figure, read_report
-from mcpipe.config.composing import hydra_settings
-from mcpipe.config.composing.composer import Composer
-from mcpipe.config.documents import load_text
-from mcpipe.config.drafts import Override
-from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.experiments import input_warnings, joined, read_experiment
+from mcpipe.config.from_python import plain_data
 from mcpipe.config.places import Place
-from mcpipe.config.schema import INTEGRAND
+from mcpipe.config.raw_config import Override
+from mcpipe.config.yaml_reader import load_text
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
@@ -42,7 +38,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_RUN_KEYS = ("n", "budget", "tolerance", "relative", "max_n", "min_n", "rule", "clock", "checks")
+#: Caps on finding a true value, which must not noticeably delay a single estimate.
+_REFERENCE_SECONDS, _REFERENCE_EVALUATIONS = 0.1, 10**6
 _DETAILS = (
     *("controls", "coefficients", "weights", "r_squared"),
     *("waste", "ess", "choice", "error_estimate", "nodes"),
@@ -76,8 +73,8 @@ class Estimate:
         """The confidence interval from Student's t, with the estimator's degrees of freedom."""
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
-        reach = quantile(level, np.array([self.dof])).item() * self.std_error
-        return self.estimate - reach, self.estimate + reach
+        half_width = quantile(level, np.array([self.dof])).item() * self.std_error
+        return self.estimate - half_width, self.estimate + half_width
 
 
 class Study:
@@ -106,7 +103,7 @@ class Study:
         from mcpipe.report.figures.gallery import one_figure
 
         place = Place({})
-        exhibit = read_figure(layers.plain_data({"kind": kind, **keys}), place)
+        exhibit = read_figure(plain_data({"kind": kind, **keys}), place)
         place.raise_problems()
         return one_figure(self._results, self._options, exhibit)
 
@@ -138,8 +135,9 @@ def integrate(
     `method` names an estimator, or is your own. Without a `seed`, one is drawn and reported.
 
     `keys` may be one of `n` (default 10,000), `budget` and `tolerance` with its companions, any key
-    of an integrand (`params`, `dim`, `simulate`, ...) and any setting of the method.
-    `checks=False` leaves out the evaluations that only serve the warnings, for a dear function.
+    of an integrand (`params`, `dim`, `simulate`, ...) and any setting of the method. Controls,
+    proposals and a conditional form are used as soon as they are given.
+    `checks=False` leaves out the evaluations that only serve the warnings, for a costly function.
 
     Returns an Estimate. With `outputs` and several quantities, it returns a dict of them.
 
@@ -148,11 +146,14 @@ def integrate(
     """
     if not (isinstance(method, str) or callable(method)) or {"lower", "upper"} & set(keys):
         raise InputError("give the limits together, as in integrate(f, over=(0, 1)).")
-    data = _one_cell(f, over, keys.pop("estimator", method), seed, keys)
-    experiment = _experiment([], data)
+    method = keys.pop("estimator", method)
+    job = from_python.read_arguments(method, seed, {"f": f, "over": over, **keys})
+    _warn(input_warnings([job], ()))
+    experiment = joined([job])
     cell = experiment.cells[0]
     if len(experiment.cells) > len(cell.family):
         raise InputError("integrate makes one estimate, but a list makes a grid. Use mcpipe.run.")
+    # A user's function may change between calls, so nothing is kept for it.
     notes_of = _notes_of.__wrapped__ if cell.method.runs_users_code else _notes_of
     store, worker = StoreOrMemory(None), Worker(notes=notes_of(cell.problem.key))
     plan = planning.plan(experiment, store, worker, is_race=False, wants_theory=False)
@@ -168,7 +169,7 @@ def integrate(
 
 
 def _estimate(row: dict[str, Any], replicate: Mapping[str, Any]) -> Estimate:
-    """Issue the cell's warnings too."""
+    """Make an Estimate of a cell's summary and its one replicate, and issue its warnings."""
     codes = [code for code in row["warnings"] if code not in ABOUT_TIME]
     messages = [f"{code}: {advice(code, row)}" for code in codes] or [""]
     messages[0] = f"{messages[0]} {row['message'] or ''}".strip()
@@ -185,70 +186,39 @@ def _estimate(row: dict[str, Any], replicate: Mapping[str, Any]) -> Estimate:
 
 @lru_cache(maxsize=1)
 def _notes_of(problem: str) -> NoteTaker:
-    """A loop over seeds or methods checks its formula once. A function may change between calls."""
-    return NoteTaker(References(SYSTEM_CLOCKS.unloaded, patience=0.1, effort=10**6))
-
-
-def _one_cell(
-    f: Any, over: Any, method: Any, seed: int | None, keys: dict[str, Any]
-) -> dict[str, Any]:
-    """The arguments of `integrate` as an experiment."""
-    keys = {key: value for key, value in layers.plain_data(keys).items() if value is not None}
-    run_keys = {key: keys.pop(key) for key in _RUN_KEYS if key in keys}
-    integrand = {"f": f, "over": over} | {
-        key: keys.pop(key) for key in list(keys) if key in INTEGRAND and _is_offered(key, keys[key])
-    }
-    # What is offered to a single estimator is meant to be used by it.
-    if "controls" in integrand and not callable(method):
-        keys["controls"] = list(integrand["controls"])
-    if isinstance(method, str) and method != "auto":
-        if len(offered := integrand.get("proposals", ())) and "proposal" not in keys:
-            keys["proposal"] = list(offered)
-        keys |= {"conditional": True} if "conditional" in integrand else {}
-    if isinstance(params := integrand.get("params"), dict):
-        integrand["params"] = {k: [v] if isinstance(v, list) else v for k, v in params.items()}
-    name = method if isinstance(method, str) else "own"
-    return {
-        "integrands": {"f": integrand},
-        "integrand": "f",
-        "estimators": {name: {"method": method, **keys}},
-        "estimator": name,
-        "replicates": 1,
-        "seed": secrets.randbits(32) if seed is None else seed,
-        "workers": 1,
-        **run_keys,
-    }
-
-
-def _is_offered(key: str, value: Any) -> bool:
-    """`controls` and `conditional` are keys of both an integrand and an estimator."""
-    if key == "controls":
-        return isinstance(value, dict) and "f" not in value
-    return key != "conditional" or isinstance(value, dict)
+    """Keep the last formula's diagnostics, so that a loop over seeds computes them once."""
+    references = References(SYSTEM_CLOCKS.unloaded, _REFERENCE_SECONDS, _REFERENCE_EVALUATIONS)
+    return NoteTaker(references)
 
 
 def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -> Study:
     """Run an experiment as the command does: store it, summarise it and report it.
 
     `experiment` is a name, the path of a file, or a dict with a file's keys. Where a file names a
-    function, a dict may hold the function itself; such cells are computed afresh every time.
+    function, a dict may hold the function itself; such cells are computed afresh every time. A
+    function in the `estimator` list goes by its own name.
     `overrides` replace keys, as on the command line. `stage="plan"` prints the forecast, and gives
     empty tables.
 
     Raises InputError for bad input, before anything is sampled. A failed cell is a row of the
     summary. Failed and flagged cells also issue an EstimateWarning.
     """
-    given = [Override(tuple(k.split(".")), v) for k, v in layers.plain_data(overrides).items()]
-    if isinstance(experiment, Mapping):
-        checked = _experiment(given, experiment)
-    else:
-        checked = _experiment([Override(("experiment",), str(experiment)), *given], None)
+    given = [Override(tuple(k.split(".")), v) for k, v in plain_data(overrides).items()]
+    try:
+        if isinstance(experiment, Mapping):
+            jobs, unused = from_python.read_dict(experiment, given), list[str]()
+        else:
+            jobs, unused = _read_files([Override(("experiment",), str(experiment)), *given])
+    except InputError as error:
+        # The frames that found it are of no use to the caller.
+        raise InputError(*error.args) from None
+    _warn([*input_warnings(jobs, given), *unused])
+    checked = joined(jobs)
     if checked.stage == "plan":
         pipeline.forecast(checked)
         return Study(gather(replace(checked, cells=()), StoreOrMemory(None), {}), checked.folder)
     results = pipeline.execute(checked)
-    for note in notes(results.summary.to_pylist(), skipped=False):
-        warnings.warn(note, EstimateWarning, stacklevel=2)
+    _warn(notes(results.summary.to_pylist(), skipped=False))
     return Study(results, checked.folder)
 
 
@@ -257,25 +227,21 @@ def load(folder: str | PathLike[str]) -> Study:
     return Study(Results.read(Path(folder)), Path(folder))
 
 
-def _experiment(overrides: list[Override], data: Mapping[str, Any] | None) -> Experiment:
-    composer = Composer("the arguments")
-    try:
-        is_sweep = data is None and composer.declares_sweep(overrides)
-        swept = composer.with_declared_sweep(overrides) if is_sweep else [overrides]
-        drafts = [draft for own in swept for draft in composer.drafts(own, data)]
-        jobs = [read_experiment(draft) for draft in drafts]
-    except InputError as error:
-        # The frames that found it are of no use to the caller.
-        raise InputError(*error.args) from None
-    if len({job.folder for job in jobs}) > 1 and is_sweep:
+def _read_files(overrides: list[Override]) -> tuple[list[Experiment], list[str]]:
+    """Compose an experiment's files. Give its jobs, and warnings about Hydra's settings."""
+    from mcpipe.config.composing import hydra_settings
+    from mcpipe.config.composing.composer import Composer
+
+    composer = Composer(from_python.SOURCE)
+    is_sweep = composer.declares_sweep(overrides)
+    swept = composer.with_declared_sweep(overrides) if is_sweep else [overrides]
+    raw_configs = [raw for own in swept for raw in composer.raw_configs(own)]
+    jobs = list(map(read_experiment, raw_configs))
+    if is_sweep and len({job.folder for job in jobs}) > 1:
         raise InputError("this sweep makes several experiments. Run it with the command.")
-    found = list(remarks(jobs, overrides))
-    if hydra := drafts[0].hydra:
-        unused = hydra_settings.for_the_command_only(hydra)
-        found += [f"{key} is used by the command, and not from Python." for key in unused]
-        found += [
-            each for each in hydra_settings.remarks(hydra, is_sweep, ()) if "not used" in each
-        ]
-    for remark in found:
-        warnings.warn(remark, EstimateWarning, stacklevel=3)
-    return joined(jobs)
+    return jobs, hydra_settings.unused_from_python(raw_configs[0].hydra, is_sweep)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, EstimateWarning, stacklevel=3)

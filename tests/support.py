@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import mcpipe
-from mcpipe.config.composing.composer import Composer
-from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.experiments import joined
+from mcpipe.config.from_python import read_dict
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
@@ -34,7 +34,7 @@ needs_latex = pytest.mark.skipif(
 
 
 def checked(**config):
-    return joined([read_experiment(draft) for draft in Composer("test").drafts([], config)])
+    return joined(read_dict(config))
 
 
 def results(clocks=None, is_race=False, **config):

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import yaml
 
 from mcpipe.cli import arguments, completion, showing
-from mcpipe.config.checks.remarks import remarks
 from mcpipe.config.composing import hydra_internals, hydra_settings, launch
 from mcpipe.config.composing.composer import Composer
 from mcpipe.config.composing.overrides import SOURCE, is_hydras, sweep
 from mcpipe.config.composing.search import SearchPath
-from mcpipe.config.drafts import Override
-from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.experiments import input_warnings, joined, read_experiment
+from mcpipe.config.raw_config import Override
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError
 from mcpipe.experiment import Experiment, ReportOptions
@@ -29,6 +29,7 @@ from mcpipe.store import pruning
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
+#: The keys that stage=report can change.
 _REDRAWN = ("report", "description", "name", "output")
 
 
@@ -47,7 +48,7 @@ def perform(typed: Sequence[str]) -> bool:
     ):
         showing.show_help(composer.conf)
     elif words[:1] == ["store"]:
-        _upkeep(words[1:], flags.yes)
+        _store_command(words[1:], flags.yes)
     else:
         is_sweep = flags.multirun or _declares_sweep(composer, own)
         composer.interpolator.is_multirun = is_sweep
@@ -65,12 +66,12 @@ def _declares_sweep(composer: Composer, words: list[str]) -> bool:
     return False
 
 
-def _remark(composer: Composer, jobs: list[Job], overrides: list[Override], is_sweep: bool) -> None:
-    found = list(remarks([job.experiment for job in jobs], overrides))
-    for job in {job.draft.file: job for job in jobs}.values():
-        found += hydra_settings.remarks(job.draft.hydra, is_sweep, composer.settings)
-    for remark in dict.fromkeys(found):
-        log.warning(remark)
+def _warn(composer: Composer, jobs: list[Job], overrides: list[Override], is_sweep: bool) -> None:
+    found = list(input_warnings([job.experiment for job in jobs], overrides))
+    for job in {job.raw.file: job for job in jobs}.values():
+        found += hydra_settings.unused_settings(job.raw.hydra, is_sweep, composer.settings)
+    for message in dict.fromkeys(found):
+        log.warning(message)
 
 
 def _describe(
@@ -84,35 +85,33 @@ def _describe(
         flags.cfg = "job"
     if is_sweep:
         overrides = [job for own in overrides for job in composer.with_declared_sweep(own)]
-    drafts = [draft for own in overrides for draft in composer.drafts(own)]
+    raw_configs = [raw for own in overrides for raw in composer.raw_configs(own)]
     try:
-        jobs = [Job("", draft, read_experiment(draft)) for draft in drafts]
+        jobs = [Job("", raw, read_experiment(raw)) for raw in raw_configs]
     except InputError:
-        if drafts[0].file or overrides[0]:
+        if raw_configs[0].file or overrides[0]:
             raise
         # With nothing to integrate, the defaults are still worth seeing.
-        defaults = {key: value for key, value in drafts[0].data.items() if value is not None}
-        experiment = Experiment(drafts[0].name, Path(), "all", defaults, ReportOptions())
-        showing.show_config(flags, composer, drafts[0], experiment)
+        defaults = {key: value for key, value in raw_configs[0].data.items() if value is not None}
+        experiment = Experiment(raw_configs[0].name, Path(), "all", defaults, ReportOptions())
+        showing.show_config(flags, composer, raw_configs[0], experiment)
         return
-    _remark(composer, jobs, overrides[0], is_sweep)
+    _warn(composer, jobs, overrides[0], is_sweep)
     for i, same in enumerate(grouped(jobs, lambda job: job.experiment.folder).values()):
         print(end="---\n" if i else "")
-        showing.show_config(
-            flags, composer, same[0].draft, joined([job.experiment for job in same])
-        )
+        showing.show_config(flags, composer, same[0].raw, joined([job.experiment for job in same]))
 
 
 def _single(composer: Composer, overrides: list[Override]) -> bool:
     for setting in (setting for setting in composer.settings if "launcher" in setting):
         raise InputError(f"{SOURCE}: {setting} launches the jobs of a sweep. Add -m.")
-    jobs = [Job("", draft, read_experiment(draft)) for draft in composer.drafts(overrides)]
+    jobs = [Job("", raw, read_experiment(raw)) for raw in composer.raw_configs(overrides)]
     experiment = joined([job.experiment for job in jobs])
-    _remark(composer, jobs, overrides, is_sweep=False)
+    _warn(composer, jobs, overrides, is_sweep=False)
     if experiment.stage == "plan":
         pipeline.forecast(experiment)
         return True
-    config = composer.hydra_config(jobs[0].draft, experiment)
+    config = composer.hydra_config(jobs[0].raw, experiment)
     return bool(
         launch.run_single(
             config, lambda: _show(experiment, pipeline.execute(experiment, terminal.show_table))
@@ -122,7 +121,7 @@ def _single(composer: Composer, overrides: list[Override]) -> bool:
 
 def _sweep(composer: Composer, overrides: list[list[Override]]) -> bool:
     jobs = Sweep.of(composer, overrides)
-    _remark(composer, jobs.jobs, overrides[0], is_sweep=True)
+    _warn(composer, jobs.jobs, overrides[0], is_sweep=True)
     is_well = jobs.run(_show)
     if jobs.failures:
         print("Failed:", *jobs.failures, sep="\n  ", file=sys.stderr)
@@ -133,14 +132,26 @@ def _show(experiment: Experiment, results: Results) -> bool:
     terminal.show_files(experiment)
     if experiment.stage != "report":
         return "failed" not in results.summary["status"].to_pylist()
-    stored = yaml.load(results.config, yaml.BaseLoader)
-    for key, value in yaml.load(as_yaml(experiment.config), yaml.BaseLoader).items():
-        if key not in _REDRAWN and stored.get(key) not in (value, [value]):
-            log.warning("%s is not as in the stored tables, which stage=report only redraws.", key)
+    stored, asked = _as_jobs(results.config), _as_jobs(as_yaml(experiment.config))
+    changed = (
+        key
+        for job in asked
+        for key, value in job.items()
+        if key not in _REDRAWN and not any(old.get(key) in (value, [value]) for old in stored)
+    )
+    for key in dict.fromkeys(changed):
+        log.warning("%s is not as in the stored tables, which stage=report only redraws.", key)
     return True
 
 
-def _upkeep(words: list[str], confirmed: bool) -> None:
+def _as_jobs(config: str) -> list[dict[str, Any]]:
+    """Give each job's keys from the text of a config.yaml."""
+    shared = yaml.load(config, yaml.BaseLoader)
+    jobs = shared.pop("jobs", [{}])
+    return [shared | job for job in jobs]
+
+
+def _store_command(words: list[str], confirmed: bool) -> None:
     action, *rest = words or ["list"]
     if action not in ("list", "prune") or any(not word.startswith("output=") for word in rest):
         raise InputError(

@@ -59,7 +59,9 @@ def _keys(path: list[str], composer: Composer, words: list[str]) -> list[str]:
         return [name + ("." if name in sections else "=") for name in names]
     own: dict[str, dict[str, object]] = {}
     with suppress(InputError):
-        found = composer.drafts(sweep([w for w in words if "=" in w], True)[0])[0].data.get(path[0])
+        found = composer.raw_configs(sweep([w for w in words if "=" in w], True)[0])[0].data.get(
+            path[0]
+        )
         own = found if isinstance(found, dict) else {}
     match path:
         case ["report"]:

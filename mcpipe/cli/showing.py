@@ -8,7 +8,7 @@ from typing import Any
 from mcpipe.config import catalogue
 from mcpipe.config.composing import hydra_internals, hydra_settings
 from mcpipe.config.composing.composer import Composer
-from mcpipe.config.drafts import Draft, Override
+from mcpipe.config.raw_config import Override, RawConfig
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
 from mcpipe.stages.summarising import as_yaml
@@ -45,16 +45,18 @@ def show_help(conf: catalogue.Conf) -> None:
             print(f"  {name:<23} {textwrap.shorten(description, 54, placeholder='...')}".rstrip())
 
 
-def show_config(flags: Namespace, composer: Composer, draft: Draft, experiment: Experiment) -> None:
+def show_config(
+    flags: Namespace, composer: Composer, raw: RawConfig, experiment: Experiment
+) -> None:
     """The job's part is always resolved, so that it can be run as it stands."""
     shown: Any = {}
     if flags.cfg in ("hydra", "all"):
-        config = composer.hydra_config(draft, experiment)
+        config = composer.hydra_config(raw, experiment)
         shown["hydra"] = hydra_settings.as_shown(config, flags.resolve)
     if flags.cfg != "hydra":
         shown |= experiment.config
     if flags.package not in (None, "_global_"):
-        shown |= draft.helpers
+        shown |= raw.helpers
         for key in flags.package.split("."):
             known = shown if isinstance(shown, Mapping) else {}
             if key not in known:
@@ -72,7 +74,7 @@ def show_config(flags: Namespace, composer: Composer, draft: Draft, experiment: 
 def show_info(topic: str, composer: Composer, overrides: list[Override]) -> None:
     """Hydra knows the files and their order. It is not given the job's keys."""
     selection, _ = composer.selection(overrides)
-    composer.drafts(overrides)
+    composer.raw_configs(overrides)
     parts = ("plugins", "searchpath", "defaults-tree", "defaults")
     for part in {"all": parts, "config": parts[1:]}.get(topic, (topic,)):
         hydra_internals.show_info(selection.search, list(selection.overrides), part)

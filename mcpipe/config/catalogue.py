@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.documents import Document, load_file
+from mcpipe.config.yaml_reader import Document, load_file
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas.values import matching
 from mcpipe.integrands.user_code.sources import PACKAGE
@@ -15,10 +15,18 @@ PACKAGED = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent
 Conf = tuple[Path, ...]
 _WITHIN_CONF = {"experiments": "experiment", "defaults": "."}
 ENDINGS = (".yaml", ".yml")
+#: The name of the file that every experiment starts from.
+DEFAULTS = "mcpipe"
+#: Experiments may be in subfolders. The limit keeps a stray large tree from being searched.
+_MAX_FOLDER_DEPTH = 4
 
 
 def usual_conf() -> Conf:
     return (Path("conf").absolute(),)
+
+
+def is_packaged(path: Path) -> bool:
+    return path.is_relative_to(PACKAGED / "conf")
 
 
 def folders(kind: str, conf: Conf | None = None) -> list[Path]:
@@ -34,7 +42,7 @@ def files(kind: str, conf: Conf | None = None) -> dict[str, list[Path]]:
     """By name, the files of one kind. An experiment's name includes its subfolders."""
     found: dict[str, list[Path]] = {}
     for folder in folders(kind, conf):
-        for depth in range(1, 5 if kind == "experiments" else 2):
+        for depth in range(1, 1 + (_MAX_FOLDER_DEPTH if kind == "experiments" else 1)):
             for path in sorted(folder.glob("/".join(["[!.]*"] * depth))):
                 if path.suffix.lower() in ENDINGS:
                     name = path.relative_to(folder).with_suffix("").as_posix()
@@ -81,7 +89,7 @@ def unwrapped(document: Document, kind: str, name: str) -> Document:
     for wrapper in (kind, name):
         if list(document.data) == [wrapper] and isinstance(document.data[wrapper], dict):
             origins = {key[1:]: origin for key, origin in document.origins.items() if key}
-            document = Document(document.data[wrapper], origins, document.flaws)
+            document = Document(document.data[wrapper], origins, document.mistakes)
     return document
 
 

@@ -1,55 +1,56 @@
 """From the configs of one or more jobs to one Experiment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 from mcpipe.config import catalogue
 from mcpipe.config.checks.grid import MAX_CELLS, expand
-from mcpipe.config.checks.labels import labelled
 from mcpipe.config.checks.reports import read_report
 from mcpipe.config.checks.statements import as_data
-from mcpipe.config.drafts import Draft
-from mcpipe.config.schema import INLINE, SCHEMA, SIZES, folder_name, read_compute
+from mcpipe.config.raw_config import Override, RawConfig
+from mcpipe.config.schema import FOR_TOLERANCE, SCHEMA, SIZES, TOP_LEVEL, folder_name, read_compute
+from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, suggestion
-from mcpipe.experiment import Cell, Experiment, as_json
+from mcpipe.experiment import Cell, Experiment, Method, Problem, as_json, brief, qualified
 from mcpipe.formulas import values
 from mcpipe.integrands.user_code.sources import portable
 
 #: They say how to run this time, and are no part of what the experiment is.
-_PASSING = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")
-_FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
+_HOW_TO_RUN = ("stage", "rerun", "workers", "engine", "scheduler", "jobs")
+Named = TypeVar("Named", Method, Problem)
 
 
-def read_experiment(draft: Draft) -> Experiment:
+def read_experiment(raw: RawConfig) -> Experiment:
     """Check a job's config. Its cells get their labels in `joined`."""
-    place, file = draft.place, draft.file
-    for key in (key for key in draft.data if key not in SCHEMA and (place / key).origin):
-        if any((folder / key).is_dir() for folder in draft.conf) and key != "experiment":
+    place, file = raw.place, raw.file
+    for key in (key for key in raw.data if key not in SCHEMA and (place / key).origin):
+        if any((folder / key).is_dir() for folder in raw.conf) and key != "experiment":
             (place / key).report(
                 'nothing uses this group. Begin its file with "# @package _global_".'
             )
             place.raise_problems()
-    config = place.section(draft.data, SCHEMA, "an experiment")
-    name = config.get("name") or draft.name
+    config = place.section(raw.data, SCHEMA, "an experiment")
+    name = config.get("name") or raw.name
     output, stage = Path(config.get("output", "results")).expanduser(), config.get("stage", "all")
     report = read_report(config.get("report"), config.get("description"), place / "report")
-    kept = {key: value for key, value in draft.data.items() if key not in _PASSING}
+    kept = {key: value for key, value in raw.data.items() if key not in _HOW_TO_RUN}
     cells: list[Cell] = []
     if stage == "report":
         beside_tables = file is not None and (file.parent / "summary.parquet").is_file()
-        if file and beside_tables and not draft.overridden & {"name", "output"}:
+        if file and beside_tables and not raw.overridden & {"name", "output"}:
             output, name = Path(portable(file.parent.parent)), file.parent.name
-        kept = {key: kept[key] for key in draft.overridden if key in kept}
+        kept = {key: kept[key] for key in raw.overridden if key in kept}
     else:
         folders = _folders(config.get("folders", []), file)
         searched = dict.fromkeys([Path.cwd(), *(Path(folder).resolve() for folder in folders)])
-        grid = expand(config, place, list(searched), draft.conf)
+        grid = expand(config, place, list(searched), raw.conf)
         cells, kept = grid.cells, kept | grid.resolved | {"name": name, "folders": folders or None}
         if not place.problems and not any(key in config for key in SIZES):
             place.report("give one of n, budget and tolerance.")
-    if "tolerance" not in config and stage != "report" and not draft.overridden & set(SIZES):
-        for key in (key for key in _FOR_TOLERANCE if key in config):
+    if "tolerance" not in config and stage != "report" and not raw.overridden & set(SIZES):
+        for key in (key for key in FOR_TOLERANCE if key in config):
             (place / key).report("this applies to a tolerance, and none is set.")
     place.raise_problems()
     return Experiment(
@@ -90,12 +91,12 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
     if len(cells) > MAX_CELLS:
         raise InputError(f"the jobs have {len(cells):,} cells, and the limit is {MAX_CELLS:,}.")
     config = dict(first.config)
-    if len(jobs) > 1:
-        varying = {
-            k for job in jobs for k in (*config, *job.config) if job.config.get(k) != config.get(k)
-        }
-        # Half of an integrand, laid on the other half, would count as a change to it.
-        varying |= set(INLINE) if varying & set(INLINE) else set()
+    varying = {
+        k for job in jobs for k in (*config, *job.config) if job.config.get(k) != config.get(k)
+    }
+    if varying:
+        # Each job states its integrand whole, since merging a part would count as a change to it.
+        varying |= set(TOP_LEVEL) if varying & set(TOP_LEVEL) else set()
         config = {key: value for key, value in config.items() if key not in varying}
         config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
     whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)
@@ -113,3 +114,57 @@ def _baseline(experiment: Experiment) -> str:
         hint = suggestion(experiment.baseline, names)
         raise InputError(f'baseline: "{experiment.baseline}" is not among the estimators. {hint}')
     return found
+
+
+def labelled(cells: list[Cell]) -> list[Cell]:
+    """Give the cells labels that tell them apart, by the settings and params that vary."""
+    problems = _relabelled({cell.problem: cell.problem.params for cell in cells})
+    labels = {problem: (problem.name, new.label) for problem, new in problems.items()}
+    for same in grouped(problems, labels.get).values():
+        # A sweep over `f` or `over` gives one name to several integrals.
+        if len({problem.formula for problem in same}) > 1:
+            problems |= {p: replace(problems[p], label=p.formula, title=p.formula) for p in same}
+    methods = _relabelled({cell.method: cell.method.settings for cell in cells})
+    return [replace(c, problem=problems[c.problem], method=methods[c.method]) for c in cells]
+
+
+def _relabelled(settings: Mapping[Named, Mapping[str, Any]]) -> dict[Named, Named]:
+    result = {}
+    for same in grouped(settings, lambda item: item.name).values():
+        keys = dict.fromkeys(key for item in same for key in settings[item])
+        varying = [k for k in keys if len({as_json(settings[i].get(k)) for i in same}) > 1]
+        for item in same:
+            own, label = settings[item], item.title
+            filled = [key for key in own if f"{{{key}}}" in "".join(label.split("$")[::2])]
+            for key in filled:
+                label = label.replace(f"{{{key}}}", brief(own[key]))
+            label = qualified(label, {k: own[k] for k in varying if k in own and k not in filled})
+            result[item] = replace(item, label=label, title=item.name if filled else item.title)
+    return result
+
+
+def input_warnings(jobs: Sequence[Experiment], overrides: Sequence[Override]) -> Iterator[str]:
+    """Point out input that is valid, but does not have the effect that was probably meant."""
+    for setting in ("baseline", "level", "report"):
+        first = {job.folder: getattr(job, setting) for job in reversed(jobs)}
+        if any(getattr(job, setting) != first[job.folder] for job in jobs):
+            yield f"The jobs differ in {setting}. Their joint report has the first job's."
+    if cells := [cell for job in jobs for cell in job.cells]:
+        yield from _unused_params(cells)
+        yield from _unused_overrides(cells, overrides)
+
+
+def _unused_params(cells: list[Cell]) -> Iterator[str]:
+    """Find the params that no formula uses. A Python function's are checked when it is tried."""
+    formulas = (cell.problem for cell in cells if cell.problem.integrand.formula)
+    for name, param in dict.fromkeys((p.name, param) for p in formulas for param in p.unmentioned):
+        yield f'Nothing uses the param "{param}" of the integrand {name}.'
+
+
+def _unused_overrides(cells: list[Cell], overrides: Sequence[Override]) -> Iterator[str]:
+    methods = {cell.method for cell in cells}
+    parts = " ".join(str(method.settings) for method in methods)
+    used = {"integrands": {c.problem.name for c in cells}, "estimators": {m.name for m in methods}}
+    for kind, name in dict.fromkeys(o.path[:2] for o in overrides if len(o.path) > 2):
+        if kind in used and values.matching(name, used[kind]) is None and repr(name) not in parts:
+            yield f"{kind}.{name} is overridden, but is not in the list under {kind[:-1]}."

@@ -13,7 +13,7 @@ KeyPath = tuple[str | int, ...]
 _MOST_PROBLEMS = 50
 
 
-class Flaw(str):
+class SyntaxMistake(str):
     """A mistake in a file's syntax. Whatever else is wrong on its line follows from it."""
 
     origin: str
@@ -21,6 +21,12 @@ class Flaw(str):
 
 @dataclass(frozen=True)
 class Place:
+    """A path of keys in a config, as in `place / "over" / "x"`.
+
+    All the places of a config share its `origins` (the file and line of each key) and its list of
+    `problems`.
+    """
+
     origins: dict[KeyPath, str]
     problems: list[str] = field(default_factory=list)
     path: KeyPath = ()
@@ -39,20 +45,23 @@ class Place:
 
     def report(self, cause: str) -> None:
         problem = f"{self}: {cause}".removeprefix(": ")
-        is_explained = any(isinstance(p, Flaw) and p.origin == self.origin for p in self.problems)
+        is_explained = any(
+            isinstance(p, SyntaxMistake) and p.origin == self.origin for p in self.problems
+        )
         if problem not in self.problems and not is_explained:
             self.problems.append(problem)
         if len(self.problems) >= _MOST_PROBLEMS:
-            raise _Located(*self.problems, "There may be more.")
+            raise InputError(*self.problems, "There may be more.")
 
     @contextmanager
     def checking(self) -> Iterator[None]:
         """Note an InputError as a mistake at this place, and go on after the block."""
         try:
             yield
-        except _Located:
-            raise
         except InputError as error:
+            if error.args[0] in self.problems:
+                # `raise_problems` or `report` has already ended the checks.
+                raise
             for cause in error.args:
                 self.report(cause)
 
@@ -80,8 +89,4 @@ class Place:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise _Located(*self.problems)
-
-
-class _Located(InputError):
-    """Mistakes that already name their places."""
+            raise InputError(*self.problems)

@@ -15,7 +15,13 @@ from mcpipe.formulas.values import Converter
 _RESERVED = re.compile(
     r"store$|(con|prn|aux|nul|(com|lpt)[\d¹²³]|conin\$|conout\$)(?= *(\.|$))", re.I
 )
-_EVALUATIONS = values.whole(1, 10**15)
+#: Counts up to this are exact as floats.
+_MAX_COUNT = 10**15
+_EVALUATIONS = values.whole(1, _MAX_COUNT)
+#: A tolerance stops no sooner than its variance estimate is stable, and after seconds at most.
+_USUAL_MIN_N, _USUAL_MAX_N = 200, 10**7
+#: Leaves room for the rest of a path within Windows' 260 characters.
+_MAX_NAME_LENGTH = 60
 
 
 def _level(value: Any) -> float:
@@ -52,16 +58,40 @@ def _levels(typed: Any) -> tuple[str, list[float]]:
     return values.identifier(name), [int(value) if value % 1 == 0 else value for value in found]
 
 
+def without_nulls(named: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in named.items() if value is not None}
+
+
+def _controls(value: Any) -> dict[str, Any]:
+    """Read controls by name, or else one or a list, each named by its formula or function."""
+    is_one = isinstance(value, Mapping) and (
+        "call" in value or ("f" in value and {"mean", "integral"} & set(value))
+    )
+    return without_nulls(value) if isinstance(value, Mapping) and not is_one else _by_text(value)
+
+
+def _proposals(value: Any) -> dict[str, Any]:
+    return without_nulls(value) if isinstance(value, Mapping) else _by_text(value)
+
+
+def _by_text(value: Any) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for item in value if isinstance(value, list) else [value]:
+        what = item.get("f", item) if isinstance(item, Mapping) else item
+        named[values.unused_name(values.as_written(what), named)] = item
+    return named
+
+
 #: Each of these says what is integrated, so an integrand has at most one.
-BODIES = ("f", "log_f", "outputs")
+FUNCTION_KEYS = ("f", "log_f", "outputs")
 INTEGRAND: dict[str, Converter] = {
-    **dict.fromkeys((*BODIES, "quantity", "over", "dim"), values.anything),
+    **dict.fromkeys((*FUNCTION_KEYS, "quantity", "over", "dim"), values.anything),
     "params": values.named("{a: 1, b: [2, 3]}"),
-    "let": values.named("{r: sqrt(x^2 + y^2)}"),
+    "let": lambda value: without_nulls(values.named("{r: sqrt(x^2 + y^2)}")(value)),
     "levels": _levels,
     "exact": values.anything,
-    "controls": values.named("{line: {f: x, mean: 0.5}}"),
-    "proposals": values.named("{steep: exponential(2)}"),
+    "controls": _controls,
+    "proposals": _proposals,
     **dict.fromkeys(("simulate", "conditional", "region", "score"), values.anything),
     "threshold": values.formula_text,
     "depends": values.several(values.text),
@@ -69,13 +99,13 @@ INTEGRAND: dict[str, Converter] = {
     "description": values.text,
 }
 #: One integrand's keys may stand at the top level, where `description` is the experiment's own.
-INLINE = (
-    *("f", "log_f", "outputs", "quantity", "over", "dim", "params", "let", "levels"),
-    *("exact", "controls", "proposals", "simulate"),
-)
+TOP_LEVEL = tuple(key for key in INTEGRAND if key != "description")
 #: The name of that integrand.
-INLINE_NAME = "f"
+TOP_LEVEL_NAME = "f"
+#: Files may also use these words for values of their own, as in `f: x > ${threshold}`.
+_ALSO_HELPERS = ({"score", "threshold"}, {"conditional"}, {"region"}, {"label"}, {"depends"})
 SIZES = ("n", "budget", "tolerance")
+FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
 #: The keys that take one of a few words.
 CHOICES = {
     "rule": ("sequential", "two_stage"),
@@ -86,16 +116,16 @@ CHOICES = {
 SCHEMA: dict[str, Converter] = {
     "description": values.text,
     "integrand": values.several(values.text),
-    "estimator": values.several(values.text),
+    "estimator": values.several(lambda value: value if callable(value) else values.text(value)),
     "integrands": _definitions("integrand"),
     "estimators": _definitions("estimator"),
-    **dict.fromkeys(INLINE, values.anything),
+    **dict.fromkeys(TOP_LEVEL, values.anything),
     "n": values.several(_EVALUATIONS),
     "budget": values.several(values.duration),
     "tolerance": values.several(values.positive),
     "relative": values.flag,
     "max_n": _EVALUATIONS,
-    "min_n": values.whole(10, 10**15),
+    "min_n": values.whole(10, _MAX_COUNT),
     "rule": values.several(values.one_of(CHOICES["rule"])),
     "replicates": values.whole(1, 10**8),
     "seed": values.several(values.whole(0, 2**63 - 1)),
@@ -116,10 +146,25 @@ SCHEMA: dict[str, Converter] = {
 }
 
 
+def referred_to(text: str) -> set[str]:
+    """Find the top-level keys that interpolations such as `${key}` refer to."""
+    return set(re.findall(r"\$\{\s*(?:oc\.[\w.]+:\s*)?\.*(\w+)", text))
+
+
+def top_level_keys(*layers: Mapping[str, Any]) -> list[str]:
+    """List the keys that belong to an integrand at the top level of these layers."""
+    given = {key for layer in layers for key in layer}
+    helpers: set[str] = set()
+    for keys in _ALSO_HELPERS:
+        if keys & given and keys & given <= referred_to(repr(layers)):
+            helpers |= keys
+    return [key for key in TOP_LEVEL if key not in helpers]
+
+
 def read_sizes(config: Mapping[str, Any], place: Place) -> list[Size]:
     if "tolerance" in config:
-        relative, most = config.get("relative", False), config.get("max_n", 10**7)
-        least = config.get("min_n", min(200, most))
+        relative, most = config.get("relative", False), config.get("max_n", _USUAL_MAX_N)
+        least = config.get("min_n", min(_USUAL_MIN_N, most))
         if least > most:
             (place / "min_n").report(f"this is above max_n, which is {most:,}.")
         rules = dict.fromkeys(config.get("rule", ["sequential"]))
@@ -136,6 +181,6 @@ def read_compute(config: Mapping[str, Any]) -> Compute:
 
 def folder_name(name: str) -> str:
     """A name that stays inside the output folder on any system, and is not the store's."""
-    safe = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)[:60].strip(" .") or "_"
+    safe = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)[:_MAX_NAME_LENGTH].strip(" .") or "_"
     reserved = _RESERVED.match(safe)
     return f"{reserved[0]}_{safe[reserved.end() :]}" if reserved else safe

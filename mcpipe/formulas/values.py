@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
+from itertools import chain, count
 from typing import Any
 
 from mcpipe.errors import InputError, suggestion
@@ -11,12 +12,15 @@ from mcpipe.formulas.compiler import Scope
 Converter = Callable[[Any], Any]
 _NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _UNITS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def describe(value: Any) -> str:
+    """Say what a value is, in a message that refuses it."""
     if isinstance(value, Mapping | list):
         return "a list" if isinstance(value, list) else "a map"
+    if callable(value):
+        return f"the function {as_written(value)}"
     return "nothing" if value is None else f'"{value!s:.60}"'
 
 
@@ -26,14 +30,15 @@ def anything(value: Any) -> Any:
 
 def text(value: Any) -> str:
     if not isinstance(value, str | int | float):
-        raise InputError(f"this must be text, not {describe(value)}. Put it in quotes.")
+        hint = " Put it in quotes." if isinstance(value, Mapping | list) else ""
+        raise InputError(f"this must be text, not {describe(value)}.{hint}")
     if re.search("[\ud800-\udfff]", str(value)):
         raise InputError("this is not valid Unicode text.")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def flag(value: Any) -> bool:
-    if (found := _FLAGS.get(str(value).lower())) is None:
+    if (found := FLAGS.get(str(value).lower())) is None:
         raise InputError(f"this must be true or false, not {describe(value)}.")
     return found
 
@@ -148,3 +153,22 @@ def plain(value: Any, what: str) -> Any:
     elif not isinstance(value, str | int | float | None):
         raise InputError(f"{what} is a number, text or a list, not a {type(value).__name__}.")
     return value
+
+
+def as_written(value: Any) -> str:
+    """Write a value as text, even a function or a SciPy distribution from Python."""
+    value = value.get("call") if isinstance(value, Mapping) else value
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_written, value))}]"
+    if hasattr(value, "dist"):
+        keywords = (f"{key}={item}" for key, item in value.kwds.items())
+        return f"scipy.stats.{value.dist.name}({', '.join([*map(str, value.args), *keywords])})"
+    if isinstance(value, str | int | float):
+        return str(value)
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Give the name, with a number after it if it is taken."""
+    numbered = (f"{name} {number}" for number in count(2))
+    return next(each for each in chain([name], numbered) if each not in taken)

@@ -14,11 +14,10 @@ from typing import Any
 
 import cloudpickle
 
-from mcpipe.config.checks.labels import labelled
 from mcpipe.config.composing.composer import Composer
 from mcpipe.config.composing.launch import Launcher, launch_key, launching
-from mcpipe.config.drafts import Draft, Override
-from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.experiments import joined, labelled, read_experiment
+from mcpipe.config.raw_config import Override, RawConfig
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
@@ -42,7 +41,7 @@ class Job:
     """`name` is the overrides that set it apart from the other jobs."""
 
     name: str
-    draft: Draft
+    raw: RawConfig
     experiment: Experiment
 
 
@@ -50,12 +49,12 @@ class Job:
 class _JobRunner:
     """Samples one job into the store. The launcher calls it, perhaps on another machine."""
 
-    drafts: Sequence[Draft]
+    raw_configs: Sequence[RawConfig]
     one_core: bool
     outcome_folder: Path | None = None
 
     def __call__(self, place: int) -> tuple[Unfinished, MemoryStore]:
-        job = read_experiment(self.drafts[place])
+        job = read_experiment(self.raw_configs[place])
         job = replace(job, cells=tuple(labelled(list(job.cells))))
         if self.one_core and job.compute.workers is None:
             job = replace(job, compute=replace(job.compute, workers=1))
@@ -93,7 +92,8 @@ class Sweep:
 
         def jobs_of(own: list[Override]) -> list[Job]:
             return attempt(
-                own, lambda name: [Job(name, d, read_experiment(d)) for d in composer.drafts(own)]
+                own,
+                lambda name: [Job(name, d, read_experiment(d)) for d in composer.raw_configs(own)],
             )
 
         def with_declared(own: list[Override]) -> list[list[Override]]:
@@ -119,7 +119,7 @@ class Sweep:
             else:
                 sampled += same
         with status_lines(lambda: f"{len(self._outcomes):,} of {len(sampled):,} jobs done"):
-            for same in grouped(sampled, lambda job: launch_key(job.draft.hydra)).values():
+            for same in grouped(sampled, lambda job: launch_key(job.raw.hydra)).values():
                 self._launch(same, lambda job, outcome: self._record(job, outcome, sampled, show))
         if sampled and all(isinstance(each, InputError) for each in self._outcomes.values()):
             raise InputError(*self.failures)
@@ -128,10 +128,10 @@ class Sweep:
     def _launch(self, jobs: list[Job], record: Callable[[Job, Any], None]) -> None:
         output = jobs[0].experiment.output
         Store(output).require_writable(output)
-        configs = [self.composer.hydra_config(job.draft, job.experiment) for job in jobs]
-        drafts = [replace(job.draft, hydra=None) for job in jobs]
+        configs = [self.composer.hydra_config(job.raw, job.experiment) for job in jobs]
+        raw_configs = [replace(job.raw, hydra=None) for job in jobs]
         with launching(configs, output / ".launcher") as launcher:
-            runner = _JobRunner(drafts, launcher.shares_cores)
+            runner = _JobRunner(raw_configs, launcher.shares_cores)
             if launcher.is_serial:
                 for place, job in enumerate(jobs):
                     record(job, *launcher.launch(runner, [place]))

@@ -7,8 +7,8 @@ from support import write
 
 from mcpipe.config.composing.composer import Composer
 from mcpipe.config.composing.overrides import sweep
-from mcpipe.config.documents import load_text
 from mcpipe.config.experiments import joined, read_experiment
+from mcpipe.config.yaml_reader import load_text
 
 CLEAN = """\
 description: Café – été
@@ -26,7 +26,7 @@ n: 10000
 def experiment(*arguments):
     (overrides,) = sweep(arguments, multirun=False)
     return joined(
-        [read_experiment(draft) for draft in Composer("the command line").drafts(overrides)]
+        [read_experiment(raw) for raw in Composer("the command line").raw_configs(overrides)]
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.places import Place
-from mcpipe.config.schema import BODIES
+from mcpipe.config.schema import FUNCTION_KEYS
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
@@ -37,8 +37,8 @@ def read_function(
     variables: tuple[Variable, ...],
     place: Place,
 ) -> Integrand | None:
-    """`entry` has one of the BODIES. After reporting a mistake, return None."""
-    (key,) = (key for key in BODIES if key in entry)
+    """`entry` has one of the FUNCTION_KEYS. After reporting a mistake, return None."""
+    (key,) = (key for key in FUNCTION_KEYS if key in entry)
     before = len(place.problems)
     with (place / key).checking():
         if key == "outputs":

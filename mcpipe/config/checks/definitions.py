@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config import catalogue, layers
+from mcpipe.config import catalogue, merging
 from mcpipe.config.places import Place
 from mcpipe.errors import InputError, suggestion
 from mcpipe.estimators import registry
@@ -43,8 +43,8 @@ class Definitions:
         if name not in self.used:
             own = self._own(name)
             if self.kind == "integrands":
-                self.used[name] = layers.integrand_on(
-                    self._listed(name, name, layers.integrand_on), own
+                self.used[name] = merging.merged_integrand(
+                    self._listed(name, name, merging.merged_integrand), own
                 )
             else:
                 self.used[name] = self._with_defaults(name, self._estimator(name, own, (name,)))
@@ -55,9 +55,11 @@ class Definitions:
         unset = [key for key, value in definition.items() if value is None]
         if not (unset and isinstance(method := definition.get("method"), str)):
             return definition
-        defaults = self._listed(method, name, layers.estimator_on)
+        defaults = self._listed(method, name, merging.merged_estimator)
         given = {key: value for key, value in definition.items() if key not in unset}
-        return layers.estimator_on({key: defaults[key] for key in unset if key in defaults}, given)
+        return merging.merged_estimator(
+            {key: defaults[key] for key in unset if key in defaults}, given
+        )
 
     def _own(self, name: str) -> dict[str, Any]:
         own = self.own.get(name)
@@ -67,13 +69,14 @@ class Definitions:
             raise InputError(f"a definition is a map of keys to values, not {describe(own)}.")
         return dict(own or {})
 
-    def _listed(self, name: str, user: str, lay: Callable[..., dict[str, Any]]) -> dict[str, Any]:
+    def _listed(self, name: str, user: str, merge: Callable[..., dict[str, Any]]) -> dict[str, Any]:
         entry: dict[str, Any] = {}
         for path in reversed(catalogue.paths_of(self.kind, name, self.conf)):
             document = catalogue.load_entry(self.kind, path)
-            entry = lay(layers.with_calls(document.data), entry)
-            self.root.problems.extend(document.flaws)
-            for key, origin in document.origins.items():
+            entry = merge(merging.with_calls(document.data), entry)
+            self.root.problems.extend(document.mistakes)
+            # A packaged entry is sound, so a mistake lies in what the user has changed.
+            for key, origin in () if catalogue.is_packaged(path) else document.origins.items():
                 self.root.origins.setdefault((self.kind, user, *key), origin)
         return entry
 
@@ -87,14 +90,14 @@ class Definitions:
             return top
         typed = text(method)
         if parent := matching(typed, self._files):
-            base = self._listed(parent, chain[0], layers.estimator_on)
+            base = self._listed(parent, chain[0], merging.merged_estimator)
         elif (parent := matching(typed, self.own)) and parent != name:
             base = self._own(parent)
         else:
-            hint = "Give it a method. " if typed == name else ""
-            raise InputError(
-                f'there is no method "{typed}". {hint}{suggestion(typed, self._files)}'
-            )
+            hint = suggestion(typed, self._files)
+            if top.get("method"):
+                raise InputError(f'there is no method "{typed}". {hint}')
+            raise InputError(f'"{typed}" is not built in, so it needs a method or a call. {hint}')
         is_built_in = parent in registry.schemas() and "call" not in base
         if is_built_in and base.get("method", parent) == parent:
             base["method"] = parent
@@ -106,4 +109,4 @@ class Definitions:
             base = {
                 key: value for key, value in base.items() if key not in ("label", "description")
             }
-        return layers.estimator_on(base, {k: v for k, v in top.items() if k != "method"})
+        return merging.merged_estimator(base, {k: v for k, v in top.items() if k != "method"})

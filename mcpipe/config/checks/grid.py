@@ -7,16 +7,17 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config import layers
+from mcpipe.config import merging
 from mcpipe.config.catalogue import Conf
 from mcpipe.config.checks import integrands
 from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.estimators import Estimators
 from mcpipe.config.checks.functions import Reader
 from mcpipe.config.places import Place
-from mcpipe.config.schema import INLINE, INLINE_NAME, INTEGRAND, read_sizes
+from mcpipe.config.schema import INTEGRAND, TOP_LEVEL, TOP_LEVEL_NAME, read_sizes
 from mcpipe.errors import InputError
 from mcpipe.experiment import Cell, Fixed, Method, Problem, Size, Tolerance, as_json
+from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 
 MAX_CELLS = 100_000
@@ -33,10 +34,11 @@ class Grid:
 def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: Conf) -> Grid:
     """`config` has been through the schema. Mistakes are noted in `place`."""
     problems, problem_names, entries = _integrands(config, place, conf)
-    definitions = Definitions("estimators", config.get("estimators", {}), place, conf)
+    names, own_estimators = _naming_functions(config)
+    definitions = Definitions("estimators", own_estimators, place, conf)
     estimators = Estimators(definitions, Reader({}, folders, (), {}))
-    method_names = _names(config.get("estimator", ()), definitions, place / "estimator")
-    axes = _sound_axes(estimators, method_names)
+    method_names = _names(names, definitions, place / "estimator")
+    axes = _valid_axes(estimators, method_names)
     sizes, seeds = dict.fromkeys(read_sizes(config, place)), dict.fromkeys(config.get("seed", [1]))
     repeats = max(len(sizes) * len(seeds), 1)
     # Counted before anything is built, so that a huge grid is refused at once.
@@ -46,11 +48,11 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: C
 
     hints: dict[Problem, Hints] = {}
     for name, (entry, where) in entries.items():
-        idle = integrands.unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
-        for problem, offered in integrands.read_problems(name, entry, where, folders):
+        unused = integrands.unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
+        for problem, own_hints in integrands.read_problems(name, entry, where, folders):
             if name not in problem_names:
                 break
-            hints[replace(problem, unmentioned=idle)] = offered
+            hints[replace(problem, unmentioned=unused)] = own_hints
     pairs = _pairs(hints, list(axes), estimators)
     _limit(sum(map(len, pairs.values())) * repeats, place)
     cells = [
@@ -63,41 +65,57 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: C
     return Grid(cells, chosen | {"integrands": used or None, "estimators": definitions.used})
 
 
+def _naming_functions(config: Mapping[str, Any]) -> tuple[list[str], dict[str, Any]]:
+    """Give the estimators' names and definitions. A function in the list goes by its own name."""
+    names, own = list(config.get("estimator", ())), dict(config.get("estimators", {}))
+    for i, function in enumerate(names):
+        if not callable(function):
+            continue
+        name = values.as_written(function).strip("<>")
+        settings = own.get(name, {})
+        # A definition of that name may give its settings, unless it defines something else.
+        is_free = isinstance(settings, dict) and not {"method", "call"} & set(settings)
+        if name in names or not is_free:
+            name, settings = values.unused_name(name, [*names, *own]), {}
+        names[i], own[name] = name, {"call": function, **settings}
+    return names, own
+
+
 def _integrands(
     config: Mapping[str, Any], place: Place, conf: Conf
 ) -> tuple[Definitions, list[str], dict[str, tuple[dict[str, Any], Place]]]:
     """The names in the grid, and every definition with its place. Unlisted ones are checked too."""
-    inline = _inline(config, place)
-    own = config.get("integrands", {}) | ({INLINE_NAME: inline} if inline else {})
+    at_top = _top_level_integrand(config, place)
+    own = config.get("integrands", {}) | ({TOP_LEVEL_NAME: at_top} if at_top else {})
     problems = Definitions("integrands", own, place, conf)
-    usual = [INLINE_NAME] if inline else list(own)
+    usual = [TOP_LEVEL_NAME] if at_top else list(own)
     if not (config.get("integrand") or usual or place.problems):
         place.report("there is nothing to integrate. Give +experiment=NAME, or f= and over=.")
     names, entries = _names(config.get("integrand", usual), problems, place / "integrand"), {}
     for name in dict.fromkeys([*names, *own]):
-        where = place if inline and name == INLINE_NAME else problems.place(name)
+        where = place if at_top and name == TOP_LEVEL_NAME else problems.place(name)
         with where.checking():
-            definition = layers.with_arguments_as_params(
-                inline if where is place else problems[name]
+            definition = merging.with_arguments_as_params(
+                at_top if where is place else problems[name]
             )
             entries[name] = where.section(definition, INTEGRAND, "an integrand"), where
     return problems, names, entries
 
 
-def _inline(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
+def _top_level_integrand(config: Mapping[str, Any], place: Place) -> dict[str, Any]:
     """The integrand whose keys stand at the top level."""
-    if not (inline := {key: config[key] for key in INLINE if key in config}):
+    if not (at_top := {key: config[key] for key in TOP_LEVEL if key in config}):
         return {}
-    key = next(iter(inline))
-    if not layers.MAKES_INTEGRAND & set(inline) and {"integrand", "integrands"} & set(config):
+    key = next(iter(at_top))
+    if not merging.MAKES_INTEGRAND & set(at_top) and {"integrand", "integrands"} & set(config):
         (place / key).report(f"say whose this is: integrands.NAME.{key}.")
         return {}
-    if INLINE_NAME not in config.get("integrand", [INLINE_NAME]):
-        (place / key).report(f'this makes the integrand "{INLINE_NAME}", which is not listed.')
-    return inline
+    if TOP_LEVEL_NAME not in config.get("integrand", [TOP_LEVEL_NAME]):
+        (place / key).report(f'this makes the integrand "{TOP_LEVEL_NAME}", which is not listed.')
+    return at_top
 
 
-def _sound_axes(estimators: Estimators, names: list[str]) -> dict[str, dict[str, list[Any]]]:
+def _valid_axes(estimators: Estimators, names: list[str]) -> dict[str, dict[str, list[Any]]]:
     """Give the axes of the listed estimators that have no mistake. Check unlisted ones too."""
     axes = {}
     for name in dict.fromkeys([*names, *estimators.definitions.own]):
@@ -128,8 +146,8 @@ def _pairs(
         where = estimators.definitions.place(name)
         mistakes: dict[str, InputError] = {}
         fitting = set()
-        for problem, offered in hints.items():
-            for method, mistake in estimators.methods(name, offered):
+        for problem, own_hints in hints.items():
+            for method, mistake in estimators.methods(name, own_hints):
                 methods[problem].append(method)
                 if mistake:
                     mistakes.setdefault(as_json(method.settings), mistake)

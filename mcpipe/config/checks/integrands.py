@@ -16,7 +16,7 @@ from mcpipe.config.checks.proposals import read_proposal
 from mcpipe.config.checks.statements import statement, words
 from mcpipe.config.checks.variables import read_variables
 from mcpipe.config.places import Place
-from mcpipe.config.schema import BODIES
+from mcpipe.config.schema import FUNCTION_KEYS
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
 from mcpipe.formulas import values
@@ -25,7 +25,7 @@ from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.location_scale import prepared
 
-_FORM = dict.fromkeys((*BODIES, "over", "dim"), values.anything)
+_FORM = dict.fromkeys((*FUNCTION_KEYS, "over", "dim"), values.anything)
 _NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
 _NOT_FOR_SIMULATORS = (
     *("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score"),
@@ -101,7 +101,7 @@ def _at_level(
 
 
 def _is_complete(entry: Mapping[str, Any], place: Place, rule: str = "") -> bool:
-    given = [key for key in BODIES if key in entry]
+    given = [key for key in FUNCTION_KEYS if key in entry]
     if len(given) > 1:
         (place / given[1]).report(f"give {given[0]} or {given[1]}, not both.")
     elif not given or "over" not in entry:
@@ -116,7 +116,7 @@ def _data_file(name: str, folders: Sequence[Path]) -> Path:
 
 
 def _params(typed: Mapping[str, Any], entry: Mapping[str, Any], place: Place) -> dict[str, Any]:
-    bodies = [entry[key] for key in BODIES if key in entry]
+    bodies = [entry[key] for key in FUNCTION_KEYS if key in entry]
     if isinstance(outputs := entry.get("outputs"), Mapping) and "call" not in outputs:
         bodies = list(outputs.values())
     is_python = "simulate" in entry or not all(isinstance(b, str | int | float) for b in bodies)

@@ -8,35 +8,23 @@ from typing import Any
 from mcpipe.config.checks.variables import by_name
 from mcpipe.experiment import Words, brief
 from mcpipe.formulas.typesetting import to_tex
+from mcpipe.formulas.values import as_written
 from mcpipe.report.mathematics import parse_mathematics
-
-
-def shown(value: Any) -> str:
-    """Write a value as text, even a function or a SciPy distribution from Python."""
-    value = value.get("call") if isinstance(value, Mapping) else value
-    if isinstance(value, list):
-        return f"[{', '.join(map(shown, value))}]"
-    if hasattr(value, "dist"):
-        keywords = (f"{key}={item}" for key, item in value.kwds.items())
-        return f"scipy.stats.{value.dist.name}({', '.join([*map(str, value.args), *keywords])})"
-    if isinstance(value, str | int | float):
-        return str(value)
-    return getattr(value, "__name__", type(value).__name__)
 
 
 def statement(entry: Mapping[str, Any], quantity: str | None) -> str:
     """What is integrated, in the user's own terms."""
     if "simulate" in entry:
-        simulation = f"the simulation {shown(entry['simulate'])}"
+        simulation = f"the simulation {as_written(entry['simulate'])}"
         return (
             f"{quantity}, of the means of {simulation}" if quantity else f"the mean of {simulation}"
         )
     over = by_name(entry["over"])
-    intervals = [name for name, domain in over.items() if shown(domain).startswith("[")]
+    intervals = [name for name, domain in over.items() if as_written(domain).startswith("[")]
 
     def integral(f: Any, form: str = "{}") -> str:
         is_formula = isinstance(f, str | int | float)
-        text = form.format(shown(f) if is_formula else f"{shown(f)}({', '.join(over)})")
+        text = form.format(as_written(f) if is_formula else f"{as_written(f)}({', '.join(over)})")
         text = f"E[{text}]" if len(intervals) < len(over) else text
         return f"∫ {text} {' '.join(f'd{name}' for name in intervals)}" if intervals else text
 
@@ -56,7 +44,7 @@ def _clauses(entry: Mapping[str, Any], over: Mapping[str, Any]) -> list[str]:
     dims = entry.get("dim", {})
     dims = dims if isinstance(dims, Mapping) else dict.fromkeys(over, dims)
     clauses = [
-        f"{name} {'in' if shown(domain).startswith('[') else '~'} {shown(domain)}"
+        f"{name} {'in' if as_written(domain).startswith('[') else '~'} {as_written(domain)}"
         + (f" in each of {dims[name]} coordinates" if name in dims else "")
         for name, domain in over.items()
     ]
@@ -83,7 +71,7 @@ def words(entry: Mapping[str, Any]) -> Words:
 
 def _typeset(value: Any) -> str:
     tex = to_tex(str(value)) if isinstance(value, str | int | float) else None
-    return f"${tex}$" if tex and parse_mathematics(tex) else shown(value)
+    return f"${tex}$" if tex and parse_mathematics(tex) else as_written(value)
 
 
 def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
@@ -96,7 +84,7 @@ def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
     tex = to_tex(str(f), as_factor=list(over)[-1] in limits)
     if (
         tex is None
-        or any(shown(law).startswith("[") for law in laws)
+        or any(as_written(law).startswith("[") for law in laws)
         or (limits and "dim" in entry)
     ):
         return None
@@ -119,4 +107,4 @@ def as_data(value: Any) -> Any:
         return {key: as_data(item) for key, item in value.items()}
     if isinstance(value, list):
         return [as_data(item) for item in value]
-    return value if isinstance(value, str | int | float | None) else shown(value)
+    return value if isinstance(value, str | int | float | None) else as_written(value)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.config.documents import load_text
 from mcpipe.config.places import Place
+from mcpipe.config.yaml_reader import load_text
 from mcpipe.errors import InputError
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import MAX_DIMENSION, Scope, interpret

@@ -1,6 +1,6 @@
-"""From what a command or a call asks for to the drafts of its jobs."""
+"""From what a command or a call asks for to the configs of its jobs, through Hydra."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,14 +9,20 @@ from typing import Any
 from omegaconf import DictConfig
 
 from mcpipe.config import catalogue
+from mcpipe.config.catalogue import DEFAULTS
 from mcpipe.config.checks.statements import as_data
-from mcpipe.config.composing import compose, hydra_settings
-from mcpipe.config.composing.compose import Selection
+from mcpipe.config.composing import hydra_settings
 from mcpipe.config.composing.interpolation import Interpolator, escaped
 from mcpipe.config.composing.overrides import sweep
-from mcpipe.config.composing.search import DEFAULTS, SearchPath
-from mcpipe.config.documents import Document
-from mcpipe.config.drafts import Draft, Override
+from mcpipe.config.composing.search import SearchPath
+from mcpipe.config.composing.selection import (
+    Selection,
+    chooses_option,
+    from_files,
+    searched,
+    selected,
+)
+from mcpipe.config.raw_config import Override, RawConfig
 from mcpipe.config.schema import SCHEMA, folder_name
 from mcpipe.errors import InputError, suggestion
 from mcpipe.experiment import Experiment
@@ -35,7 +41,7 @@ class Composer:
     config_name: str | None = None
     settings: Sequence[str] = ()
     interpolator: Interpolator = field(default_factory=Interpolator)
-    _bases: dict[Any, Draft] = field(default_factory=dict)
+    _bases: dict[Any, RawConfig] = field(default_factory=dict)
     _count: int = 0
 
     def options(self, key: str) -> list[str]:
@@ -46,7 +52,7 @@ class Composer:
         return sorted({*listed, *search.options(key.partition("@")[0])})
 
     def declares_sweep(self, overrides: Sequence[Override]) -> bool:
-        """A mistake is left for `drafts` to report."""
+        """A mistake is left for `raw_configs` to report."""
         with suppress(InputError):
             return hydra_settings.is_multirun(self._base(overrides)[0].hydra)
         return False
@@ -60,51 +66,40 @@ class Composer:
         kept = ([override for override in job if override.path not in given] for job in jobs)
         return [[*job, *overrides] for job in {repr(job): job for job in kept}.values()]
 
-    def drafts(
-        self, overrides: Sequence[Override], data: Mapping[str, Any] | None = None
-    ) -> list[Draft]:
-        """One, or one for each of the `jobs` that the experiment lists."""
-        if data is None:
-            base, rest = self._base(overrides)
-        else:
-            base, rest = compose.from_mapping(self.conf, data), list(overrides)
-        jobs: Any = base.data.get("jobs")
-        is_listed = isinstance(jobs, list) and jobs and all(isinstance(job, dict) for job in jobs)
+    def raw_configs(self, overrides: Sequence[Override]) -> list[RawConfig]:
+        """Give one config, or one for each of the `jobs` that the experiment lists."""
+        base, rest = self._base(overrides)
         found = []
-        for job in jobs if is_listed else [{}]:
-            draft = base.under(Document(job)).with_overrides(rest, self.source)
+        for raw in base.jobs(rest, self.source):
             typed = escaped([override.typed for override in overrides])
-            hydra = draft.hydra and hydra_settings.for_job(draft.hydra, self._count, typed)
-            draft = replace(draft, hydra=hydra, number=self._count)
-            found.append(self.interpolator.resolved(draft, SCHEMA))
+            hydra = hydra_settings.for_job(raw.hydra, self._count, typed)
+            found.append(self.interpolator.resolved(replace(raw, hydra=hydra, number=self._count)))
             self._count += 1
         return found
 
-    def hydra_config(self, draft: Draft, experiment: Experiment) -> DictConfig:
+    def hydra_config(self, raw: RawConfig, experiment: Experiment) -> DictConfig:
         """Give the job's whole config, as Hydra's launchers and callbacks expect it."""
-        data = {**experiment.config, **as_data(draft.helpers), **as_data(draft.data)}
+        data = {**experiment.config, **as_data(raw.helpers), **as_data(raw.data)}
         data = {key: value for key, value in data.items() if value is not None}
-        return self.interpolator.whole(draft, escaped(data))
+        return self.interpolator.whole(raw, escaped(data))
 
     def selection(self, overrides: Sequence[Override]) -> tuple[Selection, list[Override]]:
         """Set apart the overrides that choose files, and give the rest."""
         file, _ = self._experiment(overrides)
-        search = compose.searched(
-            self.conf, [*self._primary(), *filter(None, [file])], self.settings
-        )
-        groups = [o for o in overrides if compose.chooses_option(o, search)]
+        search = searched(self.conf, [*self._primary(), *filter(None, [file])], self.settings)
+        groups = [o for o in overrides if chooses_option(o, search)]
         rest = [o for o in overrides if o not in groups and o.path != ("experiment",)]
         for key in (o.path[0] for o in rest if len(o.path) == 1 and o.path[0] not in SCHEMA):
             if options := search.options(key):
                 typed = next(str(o.value) for o in rest if o.path == (key,))
                 hint = suggestion(typed, options)
                 raise InputError(f'{self.source}: the group {key} has no option "{typed}". {hint}')
-        return compose.selected(search, groups, self.settings), rest
+        return selected(search, groups, self.settings), rest
 
-    def _base(self, overrides: Sequence[Override]) -> tuple[Draft, list[Override]]:
+    def _base(self, overrides: Sequence[Override]) -> tuple[RawConfig, list[Override]]:
         selection, rest = self.selection(overrides)
         if selection not in self._bases:
-            self._bases[selection] = compose.from_files(selection)
+            self._bases[selection] = from_files(selection)
         base, (_, name) = self._bases[selection], self._experiment(overrides)
         return replace(base, name=name or (base.file.stem if base.file else base.name)), rest
 

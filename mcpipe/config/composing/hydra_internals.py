@@ -23,7 +23,8 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from mcpipe.config.composing.search import DEFAULTS, SearchPath
+from mcpipe.config.catalogue import DEFAULTS
+from mcpipe.config.composing.search import SearchPath
 
 PRIMARY, _QUIET = "_mcpipe_", "_quiet_"
 #: Hydra would otherwise leave a log in the working folder, and print each line twice.

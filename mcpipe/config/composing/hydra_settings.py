@@ -1,4 +1,4 @@
-"""What Hydra's own settings ask for, and remarks on those that mcpipe cannot follow."""
+"""What Hydra's own settings ask for, and warnings about those that mcpipe cannot follow."""
 
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
@@ -76,8 +76,8 @@ def for_job(config: DictConfig, number: int, overrides: Sequence[str]) -> DictCo
     return config
 
 
-def remarks(config: DictConfig, is_sweep: bool, given: Sequence[str]) -> Iterator[str]:
-    """`given` are the settings on the command line."""
+def unused_settings(config: DictConfig, is_sweep: bool, given: Sequence[str]) -> Iterator[str]:
+    """Warn of each setting that has no effect. `given` are those on the command line."""
     hydra, keys = config.hydra, {setting.lstrip("+").partition("=")[0] for setting in given}
     choices = hydra.runtime.choices
     if choices["hydra/sweeper"] != "basic" or not hydra.sweeper._target_.endswith("BasicSweeper"):
@@ -99,8 +99,8 @@ def remarks(config: DictConfig, is_sweep: bool, given: Sequence[str]) -> Iterato
         yield f"hydra.{own}.dir holds Hydra's own files. Results go to <output>/<name>/."
 
 
-def for_the_command_only(config: DictConfig) -> list[str]:
-    """Name the settings that `mcpipe.run` has no use for."""
+def unused_from_python(config: DictConfig, is_sweep: bool) -> list[str]:
+    """Warn of the settings that `mcpipe.run` has no use for."""
     hydra = config.hydra
     unused = {
         "hydra/launcher": hydra.runtime.choices["hydra/launcher"] != "basic",
@@ -108,4 +108,6 @@ def for_the_command_only(config: DictConfig) -> list[str]:
         "hydra.job.env_set": hydra.job.env_set,
         **{f"hydra.{key}": typed(config, key) != usual for key, usual in _USUAL_FILES.items()},
     }
-    return [key for key, is_set in unused.items() if is_set]
+    keys = (key for key, is_set in unused.items() if is_set)
+    anywhere = (each for each in unused_settings(config, is_sweep, ()) if "not used" in each)
+    return [*(f"{key} is used by the command, and not from Python." for key in keys), *anywhere]

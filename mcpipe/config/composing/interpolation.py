@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -14,8 +14,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from mcpipe.config.composing import hydra_internals
 from mcpipe.config.composing.overrides import is_text
-from mcpipe.config.drafts import Draft
 from mcpipe.config.places import KeyPath
+from mcpipe.config.raw_config import RawConfig
+from mcpipe.config.schema import SCHEMA, TOP_LEVEL, referred_to, top_level_keys
 from mcpipe.errors import InputError
 
 _INNERMOST = re.compile(r"\$\{\s*[\w.\[\]@/-]+\s*(:[^{}]*)?\}")
@@ -40,39 +41,40 @@ class Interpolator:
     is_multirun: bool = False
     _cache: dict[str, Any] = field(default_factory=lambda: defaultdict(dict))
 
-    def resolved(self, draft: Draft, keys: Container[str]) -> Draft:
-        """A top-level key that is none of `keys` is a helper, if something refers to it."""
-        data = _map_text(draft.data, _shielded)
+    def resolved(self, raw: RawConfig) -> RawConfig:
+        """Resolve the data, and set apart the user's own keys that something refers to."""
+        data = _map_text(raw.data, _shielded)
         text = repr(data)
         if "${" in text:
-            data = self._through_omegaconf(draft, data)
+            data = self._through_omegaconf(raw, data)
         data = _map_text(data, lambda text, _: text.replace(_SHIELD, "$"))
-        text += repr(OmegaConf.to_container(draft.hydra)) if draft.hydra else ""
-        used = set(re.findall(r"\$\{\s*(?:oc\.[\w.]+:\s*)?\.*(\w+)", text))
-        helpers = {key: value for key, value in data.items() if key in used and key not in keys}
+        text += repr(OmegaConf.to_container(raw.hydra)) if raw.hydra else ""
+        known = {*SCHEMA} - {*TOP_LEVEL} | {*top_level_keys(raw.data)}
+        own = referred_to(text) - known
+        helpers = {key: value for key, value in data.items() if key in own}
         kept = {key: value for key, value in data.items() if key not in helpers}
-        return replace(draft, data=kept, helpers=helpers)
+        return replace(raw, data=kept, helpers=helpers)
 
-    def whole(self, draft: Draft, data: dict[str, Any]) -> DictConfig:
+    def whole(self, raw: RawConfig, data: dict[str, Any]) -> DictConfig:
         """Give a config of Hydra's settings beside the data, each able to refer to the other."""
         config = OmegaConf.create(data, flags={"allow_objects": True})
-        if draft.hydra is not None:
-            config.hydra = deepcopy(draft.hydra.hydra)
+        if raw.hydra is not None:
+            config.hydra = deepcopy(raw.hydra.hydra)
         OmegaConf.set_cache(config, self._cache)
         return config
 
-    def _through_omegaconf(self, draft: Draft, data: dict[str, Any]) -> Any:
+    def _through_omegaconf(self, raw: RawConfig, data: dict[str, Any]) -> Any:
         try:
-            config = self.whole(draft, data)
-            if draft.hydra and "runtime.output_dir" in repr(data):
+            config = self.whole(raw, data)
+            if raw.hydra and "runtime.output_dir" in repr(data):
                 config.hydra.runtime.output_dir = escaped(str(self._output_folder(config)))
-            with hydra_internals.as_current(config) if draft.hydra else nullcontext():
+            with hydra_internals.as_current(config) if raw.hydra else nullcontext():
                 found = {key: _plain(config[key]) for key in data}
         except (OmegaConfBaseException, RecursionError) as error:
-            place = draft.place
+            place = raw.place
             for key in str(getattr(error, "full_key", "")).split("."):
                 place /= key
-            raise InputError(*draft.problems, f"{place}: {str(error).splitlines()[0]}.") from None
+            raise InputError(*raw.problems, f"{place}: {str(error).splitlines()[0]}.") from None
         self._cache = OmegaConf.get_cache(config)
         return found
 

@@ -11,8 +11,8 @@ from math import prod
 from typing import Any
 
 from mcpipe.config import catalogue
-from mcpipe.config.documents import load_text, scalar
-from mcpipe.config.drafts import Override
+from mcpipe.config.raw_config import Override
+from mcpipe.config.yaml_reader import load_text, scalar
 from mcpipe.errors import InputError
 
 SOURCE = "the command line"

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe.config import catalogue
-from mcpipe.config.documents import Document, load_file
+from mcpipe.config.catalogue import DEFAULTS
+from mcpipe.config.yaml_reader import Document, load_file
 from mcpipe.errors import InputError
-
-DEFAULTS = "mcpipe"
 
 
 @dataclass(frozen=True)

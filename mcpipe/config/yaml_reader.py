@@ -16,7 +16,7 @@ from typing import Any
 import yaml
 from yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from mcpipe.config.places import Flaw, KeyPath
+from mcpipe.config.places import KeyPath, SyntaxMistake
 from mcpipe.errors import InputError
 
 #: Limits far above any real experiment, so that a wrong file cannot exhaust memory or the stack.
@@ -35,11 +35,11 @@ _ESCAPE = re.compile(r'\\(?:[\\"/ \n]|x[0-9A-F]{2}|u[0-9A-F]{4}|U[0-9A-F]{8}|(.)
 
 @dataclass
 class Document:
-    """`origins` says for each key where it was written. `flaws` did not stop it being read."""
+    """`origins` says for each key where it was written. `mistakes` did not stop it being read."""
 
     data: Any = None
     origins: dict[KeyPath, str] = field(default_factory=dict)
-    flaws: list[str] = field(default_factory=list)
+    mistakes: list[str] = field(default_factory=list)
     #: What a header `# @package NAME` names.
     package: str | None = None
 
@@ -49,7 +49,7 @@ class Document:
             data = {key: data}
         whole = {keys[:length]: self.origins.get((), "") for length in range(len(keys))}
         origins = whole | {(*keys, *path): origin for path, origin in self.origins.items()}
-        return Document(data, origins, self.flaws)
+        return Document(data, origins, self.mistakes)
 
 
 def load_file(path: Path, may_be_empty: bool = False) -> Document:
@@ -213,16 +213,16 @@ class _Builder:
     def __init__(self, source: str, numbered: bool) -> None:
         self.source, self.numbered = source, numbered
         self.document = Document(origins={(): source})
-        self.problems = self.document.flaws
+        self.problems = self.document.mistakes
         self.size = 0
 
     def origin(self, line: int) -> str:
         return f"{self.source}, line {line + 1}" if self.numbered else self.source
 
     def report(self, line: int, cause: str) -> None:
-        flaw = Flaw(f"{self.origin(line)}: {cause}")
-        flaw.origin = self.origin(line)
-        self.problems.append(flaw)
+        mistake = SyntaxMistake(f"{self.origin(line)}: {cause}")
+        mistake.origin = self.origin(line)
+        self.problems.append(mistake)
 
     def build(self, node: Node, path: KeyPath, depth: int = 0) -> Any:
         self.size += 2 + (len(node.value) if isinstance(node, ScalarNode) else 0)

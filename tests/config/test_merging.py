@@ -45,7 +45,7 @@ SETTINGS = st.fixed_dictionaries(
 def meaning(*arguments):
     (overrides,) = sweep(arguments, multirun=False)
     try:
-        found = joined([read_experiment(d) for d in Composer("test").drafts(overrides)])
+        found = joined([read_experiment(d) for d in Composer("test").raw_configs(overrides)])
     except mcpipe.InputError:
         return "refused"
     return [(cell.key, cell.problem.exact) for cell in found.cells]

@@ -1,29 +1,27 @@
-"""How one layer of config lies on another.
+"""Merging one layer of config onto another.
 
-There is one rule. It serves a `defaults` list, a config group, an entry of `jobs`, the catalogue
-and the command line alike.
+A layer is a file, an entry of `jobs`, an entry of the catalogue, a dict or the overrides. Maps are
+merged key by key, and any other value replaces the one below. This module holds the exceptions.
 """
 
 import logging
 import re
 from collections.abc import Container, Mapping
-from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from mcpipe.config.places import Place
-from mcpipe.config.schema import BODIES, INLINE, INLINE_NAME, SIZES
+from mcpipe.config.schema import FUNCTION_KEYS, SIZES, TOP_LEVEL_NAME, top_level_keys
 from mcpipe.formulas.operations import CONSTANTS
 
 log = logging.getLogger("mcpipe")
 Layer = Mapping[str, Any]
-_BODIES = set(BODIES)
-MAKES_INTEGRAND = {*_BODIES, "simulate"}
+_FUNCTION_KEYS = set(FUNCTION_KEYS)
+MAKES_INTEGRAND = {*_FUNCTION_KEYS, "simulate"}
 #: What an integrand is. Changing any of these makes what was known about it out of date.
 _DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let", "levels"}
+#: What is known about it.
 _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", "threshold"}
-_WORDS = ("label", "description")
+_TEXT_KEYS = ("label", "description")
 
 
 def merged(base: Layer, top: Layer) -> dict[str, Any]:
@@ -34,7 +32,7 @@ def merged(base: Layer, top: Layer) -> dict[str, Any]:
     return result
 
 
-def sized(layer: dict[str, Any], place: Place) -> dict[str, Any]:
+def with_one_size(layer: dict[str, Any], place: Place) -> dict[str, Any]:
     """A layer that sets one of n, budget and tolerance replaces whichever was set below it."""
     given = [key for key in SIZES if layer.get(key) is not None]
     if len(given) > 1:
@@ -42,7 +40,7 @@ def sized(layer: dict[str, Any], place: Place) -> dict[str, Any]:
     return dict.fromkeys(SIZES) | layer | dict.fromkeys(given[1:]) if given else layer
 
 
-def with_axes(layer: dict[str, Any], racing: Any) -> dict[str, Any]:
+def with_default_race(layer: dict[str, Any], racing: Any = None) -> dict[str, Any]:
     """A file that defines estimators and lists none races them against plain sampling.
 
     It leaves the list alone if it only adjusts some that a file below already has `racing`.
@@ -78,15 +76,15 @@ def with_arguments_as_params(definition: Layer) -> dict[str, Any]:
 
 
 def sole_integrand(base: Layer, top: Layer) -> str | None:
-    """With one named integrand in the grid, a top-level `params` can only mean that one's."""
+    """Name the grid's only integrand, to which a top-level `params` or the like then belongs."""
     both = {**base, **top}
     names: Any = both.get("integrand") or base.get("integrands")
     names = [names] if isinstance(names, str) else names
-    is_inline = _given(top) & MAKES_INTEGRAND or (
+    is_at_top = _given(top) & MAKES_INTEGRAND or (
         _given(both) & MAKES_INTEGRAND and not _chooses_others(top)
     )
     is_one = isinstance(names, list | dict) and len(names) == 1
-    return str(*names) if is_one and not is_inline else None
+    return str(*names) if is_one and not is_at_top else None
 
 
 def _given(layer: Layer) -> set[str]:
@@ -94,41 +92,43 @@ def _given(layer: Layer) -> set[str]:
 
 
 def _chooses_others(layer: Layer) -> bool:
+    """Whether it lists integrands, and the one at the top level is not among them."""
     names = layer.get("integrand")
-    return bool(names) and INLINE_NAME not in (names if isinstance(names, list) else [names])
+    return bool(names) and TOP_LEVEL_NAME not in (names if isinstance(names, list) else [names])
 
 
 def _is_whole(definition: Layer) -> bool:
     given = _given(definition)
-    return "simulate" in given or bool(given & _BODIES and "over" in given)
+    return "simulate" in given or bool(given & _FUNCTION_KEYS and "over" in given)
 
 
-def integrand_on(base: Layer, top: Layer, is_listed: bool = False) -> dict[str, Any]:
-    """A true value and controls must not outlive a change to the function that they describe.
+def merged_integrand(base: Layer, top: Layer, is_listed: bool = False) -> dict[str, Any]:
+    """Merge definitions. If the function changes, drop its old true value, controls and so on.
 
-    `is_listed` says that `base` itself lies on an entry of the catalogue.
+    `is_listed` says that `base` only adjusts an entry of the catalogue.
     """
     old, new = _given(base), _given(top)
     if _is_whole(top) and (is_listed or old & {*MAKES_INTEGRAND, "over"}):
         return _replacing(base, top)
     whole, is_defined = merged(base, top), is_listed or _is_whole(base)
-    others = (_BODIES - new) & old if _BODIES & new else set()
+    others = (_FUNCTION_KEYS - new) & old if _FUNCTION_KEYS & new else set()
     changed = [
         key
         for key in sorted(_DEFINING & set(top))
         if whole[key] != base.get(key) and (is_defined or key in old or others)
     ]
-    stale = {*_DERIVED, *_WORDS} if changed else set()
+    stale = {*_DERIVED, *_TEXT_KEYS} if changed else set()
     if dropped := [key for key in base if key in stale & _DERIVED & old and key not in top]:
         log.warning(
             "An integrand's %s was changed, so its %s no longer apply.",
             changed[0],
             ", ".join(dropped),
         )
-    stale |= others | ({"quantity"} if "outputs" in others else set())
-    stale |= (
-        {"exact"} if top.get("quantity", base.get("quantity")) != base.get("quantity") else set()
-    )
+    stale |= others
+    if "outputs" in others:
+        stale.add("quantity")
+    if "quantity" in top and top["quantity"] != base.get("quantity"):
+        stale.add("exact")
     return merged({key: value for key, value in base.items() if key not in stale}, top)
 
 
@@ -138,7 +138,9 @@ def _replacing(base: Layer, top: Layer) -> dict[str, Any]:
     own = [top.get(key) for key in ("over", "params", "let", "levels")]
     defined = {*CONSTANTS, *(name for each in own if isinstance(each, Mapping) for name in each)}
     defined |= set() if isinstance(top.get("over"), Mapping) else {"x"}
-    used = set(re.findall(r"\w+", repr([v for k, v in top.items() if k not in _WORDS]))) - defined
+    used = (
+        set(re.findall(r"\w+", repr([v for k, v in top.items() if k not in _TEXT_KEYS]))) - defined
+    )
     for key in ("let", "params"):
         kept: dict[str, Any] = {}
         old = base[key] if isinstance(base.get(key), Mapping) else {}
@@ -148,25 +150,27 @@ def _replacing(base: Layer, top: Layer) -> dict[str, Any]:
                 used |= set(re.findall(r"\w+", str(value))) - defined
         if kept and isinstance(top.get(key, {}), dict):
             result[key] = kept | top.get(key, {})
-    is_python = not any(isinstance(top.get(key), str | int | float) for key in _BODIES)
+    is_python = not any(isinstance(top.get(key), str | int | float) for key in _FUNCTION_KEYS)
     for key in ("dim", "params") if is_python else ("dim",):
         if base.get(key) and key not in result:
             log.warning("An integrand was defined anew, so its old %s no longer applies.", key)
     return result
 
 
-def estimator_on(base: Layer, top: Layer) -> dict[str, Any]:
+def merged_estimator(base: Layer, top: Layer) -> dict[str, Any]:
+    """Replace each setting whole, and drop those that the new ones contradict."""
     replaced = {"strata"} if {"edges", "counts"} & _given(top) else set()
     replaced |= {"method"} if "call" in top else {"call"} if "method" in top else set()
     return {key: value for key, value in base.items() if key not in replaced} | dict(top)
 
 
-def experiment_on(base: Layer, top: Layer, listed: Container[str]) -> dict[str, Any]:
-    """`listed` has the names of the catalogue's integrands."""
-    result = {key: value for key, value in merged(base, top).items() if key not in INLINE}
-    old, new = ({key: layer[key] for key in INLINE if key in layer} for layer in (base, top))
-    is_left = _chooses_others(top) and _given(old) & MAKES_INTEGRAND
-    result |= integrand_on({} if is_left else old, new)
+def merged_experiment(base: Layer, top: Layer, listed: Container[str]) -> dict[str, Any]:
+    """Merge whole experiments. `listed` has the names of the catalogue's integrands."""
+    keys = top_level_keys(base, top)
+    result = {key: value for key, value in merged(base, top).items() if key not in keys}
+    old, new = ({key: layer[key] for key in keys if key in layer} for layer in (base, top))
+    is_dropped = _chooses_others(top) and _given(old) & MAKES_INTEGRAND
+    result |= merged_integrand({} if is_dropped else old, new)
     if MAKES_INTEGRAND & _given(top) and "integrand" not in top and _chooses_others(base):
         result["integrand"] = None
     for kind in ("integrands", "estimators"):
@@ -176,19 +180,8 @@ def experiment_on(base: Layer, top: Layer, listed: Container[str]) -> dict[str, 
         for name in below.keys() & above.keys():
             if isinstance(below[name], Mapping) and isinstance(above[name], Mapping):
                 result[kind][name] = (
-                    integrand_on(below[name], above[name], name in listed)
+                    merged_integrand(below[name], above[name], name in listed)
                     if kind == "integrands"
-                    else estimator_on(below[name], above[name])
+                    else merged_estimator(below[name], above[name])
                 )
     return result
-
-
-def plain_data(value: Any) -> Any:
-    """Values from Python in the types that YAML gives. Functions and distributions pass through."""
-    if isinstance(value, Mapping):
-        return {str(key): plain_data(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [plain_data(item) for item in value]
-    return str(value) if isinstance(value, PurePath) else value

@@ -1,4 +1,4 @@
-"""Composing files: Hydra says which there are and in what order, and mcpipe lays them."""
+"""Selecting a job's files: Hydra says which they are and in what order, and mcpipe merges them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,13 +9,12 @@ from typing import Any
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from mcpipe.config import catalogue, layers
+from mcpipe.config import catalogue, merging
 from mcpipe.config.composing import hydra_internals
-from mcpipe.config.composing.interpolation import as_text
 from mcpipe.config.composing.overrides import SOURCE
 from mcpipe.config.composing.search import SearchPath, added_folders
-from mcpipe.config.documents import Document, load_text
-from mcpipe.config.drafts import Draft, Override, key_paths
+from mcpipe.config.raw_config import Override, RawConfig
+from mcpipe.config.yaml_reader import Document, load_text
 from mcpipe.errors import InputError
 
 #: An option of one of these groups is a definition, which goes under its name.
@@ -110,25 +109,25 @@ def _explained(search: SearchPath) -> Iterator[None]:
         raise InputError(f"{where}: {cause.strip()}") from None
 
 
-def from_files(selection: Selection) -> Draft:
+def from_files(selection: Selection) -> RawConfig:
     search, overrides = selection.search, list(selection.overrides)
     with _explained(search):
         entries, _ = hydra_internals.defaults_list(search, overrides)
-        draft = Draft(search.conf, hydra=hydra_internals.own_settings(search, overrides))
+        raw = RawConfig(search.conf, hydra=hydra_internals.own_settings(search, overrides))
     racing = None
     for name, package in entries:
         if package.split(".")[0] == "hydra" or name == hydra_internals.PRIMARY:
             continue
         if path := search.file(name):
             document = _placed(search, path, package)
-            layer = layers.with_axes(document.data, racing)
-            draft = draft.under(replace(document, data=layer))
+            layer = merging.with_default_race(document.data, racing)
+            raw = raw.with_layer(replace(document, data=layer))
             racing = racing if path in search.defaults else layer.get("estimator", racing)
         elif not hydra_internals.is_own(name):
             raise InputError(f'the config "{name}" is no file. Write it as one, in ./conf.')
     file = search.chosen[-1] if search.chosen else None
     whole = search.document(file).origins[()] if file else ""
-    return replace(draft, file=file, origins=draft.origins | {(): whole})
+    return replace(raw, file=file, origins=raw.origins | {(): whole})
 
 
 def _placed(search: SearchPath, path: Path, package: str) -> Document:
@@ -143,16 +142,3 @@ def _placed(search: SearchPath, path: Path, package: str) -> Document:
             replace(placed, data=placed.data | {package: path.stem}) if package != kind else placed
         )
     return replace(document, data=own).under(*filter(None, package.split(".")))
-
-
-def from_mapping(conf: catalogue.Conf, data: Mapping[str, Any]) -> Draft:
-    """The defaults with an experiment from Python on top. It may hold functions."""
-    search, draft = SearchPath(conf), Draft(conf)
-    if any("defaults" in search.document(path).data for path in search.defaults):
-        draft = from_files(Selection(search))
-    else:
-        # Hydra takes longer to compose than a small integral takes to estimate.
-        for document in (_placed(search, path, "") for path in search.defaults):
-            draft = draft.under(replace(document, data=layers.with_axes(document.data, None)))
-    own = layers.with_axes(as_text(layers.plain_data(data)), None)
-    return draft.under(Document(own, dict.fromkeys(key_paths(own), "")))

@@ -1,0 +1,141 @@
+"""Experiments given in Python: a dict, or the arguments of `integrate`.
+
+They are merged with the defaults and checked. Hydra is not even imported, unless the user's own
+./conf/mcpipe.yaml or an override asks for it.
+"""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from mcpipe.config import catalogue, merging
+from mcpipe.config.experiments import read_experiment
+from mcpipe.config.raw_config import Override, RawConfig, key_paths
+from mcpipe.config.schema import FOR_TOLERANCE, INTEGRAND, SIZES, TOP_LEVEL_NAME
+from mcpipe.config.yaml_reader import Document, load_file
+from mcpipe.errors import InputError, suggestion
+from mcpipe.estimators import registry
+from mcpipe.experiment import Experiment
+from mcpipe.formulas import values
+
+SOURCE = "the arguments"
+#: The keys of an experiment that apply to a single estimate.
+_RUN_KEYS = (*SIZES, *FOR_TOLERANCE, "clock", "checks")
+
+
+def plain_data(value: Any) -> Any:
+    """Convert to the types that YAML gives. Functions and distributions pass through."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_data(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain_data(item) for item in value]
+    return str(value) if isinstance(value, PurePath) else value
+
+
+def read_dict(data: Mapping[str, Any], overrides: Sequence[Override] = ()) -> list[Experiment]:
+    """Check an experiment that is given as a dict, and give its jobs."""
+    defaults, own = _defaults(), merging.with_default_race(plain_data(data))
+    # No origin is shown, so a message starts with the key itself.
+    layer = Document(own, dict.fromkeys(key_paths(own), ""))
+    if "${" not in repr([defaults.data, overrides]):
+        jobs = defaults.with_layer(layer).jobs(overrides, SOURCE)
+    else:
+        from mcpipe.config.composing.interpolation import Interpolator, as_text
+
+        jobs = defaults.with_layer(replace(layer, data=as_text(own))).jobs(overrides, SOURCE)
+        jobs = list(map(Interpolator().resolved, jobs))
+    return list(map(read_experiment, jobs))
+
+
+def _defaults() -> RawConfig:
+    """Merge the packaged mcpipe.yaml and the user's own."""
+    raw = RawConfig(catalogue.usual_conf())
+    for path in catalogue.paths_of("defaults", catalogue.DEFAULTS, raw.conf):
+        document = load_file(path, may_be_empty=True)
+        if "defaults" in document.data:
+            from mcpipe.config.composing.search import SearchPath
+            from mcpipe.config.composing.selection import Selection, from_files
+
+            return from_files(Selection(SearchPath(raw.conf)))
+        document.data.pop("hydra", None)
+        raw = raw.with_layer(replace(document, data=merging.with_default_race(document.data)))
+    return raw
+
+
+def read_arguments(method: Any, seed: int | None, arguments: Mapping[str, Any]) -> Experiment:
+    """Check the arguments of `integrate`, as an experiment of one replicate."""
+    given = {key: value for key, value in plain_data(arguments).items() if value is not None}
+    integrand = {key: value for key, value in given.items() if _is_integrands(key, value, method)}
+    run = {key: given[key] for key in _RUN_KEYS if key in given}
+    settings = {key: value for key, value in given.items() if key not in {*integrand, *run}}
+    if isinstance(params := integrand.get("params"), dict):
+        # One estimate has no axes, so a list is a vector.
+        integrand["params"] = {k: [v] if isinstance(v, list) else v for k, v in params.items()}
+    if isinstance(method, str):
+        _require_known(settings, method)
+    if isinstance(method, str) and method != "auto":
+        settings = _using(integrand) | settings
+    name = method if isinstance(method, str) else "own"
+    data = {
+        "integrands": {TOP_LEVEL_NAME: integrand},
+        "integrand": TOP_LEVEL_NAME,
+        "estimators": {name: {"method": method, **settings}},
+        "estimator": name,
+        "replicates": 1,
+        "seed": secrets.randbits(32) if seed is None else seed,
+        "workers": 1,
+        **run,
+    }
+    try:
+        return read_dict(data)[0]
+    except InputError as error:
+        raise InputError(*(_naming_argument(each, name) for each in error.args)) from None
+
+
+def _is_integrands(key: str, value: Any, method: Any) -> bool:
+    """Tell the two meanings of `controls` and `conditional` apart: to declare, or to use."""
+    if key == "controls":
+        return method == "auto" or (isinstance(value, dict) and "f" not in value)
+    if key == "conditional":
+        is_switch = isinstance(value, str | int) and str(value).lower() in values.FLAGS
+        return isinstance(value, dict) or not (is_switch or callable(method))
+    return key in INTEGRAND
+
+
+def _using(integrand: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the settings that use an integrand's controls, proposals and conditional form."""
+    settings: dict[str, Any] = {"conditional": True} if "conditional" in integrand else {}
+    for key, setting in (("controls", "controls"), ("proposals", "proposal")):
+        if integrand.get(key):
+            settings[setting] = list(INTEGRAND[key](integrand[key]))
+    return settings
+
+
+def _require_known(settings: Mapping[str, Any], method: str) -> None:
+    """Refuse a word that is no method's setting, since it may be any other argument misspelt."""
+    schemas = registry.schemas()
+    unknown = set(settings).difference(*schemas.values())
+    # An estimator in the user's own ./conf may call a function, which takes any setting.
+    if unknown and all(map(catalogue.is_packaged, catalogue.paths_of("estimators", method))):
+        known = ["method", "seed", *INTEGRAND, *_RUN_KEYS, *schemas.get(method, schemas["plain"])]
+        cause = "this is not an argument of integrate."
+        raise InputError(*(f"{key}: {cause} {suggestion(key, known)}" for key in sorted(unknown)))
+
+
+def _naming_argument(problem: str, estimator: str) -> str:
+    """Shorten a message's path of keys to the argument that the caller wrote."""
+    for path, argument in (
+        (f"integrands.{TOP_LEVEL_NAME}.", ""),
+        (f"integrands.{TOP_LEVEL_NAME}: ", ""),
+        (f"estimators.{estimator}.", ""),
+        (f"estimators.{estimator}: ", "method: "),
+    ):
+        if problem.startswith(path):
+            return argument + problem.removeprefix(path)
+    return problem
