@@ -56,7 +56,7 @@ def test_vegas_keeps_both_peaks_or_says_that_it_has_not(estimator):
         assert abs(row["bias"]) < Z * row["std_error"] or row["rank"] is None
 
 
-def test_a_climb_that_does_not_arrive_says_how_far_it_got():
+def test_a_pilot_that_does_not_arrive_says_how_far_it_got():
     found = results(f="x > 30", over=NORMAL, estimator="cross_entropy", n=400, replicates=3)
     (row,), gaps = found.summary.to_pylist(), found.replicates["pilot_shortfall"].to_numpy()
     assert ((gaps > 0) & (gaps < 28)).all()

@@ -1,4 +1,4 @@
-"""VEGAS: a proposal that is a product of one-dimensional histograms, learnt on a pilot."""
+"""VEGAS: a proposal that is a product of one-dimensional histograms, fitted on a pilot."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -15,24 +15,35 @@ from mcpipe.estimators.sampling.sobol import Sobol
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
-# Many bins, and heavy smoothing, keep the steps of the weight small. Sobol points gain an order
-# of magnitude from that. A power of two puts the steps where those points are cut anyway.
+# Many bins, and heavy smoothing, keep the jumps of the weight small. Sobol points gain an order
+# of magnitude from that. A power of two puts the jumps where those points are cut anyway.
 _BINS, _COARSE_BINS, _SMOOTHING = 1024, 64, 0.08
-_LEVELS = np.linspace(0, 1, _BINS + 1)
-_SETTLING_ROUNDS, _MOST_UNIFORMS = 4, 2**22
+_EQUAL_EDGES = np.linspace(0, 1, _BINS + 1)
+#: The rounds at the final β, after which a grid gains little (empirical).
+_FINAL_ROUNDS = 4
+#: A round is held whole, and so many uniforms take 32 MB.
+_MOST_UNIFORMS = 2**22
+#: The old grid is a prior worth so many draws, which limits how far a few heavy ones move it.
+_PRIOR_DRAWS = 4
 #: A grid that is still moving after so many rounds will not fit well, and `auto` drops it.
-_ROUNDS_IN_A_RACE, _LARGEST_WEIGHT = 12, 50
+_ROUNDS_IN_A_RACE = 12
+#: `auto` also drops one under which a plain draw has a value of so many times the integral. Draws
+#: below the second share of the largest |g| are too small to count. Both are empirical.
+_LARGEST_VALUE, _NEGLIGIBLE = 50, 1e-4
 #: The share of each axis that stays uniform. In several dimensions those multiply to almost 0.
 _AXIS_DEFENCE = 0.005
 #: So a share of the draws skips the map, which bounds the weights by 1 over that share. It is the
 #: smaller one if the map fits well, where more would cost Sobol points much of their gain.
 _DEFENCE, _DEFENCE_OF_GOOD_FIT = 1 / 8, 1 / 64
-#: On a mild hill, a map is worth its time if it leaves no more than this share of the variance.
+#: On a mild peak, a map is worth its time if it leaves no more than this share of the variance.
 _VARIANCE_LEFT = 0.05
 
 
 class Vegas(EventAdaptation, Contender):
-    """Bend each axis so that equal bins hold equal shares of |g| (Lepage, 1978).
+    """Importance sampling from q(u) = Π qⱼ(uⱼ), a product of histograms (Lepage, 1978).
+
+    Each round moves the edges of qⱼ's bins until they hold equal shares of the marginal of |g|,
+    tempered while the weights are too uneven.
 
     It helps when the integrand has a peak or is near a product of one factor per axis. It cannot
     follow a ridge along a diagonal, and with several peaks it adapts only part of the way.
@@ -44,11 +55,13 @@ class Vegas(EventAdaptation, Contender):
 
     def fit(self, target: Target, pilot: Pilot) -> Target | None:
         dim, potential = target.dim, tempering.LogPotential(target, self.event)
+        # There are at least four rounds. A larger pilot gets both more rounds and larger ones.
         most = min(pilot.points / 4, 256 + pilot.points / 32, 14 * pilot.points**0.5)
         size = Sobol().size_within(min(int(most), _MOST_UNIFORMS // dim), dim)
-        grid = start = _Grid(np.tile(_LEVELS, (dim, 1)))
-        beta, settled, needed = 0.0, 0, min(size / 4, 32 + 8 * dim)
-        rounds = pilot.points // size
+        grid = start = _Grid(np.tile(_EQUAL_EDGES, (dim, 1)))
+        # The effective sample size for a fit: some for each axis, but within a round's reach.
+        needed = min(size / 4, 32 + 8 * dim)
+        beta, final_rounds, rounds = 0.0, 0, pilot.points // size
         for _ in range(min(rounds, _ROUNDS_IN_A_RACE) if pilot.sample else rounds):
             pieces = RandomisedSets(Sobol(), dim, size).pieces(pilot.streams, 1)
             u = np.hstack([piece.u for piece in pieces])
@@ -59,14 +72,16 @@ class Vegas(EventAdaptation, Contender):
             log_weights = tempering.tempered(h, beta) + log_ratios
             if log_weights.max() > -np.inf:
                 grid = grid.refined(_damped_histograms(u, np.exp(log_weights - log_weights.max())))
-            if (settled := settled + (beta == potential.final_beta)) == _SETTLING_ROUNDS:
+            final_rounds += beta == potential.final_beta
+            if final_rounds == _FINAL_ROUNDS:
                 break
-        if self.event and not settled:
+        if self.event and not final_rounds:
             pilot.shortfall = tempering.shortfall(h)
         if grid is start:
             return None
-        effective = tempering.effective_size(log_weights) / size if settled else 0.0
-        pilot.fits_well = effective > _good_share(pilot.sample) and _covers(grid, pilot.sample)
+        effective = tempering.effective_size(log_weights) / size if final_rounds else 0.0
+        is_efficient = effective > _least_effective_share(pilot.sample)
+        pilot.fits_well = is_efficient and _covers(grid, pilot.sample)
         return _GridMap(target, grid, _DEFENCE_OF_GOOD_FIT if effective > 1 / 2 else _DEFENCE)
 
     @classmethod
@@ -76,7 +91,7 @@ class Vegas(EventAdaptation, Contender):
 
 
 def _covers(grid: "_Grid", sample: PilotSample | None) -> bool:
-    """Whether plain draws found no value that would get a large weight under the grid."""
+    """Whether |g| / q is moderate at all the plain draws. If not, the grid has missed a region."""
     if sample is None or not sample.values.any():
         return True
     sizes = np.abs(sample.values) / np.abs(sample.values).max()
@@ -84,11 +99,14 @@ def _covers(grid: "_Grid", sample: PilotSample | None) -> bool:
     # The lower quartile by mass stands for the integral, which so few draws give badly.
     order = weighted.argsort()
     typical = weighted[order][np.searchsorted(sizes[order].cumsum(), sizes.sum() / 4)]
-    return bool(weighted[sizes > 1e-4].max() < _LARGEST_WEIGHT * typical)
+    return bool(weighted[sizes > _NEGLIGIBLE].max() < _LARGEST_VALUE * typical)
 
 
-def _good_share(sample: PilotSample | None) -> float:
-    """The share of effective draws that shows a good fit. On a mild hill, even no map gives 1/4."""
+def _least_effective_share(sample: PilotSample | None) -> float:
+    """Return the effective share of the draws, 1 / (1 + variance / mean²), that shows a good fit.
+
+    A quarter is enough for a peak. On a mild one plain sampling has that much, so it takes more.
+    """
     if sample is None or sample.is_peaked:
         return 1 / 4
     return 1 / (1 + _VARIANCE_LEFT * (sample.concentration - 1))
@@ -109,10 +127,10 @@ class _Grid:
         """Intercept and slope of the map on each bin. A spare bin takes a uniform of exactly 1."""
         slopes = np.diff(self.edges) * _BINS
         slopes = np.hstack([slopes, slopes[:, -1:]])
-        return self.edges - slopes * _LEVELS, slopes
+        return self.edges - slopes * _EQUAL_EDGES, slopes
 
     def mapped(self, points: Array) -> tuple[Array, Array]:
-        """Give the new points, and the product of the slopes, which is 1 over their density."""
+        """Return the mapped points and the Jacobian 1 / q, which is the product of the slopes."""
         moved, product = np.empty(points.shape), np.ones(points.shape[1])
         for u, x, intercepts, slopes in zip(points, moved, *self._lines, strict=True):
             index = (u * _BINS).astype(np.intp)
@@ -123,7 +141,7 @@ class _Grid:
         return moved, product
 
     def slopes_at(self, moved: Array) -> Array:
-        """Give that product from the new points."""
+        """Return the Jacobian at points that are already mapped."""
         axes = zip(moved, self.edges, self._lines[1], strict=True)
         return np.prod([slopes[edges[1:].searchsorted(x)] for x, edges, slopes in axes], axis=0)
 
@@ -132,7 +150,7 @@ class _Grid:
         shares = (1 - _AXIS_DEFENCE) * shares + _AXIS_DEFENCE * np.diff(self.edges)
         below = np.hstack([np.zeros((len(shares), 1)), shares.cumsum(axis=1)])
         axes = zip(below, self.edges, strict=True)
-        return _Grid(np.array([np.interp(_LEVELS, b / b[-1], edges) for b, edges in axes]))
+        return _Grid(np.array([np.interp(_EQUAL_EDGES, b / b[-1], edges) for b, edges in axes]))
 
 
 @dataclass(frozen=True)
@@ -157,10 +175,10 @@ class _GridMap(Wrapper):
 
 
 def _damped_histograms(u: Array, weights: Array) -> Array:
-    """Give each axis's share of the weight in each bin, as far as the draws agree on it.
+    """Estimate each bin's share of the weight along each axis, shrunk towards equal shares.
 
-    The two halves of the draws make a histogram each. What they have in common is signal, and their
-    difference is noise. An axis moves away from equal shares by the part that is signal.
+    The two halves of the draws each give a smoothed histogram, less its mean: a and b. The change
+    a + b is shrunk by the factor 1 - |a - b|² / |a + b|², since a - b has its noise but no signal.
     """
     bins = (u * _COARSE_BINS).astype(np.intp)
     bins[:, len(weights) // 2 :] += _COARSE_BINS
@@ -171,7 +189,7 @@ def _damped_histograms(u: Array, weights: Array) -> Array:
     noise = np.square(changes[:, 0] - changes[:, 1]).sum(axis=1).mean()
     signal = np.nan_to_num(1 - noise / np.square(change).sum(axis=1, keepdims=True))
     effective = weights.sum() ** 2 / (weights @ weights)
-    return 1 / _BINS + signal.clip(0, effective / (effective + 4)) * change
+    return 1 / _BINS + signal.clip(0, effective / (effective + _PRIOR_DRAWS)) * change
 
 
 @cache
