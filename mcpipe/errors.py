@@ -3,13 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-_ABBREVIATIONS = {
-    "reps": "replicates",
-    "lhs": "latin",
-    "qmc": "sobol",
-    "n": "normal",
-    "rexp": "exp",
-}
+_ABBREVIATIONS = {"reps": "replicates", "lhs": "latin", "qmc": "sobol", "n": "normal"}
+#: On difflib's scale, "xx" against "x" scores 0.67, and "legend" against "seed" 0.6.
+_LEAST_SIMILARITY = 0.65
 
 
 class InputError(ValueError):
@@ -43,14 +39,18 @@ class ReplicateError(SamplingError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that names the nearest of `choices`, or lists them when none is near."""
+    """Write a sentence that names the nearest of `choices`, or lists them all if none is near."""
+    choices = list(dict.fromkeys(choices))
+    if near := nearest(word, choices):
+        return f'Did you mean "{near}"?'
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none here."
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """Find the choice that the word abbreviates or misspells."""
     by_folded = {choice.casefold(): choice for choice in choices}
     word = word[:100].casefold()
     stem = _ABBREVIATIONS.get(word, word)
     longer = [choice for choice in by_folded if len(stem) > 2 and choice.startswith(stem)]
-    if near := longer or get_close_matches(word, by_folded, n=1):
-        return f'Did you mean "{by_folded[near[0]]}"?'
-    if not by_folded:
-        return "There are none here."
-    names = list(by_folded.values())
-    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
+    near = longer or get_close_matches(word, by_folded, n=1, cutoff=_LEAST_SIMILARITY)
+    return by_folded[near[0]] if near else None

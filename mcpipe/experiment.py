@@ -55,11 +55,11 @@ Size = Fixed | Budget | Tolerance
 
 @dataclass(frozen=True)
 class Words:
-    """What a report can say of an integrand. `offers` has a sentence for each control and so on."""
+    """What a report can say of an integrand. `definitions` has a sentence per control and so on."""
 
     typeset: str | None = None
     description: str | None = None
-    offers: Mapping[str, str] = field(default_factory=dict)
+    definitions: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

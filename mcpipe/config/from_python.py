@@ -122,7 +122,8 @@ def _require_known(settings: Mapping[str, Any], method: str) -> None:
     schemas = registry.schemas()
     unknown = set(settings).difference(*schemas.values())
     # An estimator in the user's own ./conf may call a function, which takes any setting.
-    if unknown and all(map(catalogue.is_packaged, catalogue.paths_of("estimators", method))):
+    paths = catalogue.paths_of("estimators", method) if unknown else []
+    if paths and all(map(catalogue.is_packaged, paths)):
         known = ["method", "seed", *INTEGRAND, *_RUN_KEYS, *schemas.get(method, schemas["plain"])]
         cause = "this is not an argument of integrate."
         raise InputError(*(f"{key}: {cause} {suggestion(key, known)}" for key in sorted(unknown)))

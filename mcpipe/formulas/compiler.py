@@ -1,5 +1,6 @@
 """From a formula's tree to its steps: names, shapes and constants are all settled here."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -11,11 +12,22 @@ from mcpipe.formulas.operations import CONSTANTS, FUNCTIONS, OPERATIONS, SYNONYM
 from mcpipe.formulas.syntax import NO_COMPLEX, FormulaError, Node, bottom_up, parse
 
 MAX_DIMENSION = 100_000
+#: Keeps a formula's constant vectors within 80 MB.
 _MAX_CONSTANTS = 100 * MAX_DIMENSION
-_FROM_R = {"c": "Write a list as [1, 2]."} | dict.fromkeys(
-    ("dexp", "dgamma", "dbeta", "dunif", "dt", "dbinom", "dpois"),
-    "Write the density out, or put the distribution in over.",
+#: R's names for a distribution's density, distribution function, quantiles and draws.
+_R_DISTRIBUTION = re.compile(
+    "[dpqr](norm|lnorm|unif|exp|gamma|beta|t|f|chisq|cauchy|weibull|logis|binom|pois|geom)"
 )
+#: What to write for R's distribution functions, where that is short.
+_R_FORMULAS = {
+    "dexp": "rate * exp(-rate * x)",
+    "pexp": "1 - exp(-rate * x)",
+    "qexp": "-log(1 - p) / rate",
+    "pgamma": "gammainc(shape, rate * x)",
+    "pchisq": "gammainc(df / 2, x / 2)",
+    "pbeta": "betainc(a, b, x)",
+    "plnorm": "pnorm(log(x), meanlog, sdlog)",
+}
 T = TypeVar("T")
 
 
@@ -29,7 +41,11 @@ def interpret(text: str, meaning: Callable[[Node], T]) -> T:
 
 
 class Scope:
-    """The names that formulas may use: constants, params, variables and named formulas."""
+    """Compiles formulas, given the names that they may use: constants, params and variables.
+
+    `variables` gives each one's length, which is None unless it is a vector. Within the class, an
+    int stands for a step by its position.
+    """
 
     def __init__(
         self,
@@ -38,7 +54,7 @@ class Scope:
     ) -> None:
         self.params = dict(params or {})
         self._steps: list[Step] = []
-        self._held = 0
+        self._constant_count = 0
         numbers = {name: value for name, value in self.params.items() if _is_numeric(value)}
         self._names = {name: self._constant(v) for name, v in (CONSTANTS | numbers).items()}
         for name, length in (variables or {}).items():
@@ -51,9 +67,9 @@ class Scope:
         return interpret(text, self.formula_of)
 
     def formula_of(self, tree: Node) -> Formula:
-        return extracted(self._steps, self._number_of(tree))
+        return extracted(self._steps, self._compile_scalar(tree))
 
-    def _number_of(self, tree: Node) -> int:
+    def _compile_scalar(self, tree: Node) -> int:
         result = self._compile(tree)
         if (length := self._steps[result].length) is not None:
             raise FormulaError(
@@ -63,7 +79,7 @@ class Scope:
 
     def stacked(self, texts: Sequence[str]) -> Formula:
         """Make one formula with a row for each text, so that what they share is computed once."""
-        rows = [interpret(text, self._number_of) for text in texts]
+        rows = [interpret(text, self._compile_scalar) for text in texts]
         return extracted(self._steps, self._emit("list", rows, len(rows)))
 
     def value_or_formula(self, tree: Node) -> Any:
@@ -84,20 +100,20 @@ class Scope:
             raise FormulaError(tree, "this is not a number.")
         return float(step.value) if step.length is None else step.value.ravel().tolist()
 
-    def margin(self, text: str) -> Formula | None:
+    def event_score(self, text: str) -> Formula | None:
         """For a formula that is an event, a score that is positive where the event holds."""
         event = interpret(text, self._compile)
-        margins: dict[int, int] = {}
+        scores: dict[int, int] = {}
         where = Node("", "", 0)
         for i in needed_for(self._steps, event):
             name, arguments = self._steps[i].operation, self._steps[i].arguments
             if name in (">", ">=", "<", "<="):
                 larger, smaller = arguments if ">" in name else reversed(arguments)
-                margins[i] = self._apply(where, "-", larger, smaller)
-            elif name in ("and", "or") and all(j in margins for j in arguments):
+                scores[i] = self._apply(where, "-", larger, smaller)
+            elif name in ("and", "or") and all(j in scores for j in arguments):
                 either = "max" if name == "or" else "min"
-                margins[i] = self._apply(where, either, *(margins[j] for j in arguments))
-        return extracted(self._steps, margins[event]) if event in margins else None
+                scores[i] = self._apply(where, either, *(scores[j] for j in arguments))
+        return extracted(self._steps, scores[event]) if event in scores else None
 
     def _add(self, step: Step) -> int:
         self._steps.append(step)
@@ -107,8 +123,8 @@ class Scope:
         array = np.asarray(value, dtype=float)
         if not (array.ndim > 0 if vector is None else vector):
             return self._add(Step("constant", value=np.float64(array.item())))
-        self._held += array.size
-        if self._held > _MAX_CONSTANTS:
+        self._constant_count += array.size
+        if self._constant_count > _MAX_CONSTANTS:
             raise InputError(f"the constant vectors hold over {_MAX_CONSTANTS:,} numbers.")
         return self._add(Step("constant", length=array.size, value=array.reshape(-1, 1)))
 
@@ -153,14 +169,14 @@ class Scope:
     def _call(self, node: Node, arguments: list[int]) -> int:
         name = SYNONYMS.get(node.text, node.text)
         if name not in FUNCTIONS:
-            hint = suggestion(name, FUNCTIONS)
-            hint = "Write a product with *." if name in self._names else _FROM_R.get(name, hint)
+            hint = "Write a product with *." if name in self._names else _instead_of(name)
             raise FormulaError(node, f'"{name}" is not a function. {hint}')
         allowed = FUNCTIONS[name].arguments
         if len(arguments) not in allowed:
             count = str(allowed[0]) if len(allowed) == 1 else f"{allowed[0]} to {allowed[-1]}"
             hint = " Decimals take a point, not a comma." if len(arguments) > allowed[-1] else ""
-            hint += " For a base b, divide by log(b)." * (name == "log")
+            if name == "log":
+                hint += " For a base b, divide by log(b)."
             raise FormulaError(
                 node, f"{name} takes {count} argument(s), not {len(arguments)}.{hint}"
             )
@@ -229,11 +245,25 @@ class Scope:
         return self._emit(name, list(arguments), lengths[0] if lengths else None)
 
     def _emit(self, name: str, arguments: list[int], length: int | None) -> int:
+        """Add a step, or its value if all its arguments are constants."""
         steps = [self._steps[i] for i in arguments]
         if all(step.operation == "constant" for step in steps):
             value = OPERATIONS[name].function(*(step.value for step in steps))
             return self._constant(value, vector=length is not None)
         return self._add(Step(name, tuple(arguments), length))
+
+
+def _instead_of(name: str) -> str:
+    """Say what to write for a function that formulas lack."""
+    if name == "c":
+        return "Write a list as [1, 2]."
+    if name in _R_FORMULAS:
+        return f"Write it out, as {_R_FORMULAS[name]}."
+    if not _R_DISTRIBUTION.fullmatch(name):
+        return suggestion(name, FUNCTIONS)
+    if name.startswith("r"):
+        return "A formula draws nothing: give a variable that distribution in over."
+    return "There are only dnorm, pnorm and qnorm. Write it out, or put the distribution in over."
 
 
 def _is_numeric(value: Any) -> bool:

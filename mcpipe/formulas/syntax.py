@@ -7,17 +7,18 @@ from itertools import pairwise
 
 from mcpipe.errors import InputError
 
+#: Far above what anyone types, and within Python's limit on recursion.
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 NO_COMPLEX = "For complex values, give the real and imaginary parts as two outputs."
 
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_LOWER = str.maketrans(_RAISED + "⁻", "0123456789-")
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
     | (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
-    | (?P<raised>⁻?[{_RAISED}]+)
-    | (?P<name>scipy(?:\.\w+)+|[^\W\d{_RAISED}][^\W{_RAISED}]*|\.(?i:inf)\b|[∞√])
+    | (?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
+    | (?P<name>scipy(?:\.\w+)+|[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*|\.(?i:inf)\b|[∞√])
     | (?P<sign>\*\*|[<>=!]=|&&|\|\||[-+*/^<>()\[\],:=&|−–×·⋅∗÷≤≥≠])""",
     re.VERBOSE,
 )
@@ -45,6 +46,7 @@ _SPELLINGS = {
     ".INF": "inf",
 }
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+#: Precedences: a higher number binds more tightly.
 _NOT, _COMPARE, _NEGATE = 3, 4, 7
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE)}
 _BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
@@ -111,9 +113,9 @@ def _tokens(text: str) -> Iterator[Node]:
         if match is None:
             raise FormulaError(Node("", "", column), f"{text[column]!r} has no meaning here.")
         kind, word = str(match.lastgroup), _SPELLINGS.get(match[0], match[0])
-        if kind == "raised":
+        if kind == "superscript":
             yield Node("sign", "^", column)
-            yield Node("number", word.translate(_LOWER), column)
+            yield Node("number", word.translate(_FROM_SUPERSCRIPT), column)
         elif kind != "space":
             kind = "sign" if word in ("and", "or", "not") else kind
             yield Node(kind, word.replace("−", "-"), column)

@@ -146,7 +146,7 @@ def identifier(name: str) -> str:
 
 
 def plain(value: Any, what: str) -> Any:
-    """Require numbers and text, in lists and maps to any depth: what a key can be made of."""
+    """Require numbers and text, in lists and maps to any depth, since only those can be hashed."""
     if isinstance(value, list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             plain(item, what)
@@ -157,7 +157,10 @@ def plain(value: Any, what: str) -> Any:
 
 def as_written(value: Any) -> str:
     """Write a value as text, even a function or a SciPy distribution from Python."""
-    value = value.get("call") if isinstance(value, Mapping) else value
+    if isinstance(value, Mapping) and "call" in value:
+        return as_written(value["call"])
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key}: {as_written(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(as_written, value))}]"
     if hasattr(value, "dist"):

@@ -1,4 +1,4 @@
-"""Hints: what an integrand's definition offers to the estimators that can use it."""
+"""What an integrand declares for estimators to use: controls, proposals, other forms and levels."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,8 +22,10 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Hints:
-    """An estimator's settings may hold formulas, proposals and controls of their own. `scope` and
-    the two readers give those their meaning, with this integrand's params and variables.
+    """An integrand with its declarations.
+
+    An estimator's settings may hold formulas, proposals and controls of their own. `scope` and the
+    two readers compile those with this integrand's params and variables.
     """
 
     integrand: Integrand

@@ -129,7 +129,7 @@ def _described(experiment: Experiment, cell: Cell, store: StoreOrMemory) -> dict
 
 
 def _definitions(cell: Cell) -> list[str]:
-    """Define the integrand's offers that this cell uses."""
+    """Define the controls, proposal and forms that this cell uses."""
     if (recipe := cell.method.recipe) is None:
         return []
     used = [
@@ -137,8 +137,8 @@ def _definitions(cell: Cell) -> list[str]:
         *(k for k, _ in recipe.equivalent_forms()),
     ]
     used += [f"control {name}" for name in recipe.control_names]
-    offers = cell.problem.words.offers
-    return [offers[name] for name in dict.fromkeys(used) if name in offers]
+    known = cell.problem.words.definitions
+    return [known[name] for name in dict.fromkeys(used) if name in known]
 
 
 def as_yaml(config: Mapping[str, Any]) -> str:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import checked, write
 
 import mcpipe
+from mcpipe.cli import main
 from mcpipe.config.composing.composer import Composer
 from mcpipe.config.composing.overrides import sweep
 from mcpipe.config.experiments import joined, read_experiment
@@ -123,3 +124,54 @@ def test_candidates_that_swap_names_are_stored_apart():
 
     assert key("a", "b").key != key("b", "a").key
     assert key("a", "b").stream_key == key("b", "a").stream_key
+
+
+def test_a_definition_that_is_unset_leaves_the_grid():
+    write(
+        "it.yaml",
+        """
+        integrands: {one: {f: x, over: [0, 1]}, two: {f: x, over: [0, 2]}}
+        estimators: {a: {method: sobol}, stratified: {strata: 3}}
+        """,
+    )
+    rest = "+experiment=it", "integrand=one", "estimator=[plain,stratified]"
+    assert meaning("+experiment=it", "~estimators.a", "~integrands.two") == meaning(*rest)
+    assert meaning(*rest, "~estimators.stratified") == meaning(
+        *rest, "estimators.stratified.strata=10"
+    )
+    assert meaning("+experiment=it", "~estimators.a", "estimator=a") == "refused"
+
+
+@pytest.mark.parametrize(
+    "key", ["controls.c", "proposals.p", "let.h", "params.a", "over.y", "dim.y"]
+)
+def test_any_named_part_of_an_integrand_can_be_unset(key):
+    whole = {"f": "x", "over": {"x": [0, 1], "y": [0, 1]}, "let": {"h": 1}, "params": {"a": 1}}
+    whole |= {"controls": {"c": "x"}, "proposals": {"p": {"x": "beta(2, 1)"}}}
+    whole |= {"dim": {"y": 2}} if key == "dim.y" else {}
+    write("whole.yaml", json.dumps(whole))
+    part, name = key.split(".")
+    del whole[part][name]
+    if part in ("let", "over", "dim"):
+        del whole["controls"], whole["proposals"]
+    write("less.yaml", json.dumps(whole))
+    assert meaning("+experiment=whole", f"~{key}") == meaning("+experiment=less") != "refused"
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_value_of_the_users_own_may_be_called_threshold(named):
+    definition = {"f": "x > ${threshold}", "over": [0, 1]}
+    layer = {"integrand": "it", "integrands": {"it": definition}} if named else definition
+    write("it.yaml", json.dumps(layer | {"threshold": 0.25}))
+    assert meaning("+experiment=it", "threshold=0.5") == meaning("f=x > 0.5", "over=[0,1]")
+    assert meaning("+experiment=it") == meaning("f=x > 0.25", "over=[0,1]") != "refused"
+
+
+def test_redrawing_an_experiment_with_jobs_warns_only_of_real_changes(capsys):
+    write("it.yaml", "integrand: sine\nestimator: plain\nreplicates: 2\njobs: [{n: 50}, {n: 60}]")
+    assert main(["+experiment=it", "stage=run"]) == 0
+    redraw = ["+experiment=it", "stage=report", "report.figures=[]"]
+    assert main(redraw) == 0
+    assert "not as in the stored" not in capsys.readouterr().err
+    assert main([*redraw, "n=70"]) == 0
+    assert "n is not as in the stored" in capsys.readouterr().err

@@ -126,7 +126,7 @@ def test_in_a_file(capsys, text, place, cause):
         ),
     ],
 )
-def test_an_offer_that_does_not_fit(capsys, text, cause):
+def test_a_declaration_that_does_not_fit(capsys, text, cause):
     write("experiments/it.yaml", text)
     assert cause in refusal(capsys, "+experiment=it")
 

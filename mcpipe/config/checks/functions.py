@@ -1,4 +1,4 @@
-"""Reading the functions of an integrand: formulas, calls to Python, and controls."""
+"""Reading the functions of an integrand: f or its outputs, a simulator, and controls."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,19 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from mcpipe.config.places import Place
-from mcpipe.errors import InputError
+from mcpipe.config.schema import FUNCTION_KEYS, without_nulls
+from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
 from mcpipe.formulas.values import Converter, describe
-from mcpipe.integrands.integrand import Control, Function
+from mcpipe.integrands.integrand import Control, Function, Integrand, Rows
 from mcpipe.integrands.measures.domains import Variable
-from mcpipe.integrands.user_code.callables import Call
+from mcpipe.integrands.quantities import Quantity
+from mcpipe.integrands.user_code.callables import Call, Simulator
 from mcpipe.integrands.user_code.code import UserCode
+
+_LOG = Quantity(None, Scope({}, {"integral": None}).formula("log(integral)"), ("integral",))
 
 
 @dataclass(frozen=True)
 class Reader:
-    """`codes` is shared, so that each module is read once. A simulator has no `variables`."""
+    """Turns formulas and Python functions into functions of the `variables`, given the `params`.
+
+    A simulator has no variables. Modules are looked for in `folders`, and `data` are the files that
+    they depend on. `codes` is shared between readers, so that each module is read once.
+    """
 
     params: Mapping[str, Any]
     folders: Sequence[Path]
@@ -34,6 +42,7 @@ class Reader:
     def over(
         self, variables: tuple[Variable, ...], lets: Mapping[str, Any], place: Place
     ) -> "Reader":
+        """Give a reader that knows these variables, and the formulas that `let` names."""
         reader = replace(self, variables=variables)
         for name, formula in lets.items():
             if name in self.params or any(name == variable.name for variable in variables):
@@ -42,7 +51,7 @@ class Reader:
             with (place / name).checking():
                 reader.scope.let(values.identifier(name), values.formula_text(formula))
                 continue
-            # A stand-in, so that this mistake is not reported again wherever the name is used.
+            # A placeholder, so that this mistake is not reported again wherever the name is used.
             reader.scope.let(name, "0")
         return reader
 
@@ -80,8 +89,12 @@ class Reader:
 
     def control(self, name: str, value: Any, place: Place) -> Control:
         if not self.variables:
+            if not isinstance(value, Mapping):
+                example = f"controls: {{{name}: {{mean: 0}}}}"
+                place.report(f"declare a simulator's control with its mean, as in {example}.")
+                return Control(name, None)
             entry = place.section(value, {"mean": self.number}, "a simulator's control")
-            if isinstance(value, Mapping) and value.get("mean") is None:
+            if value.get("mean") is None:
                 place.report("mean is missing. It cannot be found for a simulator's output.")
             return Control(name, entry.get("mean"))
         value = value if isinstance(value, Mapping) and "call" not in value else {"f": value}
@@ -109,3 +122,93 @@ class Reader:
         if place.problems:
             raise InputError(*place.problems)
         return control
+
+
+def read_simulator(entry: Mapping[str, Any], reader: Reader, place: Place) -> Integrand | None:
+    code = (place / "simulate").read(reader.code, entry["simulate"])
+    if "outputs" not in entry:
+        return Integrand(Simulator(code, reader.params))
+    with (place / "outputs").checking():
+        if isinstance(entry["outputs"], Mapping):
+            raise InputError("with simulate, this lists keys of its dict, as in [reward, length].")
+        names = tuple(dict.fromkeys(values.several(values.text)(entry["outputs"])))
+        quantities = _quantities(entry.get("quantity"), names, reader, place)
+        return Integrand(Simulator(code, reader.params, names), (), quantities)
+    return None
+
+
+def read_function(
+    entry: Mapping[str, Any],
+    typed_quantities: Any,
+    reader: Reader,
+    variables: tuple[Variable, ...],
+    place: Place,
+) -> Integrand | None:
+    """`entry` has one of the FUNCTION_KEYS. After reporting a mistake, return None."""
+    (key,) = (key for key in FUNCTION_KEYS if key in entry)
+    before = len(place.problems)
+    with (place / key).checking():
+        if key == "outputs":
+            f, names = _outputs(entry[key], reader, variables, place / key)
+            quantities = _quantities(typed_quantities, names, reader, place)
+            integrand = Integrand(f, variables, quantities)
+        else:
+            is_log = key == "log_f"
+            f = reader.function(entry[key], variables)
+            integrand = Integrand(f, variables, (_LOG,) * is_log, is_log)
+        if len(place.problems) > before:
+            return None
+        if stray := f.variables - {variable.name for variable in variables}:
+            raise InputError(f'this uses "{min(stray)}", which is not in its own over.')
+        return integrand
+    return None
+
+
+def _outputs(
+    typed: Any, reader: Reader, variables: tuple[Variable, ...], place: Place
+) -> tuple[Function | Rows, tuple[str, ...]]:
+    if callable(typed) or (isinstance(typed, Mapping) and list(typed) == ["call"]):
+        call = Call(reader.code(typed), variables, reader.params).with_its_keys()
+        return call, call.keys
+    named = without_nulls(values.named("{top: x * exp(-x), bottom: exp(-x)}")(typed))
+    if not named:
+        raise InputError("name one output or more.")
+    functions = [(place / name).read(reader.function, value) for name, value in named.items()]
+    if None in functions or any(isinstance(function, Call) for function in functions):
+        return Rows(tuple(functions)), tuple(named)
+    return reader.scope.stacked([values.formula_text(v) for v in named.values()]), tuple(named)
+
+
+def _quantities(
+    typed: Any, outputs: tuple[str, ...], reader: Reader, place: Place
+) -> tuple[Quantity, ...]:
+    for name in outputs:
+        if values.identifier(name) in reader.params:
+            raise InputError(f'the output "{name}" has the name of a param.')
+    scope = Scope(reader.params, dict.fromkeys(outputs))
+
+    def quantity(text: Any) -> Quantity:
+        if not (formula := scope.formula(values.formula_text(text))).variables:
+            raise InputError(f'"{text}" uses no output. They are {", ".join(outputs)}.')
+        return Quantity(str(text).strip(), formula, outputs)
+
+    read = (place / "quantity").read(
+        values.several(quantity), list(outputs) if typed is None else typed
+    )
+    return tuple({each.name: each for each in read or [quantity(outputs[0])]}.values())
+
+
+def read_exact(typed: Any, integrand: Integrand, reader: Reader) -> dict[int, float]:
+    """Give the true values by the numbers of their quantities. A lone value is the first's."""
+    if not isinstance(typed, Mapping):
+        return {0: reader.number(typed)}
+    names = [quantity.name for quantity in integrand.quantities if quantity.name]
+    if not names:
+        raise InputError("this must be a number or a formula. A map is for several quantities.")
+    numbers = {"".join(name.split()): i for i, name in enumerate(names)}
+    found = {}
+    for name, value in typed.items():
+        if (number := numbers.get("".join(str(name).split()))) is None:
+            raise InputError(f'"{name}" is not a quantity here. {suggestion(str(name), names)}')
+        found[number] = reader.number(value)
+    return found

@@ -9,10 +9,11 @@ from typing import Any
 
 from mcpipe.config import merging
 from mcpipe.config.catalogue import Conf
-from mcpipe.config.checks import integrands
 from mcpipe.config.checks.definitions import Definitions
 from mcpipe.config.checks.estimators import Estimators
 from mcpipe.config.checks.functions import Reader
+from mcpipe.config.checks.integrands import read_problems
+from mcpipe.config.checks.params import param_count, unmentioned
 from mcpipe.config.places import Place
 from mcpipe.config.schema import INTEGRAND, TOP_LEVEL, TOP_LEVEL_NAME, read_sizes
 from mcpipe.errors import InputError
@@ -32,7 +33,7 @@ class Grid:
 
 
 def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: Conf) -> Grid:
-    """`config` has been through the schema. Mistakes are noted in `place`."""
+    """Make a cell of each integrand, estimator, size and seed. Mistakes are noted in `place`."""
     problems, problem_names, entries = _integrands(config, place, conf)
     names, own_estimators = _naming_functions(config)
     definitions = Definitions("estimators", own_estimators, place, conf)
@@ -44,12 +45,12 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: C
     # Counted before anything is built, so that a huge grid is refused at once.
     variants = sum(prod(map(len, own.values())) for own in axes.values()) or 1
     listed = [entry for name, (entry, _) in entries.items() if name in problem_names]
-    _limit(sum(map(integrands.param_count, listed)) * variants * repeats, place)
+    _limit(sum(map(param_count, listed)) * variants * repeats, place)
 
     hints: dict[Problem, Hints] = {}
     for name, (entry, where) in entries.items():
-        unused = integrands.unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
-        for problem, own_hints in integrands.read_problems(name, entry, where, folders):
+        unused = unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
+        for problem, own_hints in read_problems(name, entry, where, folders):
             if name not in problem_names:
                 break
             hints[replace(problem, unmentioned=unused)] = own_hints

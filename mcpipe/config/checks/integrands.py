@@ -1,17 +1,14 @@
 """From an integrand's definition to its problems, one for each value of its params."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
-from math import prod
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
-from mcpipe.config.checks.bodies import read_exact, read_function, read_simulator
-from mcpipe.config.checks.functions import Reader
-from mcpipe.config.checks.levels import COARSER, built_levels, with_finest
+from mcpipe.config.checks.functions import Reader, read_exact, read_function, read_simulator
+from mcpipe.config.checks.params import as_shown, read_params, typed_params
 from mcpipe.config.checks.proposals import read_proposal
 from mcpipe.config.checks.statements import statement, words
 from mcpipe.config.checks.variables import read_variables
@@ -20,42 +17,27 @@ from mcpipe.config.schema import FUNCTION_KEYS
 from mcpipe.errors import InputError
 from mcpipe.experiment import Problem
 from mcpipe.formulas import values
-from mcpipe.formulas.compiler import Scope
-from mcpipe.integrands.hints import Event, Hints
+from mcpipe.integrands.hints import Event, Hints, Level
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.location_scale import prepared
 
+#: The keyword by which a simulator is told the value of the level below.
+_COARSER = "coarser"
 _FORM = dict.fromkeys((*FUNCTION_KEYS, "over", "dim"), values.anything)
-_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
 _NOT_FOR_SIMULATORS = (
     *("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score"),
 )
 
 
-def param_count(entry: Mapping[str, Any]) -> int:
-    return prod(len(v) for v in entry.get("params", {}).values() if isinstance(v, list))
-
-
-def unmentioned(entry: Mapping[str, Any], elsewhere: str) -> tuple[str, ...]:
-    """The params that no formula uses, here or `elsewhere`.
-
-    A control or a score that is a Python function may take any of them, so then there are none.
-    """
-    params, f = entry.get("params", {}), entry.get("f")
-    rest = repr([value for key, value in entry.items() if key not in _NOT_FORMULAS]) + elsewhere
-    if re.search(r"\{'call'|<function|<bound", rest):
-        return ()
-    words = re.findall(r"\w+", f"{f if isinstance(f, str) else ''} {rest} {list(params.values())}")
-    return tuple(name for name in params if name not in words)
-
-
 def read_problems(
     name: str, entry: Mapping[str, Any], place: Place, folders: Sequence[Path]
 ) -> Iterator[tuple[Problem, Hints]]:
-    """`entry` has been converted. Stops at the first value of the params that has a mistake."""
+    """Give the problems for each combination of the params, up to the first with a mistake."""
     if "simulate" in entry:
-        for key in (key for key in _NOT_FOR_SIMULATORS if key in entry):
+        for key in (misplaced := [key for key in _NOT_FOR_SIMULATORS if key in entry]):
             (place / key).report("this does not go with simulate, which is a black box.")
+        if misplaced:
+            return
     elif not _is_complete(entry, place, "An integrand has f and over, or else simulate."):
         return
     if "quantity" in entry and "outputs" not in entry:
@@ -64,7 +46,7 @@ def read_problems(
         (place / "depends").read(lambda p: _data_file(p, folders), p)
         for p in entry.get("depends", ())
     ]
-    if (typed := (place / "levels").read(with_finest, entry)) is None:
+    if (typed := (place / "levels").read(typed_params, entry)) is None:
         return
     axes = [
         (place / "params" / key).read(values.several(values.anything), v)
@@ -75,16 +57,16 @@ def read_problems(
     codes: dict[str, Any] = {}
     for combination in product(*axes):
         before, chosen = len(place.problems), dict(zip(typed, combination, strict=True))
-        params = _params(chosen, entry, place / "params")
+        params = read_params(chosen, entry, place / "params")
         if len(params) < len(typed):
             return
-        shown = {key: _as_shown(chosen[key], value) for key, value in params.items()}
+        shown = {key: as_shown(chosen[key], value) for key, value in params.items()}
         found = _problem(name, entry, place, Reader(params, folders, data, codes), shown)
         if found and "levels" in entry and len(place.problems) == before:
             hints = found[0][1]
             with (place / "levels").checking():
                 at = partial(_at_level, entry, place, Reader(chosen, folders, data, codes))
-                hints = replace(hints, levels=built_levels(entry["levels"][1], hints.integrand, at))
+                hints = replace(hints, levels=_levels(entry["levels"][1], hints.integrand, at))
             found = [(problem, hints) for problem, _ in found]
         if found is None or len(place.problems) > before:
             return
@@ -94,8 +76,8 @@ def read_problems(
 def _at_level(
     entry: Mapping[str, Any], place: Place, reader: Reader, value: float, coarser: float | None
 ) -> Integrand | None:
-    """The reader's params are as typed, since others may follow from the one that changes."""
-    params = _params({**reader.params, entry["levels"][0]: value}, entry, place / "params")
+    """Read the integrand at one level. The params are evaluated anew, as they may depend on it."""
+    params = read_params({**reader.params, entry["levels"][0]: value}, entry, place / "params")
     integrand, _ = _integrand(entry, place, replace(reader, params=params), coarser)
     return integrand and prepared(integrand)
 
@@ -115,53 +97,12 @@ def _data_file(name: str, folders: Sequence[Path]) -> Path:
     return found
 
 
-def _params(typed: Mapping[str, Any], entry: Mapping[str, Any], place: Place) -> dict[str, Any]:
-    bodies = [entry[key] for key in FUNCTION_KEYS if key in entry]
-    if isinstance(outputs := entry.get("outputs"), Mapping) and "call" not in outputs:
-        bodies = list(outputs.values())
-    is_python = "simulate" in entry or not all(isinstance(b, str | int | float) for b in bodies)
-    params: dict[str, Any] = {}
-    for key, value in typed.items():
-        with (place / key).checking():
-            params[values.identifier(key)] = _param(values.literal(value), Scope(params), is_python)
-    return params
-
-
-def _param(value: Any, scope: Scope, is_python: bool) -> Any:
-    if isinstance(value, list):
-        return [_param(item, scope, is_python) for item in value]
-    if isinstance(value, int | float) or (is_python and not isinstance(value, str)):
-        if isinstance(value, int | float | dict | None):
-            return values.plain(value, "a param")
-        raise InputError(f"a param is a number, text or a list, not a {type(value).__name__}.")
-    try:
-        found = scope.value(values.formula_text(value))
-    except InputError:
-        # A Python function may want a word, such as a file's name.
-        if is_python and not value[:1].isdigit():
-            return value
-        raise
-    return (
-        int(found) if isinstance(found, float) and abs(found) < 2**53 and found % 1 == 0 else found
-    )
-
-
-def _as_shown(typed: Any, value: Any) -> Any:
-    """A param that follows from others is shown by its formula, so that it is no axis."""
-    try:
-        if isinstance(typed, str):
-            Scope().value(typed)
-    except InputError:
-        return typed
-    return value
-
-
 def _integrand(
     entry: Mapping[str, Any], place: Place, reader: Reader, coarser: float | None = None
 ) -> tuple[Integrand | None, Reader]:
-    """Give it, with a reader that knows its variables."""
+    """Give the integrand, or None after a mistake, and a reader that knows its variables."""
     if "simulate" in entry:
-        told = {COARSER: coarser} if "levels" in entry else {}
+        told = {_COARSER: coarser} if "levels" in entry else {}
         return read_simulator(
             entry, replace(reader, params={**reader.params, **told}), place
         ), reader
@@ -182,10 +123,9 @@ def _problem(
         key: reader.control(key, control, place / "controls" / key)
         for key, control in entry.get("controls", {}).items()
     }
+    proposal_for = partial(read_proposal, params=reader.params, lets=entry.get("let", {}))
     proposals = {
-        key: (place / "proposals" / key).read(
-            lambda v: read_proposal(v, variables, reader.params), proposal
-        )
+        key: (place / "proposals" / key).read(partial(proposal_for, variables=variables), proposal)
         for key, proposal in entry.get("proposals", {}).items()
     }
     forms = {
@@ -209,7 +149,7 @@ def _problem(
         region=forms.get("region"),
         event=event,
         scope=reader.scope,
-        read_proposal=partial(read_proposal, params=reader.params),
+        read_proposal=proposal_for,
         read_control=reader.own_control,
     )
     problems = []
@@ -225,7 +165,12 @@ def _problem(
 def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Integrand | None:
     """A conditional form or a region: another integrand with the same integral."""
     place, own = place / key, {variable.name: variable for variable in reader.variables}
-    form = place.section(entry[key], _FORM, f"a {key} form")
+    if not isinstance(typed := entry[key], Mapping) or "call" in typed:
+        typed = place.read(partial(_in_full, key, entry, reader), typed)
+        if typed is None:
+            return None
+    form = place.section(typed, _FORM, f"a {key} form")
+    lets = entry.get("let", {})
     if not _is_complete(form, place):
         return None
     over = form["over"]
@@ -239,17 +184,45 @@ def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> I
         inherited = {
             n: v.length for n, v in own.items() if v.length and isinstance(over, dict) and n in over
         }
-        if (
-            found := read_variables({"dim": inherited} | form, reader.params, reader.limit, place)
-        ) is None:
+        form = {"dim": inherited, "let": lets} | form
+        if (found := read_variables(form, reader.params, reader.limit, place)) is None:
             return None
         variables = found
     # The dropped variables stay known, so that `let` compiles and a stray one gets a clear error.
     others = tuple(v for name, v in own.items() if name not in {w.name for w in variables})
-    lets = entry.get("let", {}) if key == "conditional" else {}
-    inner = reader.over((*variables, *others), lets, place / "let")
+    inner = reader.over((*variables, *others), lets if key == "conditional" else {}, place / "let")
     found_form = read_function(form, entry.get("quantity"), inner, variables, place)
     return found_form and prepared(found_form)
+
+
+def _in_full(key: str, entry: Mapping[str, Any], reader: Reader, typed: Any) -> dict[str, Any]:
+    """Complete a conditional form that is a bare function. The variables that it uses remain."""
+    if key == "region":
+        raise InputError("write this as {f: an indicator, over: its variables}.")
+    if isinstance(typed, bool):
+        raise InputError("this is the form itself. To use it, list the estimator conditional.")
+    if "outputs" in entry:
+        raise InputError("write this as {outputs: {...}, over: [the variables that remain]}.")
+    function_key = "log_f" if "log_f" in entry else "f"
+    if callable(typed) or isinstance(typed, Mapping):
+        arguments = getattr(reader.code(typed).signature, "parameters", ())
+        remaining = [name for name in arguments if name not in reader.params]
+        if not set(remaining) <= {variable.name for variable in reader.variables}:
+            remaining = []
+    else:
+        used = set(reader.function(typed).variables)
+        for variable in reversed(reader.variables):
+            used |= variable.parents if variable.name in used else set()
+        remaining = [variable.name for variable in reader.variables if variable.name in used]
+    # Over any other interval, an integral and an average differ, and either could be meant.
+    dropped = (variable for variable in reader.variables if variable.name not in remaining)
+    if not remaining or not all(v.has_distribution and v.volume == 1 for v in dropped):
+        raise InputError(
+            f"write this as {{{function_key}: {values.as_written(typed)}, "
+            "over: [the variables that remain]}. Over any other interval it is an integral, and "
+            "not an average."
+        )
+    return {function_key: typed, "over": remaining}
 
 
 def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> Event | None:
@@ -258,6 +231,26 @@ def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> Event | No
     elif "score" in entry:
         threshold = (place / "threshold").read(reader.number, entry["threshold"])
         return (place / "score").read(reader.function, entry["score"]), threshold
-    elif isinstance(f := entry.get("f"), str) and (margin := reader.scope.margin(f)):
-        return margin, 0.0
+    elif isinstance(f := entry.get("f"), str) and (score := reader.scope.event_score(f)):
+        return score, 0.0
     return None
+
+
+def _levels(
+    listed: list[float], finest: Integrand, at: Callable[[float, float | None], Integrand | None]
+) -> tuple[Level, ...]:
+    """Give the integrand at each level. `at` reads it at a value, given the one below."""
+    levels: list[Level] = []
+    for value, coarser in zip(listed, [None, *listed], strict=False):
+        if (integrand := at(value, coarser)) is None:
+            return ()
+        # The scale of a log, which set-up has searched for, must be the same at every level.
+        levels.append(Level(value, replace(integrand, quantities=finest.quantities)))
+    for coarse, fine in pairwise(levels):
+        for short, long in zip(coarse.integrand.variables, fine.integrand.variables, strict=True):
+            if long.width % short.width:
+                raise InputError(
+                    f"{long.name} has {long.width} coordinates at {fine.value:g}, which cannot be "
+                    f"summed in equal groups to the {short.width} at {coarse.value:g}."
+                )
+    return tuple(levels)

@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from mcpipe.config.checks.variables import by_name
+from mcpipe.config.schema import without_nulls
 from mcpipe.experiment import Words, brief
 from mcpipe.formulas.typesetting import to_tex
 from mcpipe.formulas.values import as_written
@@ -42,31 +43,40 @@ def statement(entry: Mapping[str, Any], quantity: str | None) -> str:
 
 def _clauses(entry: Mapping[str, Any], over: Mapping[str, Any]) -> list[str]:
     dims = entry.get("dim", {})
-    dims = dims if isinstance(dims, Mapping) else dict.fromkeys(over, dims)
+    dims = without_nulls(dims) if isinstance(dims, Mapping) else dict.fromkeys(over, dims)
     clauses = [
-        f"{name} {'in' if as_written(domain).startswith('[') else '~'} {as_written(domain)}"
+        f"{name} {_domain_text(domain)}"
         + (f" in each of {dims[name]} coordinates" if name in dims else "")
         for name, domain in over.items()
     ]
     return clauses + [f"{name} = {formula}" for name, formula in entry.get("let", {}).items()]
 
 
+def _domain_text(domain: Any) -> str:
+    if isinstance(domain, list) and any(isinstance(limit, list) for limit in domain):
+        return f"from {' to '.join(map(as_written, domain))}"
+    return f"{'in' if as_written(domain).startswith('[') else '~'} {as_written(domain)}"
+
+
 def words(entry: Mapping[str, Any]) -> Words:
-    offers = {}
+    """Write what a report says of the integrand, and of each control, proposal and other form."""
+    sentences = {}
     for name, control in entry.get("controls", {}).items():
         own = control if isinstance(control, Mapping) and "call" not in control else {"f": control}
         what = _typeset(own["f"]) if "f" in own else "an output of the simulation"
         known = [f", with {key} {_typeset(own[key])}" for key in ("mean", "integral") if key in own]
-        offers[f"control {name}"] = f"The control {name} is {what}{''.join(known)}."
+        sentences[f"control {name}"] = f"The control {name} is {what}{''.join(known)}."
     for name, proposal in entry.get("proposals", {}).items():
-        offers[f"proposal {name}"] = f"The proposal {name} is {brief(as_data(proposal))}."
+        sentences[f"proposal {name}"] = f"The proposal {name} is {brief(as_data(proposal))}."
     for key, kind in (("conditional", "conditional form"), ("region", "region")):
-        if isinstance(form := entry.get(key), Mapping) and "f" in form:
+        form = entry.get(key, {})
+        form = {"f": form} if "f" in entry and not isinstance(form, Mapping) else form
+        if isinstance(form, Mapping) and "f" in form:
             integral = _typeset_integral(form) if key == "region" else None
             laws = f", where {'; '.join(_clauses(form, by_name(form['over'])))}" if integral else ""
             what = integral or _typeset(form["f"])
-            offers[kind] = f"The {kind} gives {what}{laws.replace(' ~ ', ' ∼ ')}."
-    return Words(_typeset_integral(entry), entry.get("description"), offers)
+            sentences[kind] = f"The {kind} gives {what}{laws.replace(' ~ ', ' ∼ ')}."
+    return Words(_typeset_integral(entry), entry.get("description"), sentences)
 
 
 def _typeset(value: Any) -> str:
@@ -94,7 +104,10 @@ def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
             tex = rf"\mathrm{{E}}[{tex}]"
             continue
         for name in names:
-            low, high = (None if callable(end) else to_tex(str(end)) for end in limits[name])
+            low, high = (
+                to_tex(str(end)) if isinstance(end, str | int | float) else None
+                for end in limits[name]
+            )
             if low is None or high is None:
                 return None
             tex = rf"\int_{{{low}}}^{{{high}}} {tex}\, d{to_tex(name)}"

@@ -28,7 +28,7 @@ def mass_outside_support(target: FunctionTarget) -> float:
     with suppress(SamplingError):
         estimates.append(_unseen(target, target.integrand.measure(Uniforms(u))))
         factors = target.measure.factors
-        if all(q.is_fixed and not v.parents for v, _, q in factors):
+        if all(q.is_fixed and v.distribution.is_fixed for v, _, q in factors):
             estimates += (_unseen(target, drawn) for drawn in _aimed(target, u, rng.random(count)))
     return max(estimates)
 

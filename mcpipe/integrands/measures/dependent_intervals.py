@@ -1,4 +1,4 @@
-"""Intervals whose limits depend on earlier variables."""
+"""Intervals whose limits depend on earlier variables, or on the coordinate of a vector."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,6 +20,23 @@ class Limit(Protocol):
     def variables(self) -> set[str]: ...
 
     def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array: ...
+
+
+@dataclass(frozen=True)
+class VectorLimit:
+    """A fixed limit for each coordinate of a vector."""
+
+    values: tuple[float, ...]
+
+    def canonical(self) -> Canonical:
+        return tagged("VectorLimit", values=self.values)
+
+    @property
+    def variables(self) -> set[str]:
+        return set()
+
+    def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
+        return np.array(self.values)[:, None]
 
 
 @dataclass(frozen=True)

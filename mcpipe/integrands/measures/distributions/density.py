@@ -9,7 +9,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.measures.distributions.base import Distribution, require
-from mcpipe.integrands.measures.distributions.lookup import Lookup
+from mcpipe.integrands.measures.distributions.guide_table import GuideTable
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _ACCURACY = 1e-12
@@ -88,8 +88,8 @@ class Density(Distribution):
         return _Table(edges, tilt, mass, below, above[::-1], total)
 
     @cached_property
-    def _lookup(self) -> Lookup:
-        return Lookup(self._table.below[1:-1])
+    def _lookup(self) -> GuideTable:
+        return GuideTable(self._table.below[1:-1])
 
     def logpdf(self, x: Array) -> Array:
         height = self._height(x)

@@ -12,7 +12,7 @@ from scipy import special
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.measures.distributions.base import Distribution, is_atom, require
-from mcpipe.integrands.measures.distributions.lookup import Lookup
+from mcpipe.integrands.measures.distributions.guide_table import GuideTable
 
 MAX_VALUES = 2_000_000
 _LOG_SMALLEST = -740.0
@@ -44,8 +44,8 @@ class Discrete(Distribution):
         return np.append(0.0, np.cumsum(np.exp(self.log_probabilities[::-1])))
 
     @cached_property
-    def _lookup(self) -> Lookup:
-        return Lookup(self._below[1:-1])
+    def _lookup(self) -> GuideTable:
+        return GuideTable(self._below[1:-1])
 
     @cached_property
     def _spacing(self) -> float | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.errors import InputError, suggestion
+from mcpipe.errors import InputError, nearest
 from mcpipe.formulas.compiler import Scope, interpret
 from mcpipe.formulas.formula import Formula
 from mcpipe.formulas.operations import CONSTANTS, FUNCTIONS, SYNONYMS
@@ -37,7 +37,7 @@ def joint_length(law: Distribution) -> int | None:
 def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
     if depth > MAX_DEPTH:
         raise FormulaError(node, f"a distribution may be nested {MAX_DEPTH} deep at most.")
-    if node.kind == "operator" and node.text in ("+", "-", "*", "/", "negate"):
+    if node.kind == "operator" and node.text in ("+", "-", "*", "/", "negate") and _is_random(node):
         return _moved(node, scope, depth)
     positional = [child for child in node.children if child.kind != "keyword"]
     named = {child.text: child.children[0] for child in node.children if child.kind == "keyword"}
@@ -47,7 +47,7 @@ def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
         return _of_scipy(node, positional, named, scope)
     name = node.text.lower()
     if node.kind not in ("call", "name") or name not in FAMILIES:
-        raise FormulaError(node, f"this is not a distribution. {suggestion(name, FAMILIES)}")
+        raise _not_a_distribution(node, scope)
     make = (
         BY_MOMENTS[name] if name in BY_MOMENTS and {"mean", "sd"} & set(named) else FAMILIES[name]
     )
@@ -60,9 +60,23 @@ def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
     try:
         for key, given in bound.arguments.items():
             bound.arguments[key] = _argument(name, key, given, scope, depth)
-        return _made(name, usage, make, bound.args, bound.kwargs)
+        return _fixed_or_dependent(name, usage, make, bound.args, bound.kwargs)
     except InputError as error:
         raise FormulaError(node, f"in {usage}, {error}") from None
+
+
+def _not_a_distribution(node: Node, scope: Scope) -> FormulaError:
+    names = {each.text for each in bottom_up(node) if each.kind == "name" and each is not node}
+    is_formula = not _is_random(node) and names - set(scope.params) - set(CONSTANTS)
+    # R puts one of these letters before a family's name, as in rexp.
+    name = node.text.lower()
+    near = nearest(name, FAMILIES) or (name[:1] in "dpqr" and nearest(name[1:], FAMILIES))
+    if is_formula:
+        hint = "For the density that is proportional to a formula, write density(formula, a, b)."
+    else:
+        hint = f'Did you mean "{near}"?' if near else f"Choose from: {', '.join(FAMILIES)}."
+        hint += " For any other of scipy.stats, write scipy.NAME(...)."
+    return FormulaError(node, f"this is not a distribution. {hint}")
 
 
 def _of_scipy(
@@ -73,12 +87,14 @@ def _of_scipy(
     keywords = {key: _number(child, scope) for key, child in named.items()}
     try:
         kind = "discrete" if hasattr(frozen.scipy_family(name), "pmf") else name
-        return _made(kind, f"scipy.{name}", partial(frozen.named, name), arguments, keywords)
+        return _fixed_or_dependent(
+            kind, f"scipy.{name}", partial(frozen.named, name), arguments, keywords
+        )
     except InputError as error:
         raise FormulaError(node, str(error)) from None
 
 
-def _made(
+def _fixed_or_dependent(
     family: str,
     usage: str,
     make: Callable[..., Distribution],
@@ -153,10 +169,12 @@ def _is_random(tree: Node) -> int:
 
 
 def _moved(node: Node, scope: Scope, depth: int) -> Distribution:
+    """Read a distribution that is shifted or scaled, as in 4.5 + exponential(1)."""
+
     def moved(inner: Node, shift: Any = 0.0, scale: Any = 1.0, divisor: Any = 1.0) -> Distribution:
         arguments = _distribution(inner, scope, depth + 1), shift, scale, divisor
         try:
-            return _made("moved", "shift + scale * D", families.moved, arguments, {})
+            return _fixed_or_dependent("moved", "shift + scale * D", families.moved, arguments, {})
         except InputError as error:
             raise FormulaError(node, str(error)) from None
 

@@ -4,11 +4,16 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 
+#: Far more than most tables have thresholds, while the grid still fits a core's cache.
 _CELLS = 2**16
 
 
-class Lookup:
-    """np.searchsorted, several times as fast: most cells of a fine grid hold no threshold."""
+class GuideTable:
+    """Does what np.searchsorted does, several times as fast, by indexed search.
+
+    Most cells of a fine grid on [0, 1] hold no threshold, so the cell alone gives the answer. Only
+    the uniforms in the other cells, marked -1, need a binary search.
+    """
 
     def __init__(self, thresholds: Array) -> None:
         self.thresholds = thresholds
