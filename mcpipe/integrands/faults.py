@@ -65,3 +65,9 @@ def nan_at_faults(evaluate: Callable[[Array], Array], points: Array, rows: int) 
     for part in filter(len, parts):
         values[:, part] = nan_at_faults(evaluate, points[:, part], rows)
     return values
+
+
+def finite_logs(evaluate: Callable[[Array], Array], points: Array) -> Array:
+    """Give -∞ wherever a log fails or is not finite."""
+    logs = nan_at_faults(evaluate, points, 1)[0]
+    return np.where(np.isfinite(logs), logs, -np.inf)

@@ -1,9 +1,9 @@
-"""Set-up that looks at an integrand: where its mass lies on an infinite range, and its size.
+"""Set-up by search: the location and scale of an integrand's mass on an infinite range.
 
-Both searches are deterministic, so every process finds the same.
+The search is deterministic, so every process finds the same. Its constants are empirical, and
+changing one changes the keys and estimates of the cells that it centres.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,23 +11,30 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError, SamplingError
-from mcpipe.integrands.faults import nan_at_faults
+from mcpipe.integrands.faults import finite_logs
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.log_offset import log_offset
 from mcpipe.integrands.measures.domains import Interval, Variable
-from mcpipe.integrands.measures.points import Scores, Uniforms
+from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.reference.landmarks import numbers_in
 
-#: If so many draws of the default map have that many effective ones, there is no search.
-_LOOK, _ENOUGH_DRAWS = 256, 8
-#: The default map misses a part of the integral whose values are so many times the integral. It is
-#: kept unless most of the mass is missed, since a new map changes the estimates of a seed.
-_MISSED, _MOST = 3000, 0.75
+#: If a pilot from the default map has this effective sample size, there is no search.
+_PILOT_DRAWS, _ENOUGH_EFFECTIVE = 256, 8
+#: The default map misses the mass where its values are so many times the integral. It is kept
+#: unless this share is missed, since a new map changes the estimates of a seed.
+_MISSED_RATIO, _MISSED_SHARE = 3000, 0.75
 #: A log is wanted where the mass is extreme, and has no earlier estimates to keep.
-_MISSED_FOR_LOG = 30
-#: The distances from the end of the range, or from 0, at which the search looks.
+_MISSED_RATIO_FOR_LOG = 30
+#: Grids of distances from the end of the range, or from 0. The second is for when the first finds
+#: only zeros.
 _COARSE = 10.0 ** np.arange(-40, 40, 0.02)
 _FINE = 10.0 ** np.arange(1, 6, 0.0002)
-_REFINEMENTS, _PANELS = 50, 16
+#: Each refinement halves up to so many panels, of those that hold over this share of the mass.
+_REFINEMENTS, _PANELS, _HEAVY_SHARE = 50, 16, 0.02
+#: With this share of the mass in the grid's last two decades, the integral is taken to diverge.
+_FAR, _DIVERGENT_SHARE = 1e38, 1e-3
+#: The scale is this times the interquartile range, which for a normal is about its sd.
+_SCALE_PER_IQR = 0.75
 
 
 def prepared(integrand: Integrand) -> Integrand:
@@ -35,31 +42,32 @@ def prepared(integrand: Integrand) -> Integrand:
     if integrand.is_simulator or not integrand.volume:
         return integrand
     with np.errstate(all="ignore"), suppress(SamplingError, InputError):
-        integrand = _focused(integrand)
+        integrand = _centred(integrand)
         if integrand.is_log:
             (log,) = integrand.quantities
-            return replace(integrand, quantities=(replace(log, offset=_log_scale(integrand)),))
+            return replace(integrand, quantities=(replace(log, offset=log_offset(integrand)),))
     return integrand
 
 
-def _focused(integrand: Integrand) -> Integrand:
+def _centred(integrand: Integrand) -> Integrand:
+    """Give a location and a scale to each infinite interval whose default map misses the mass."""
     infinite = [
         v for v in integrand.variables if isinstance(v.domain, Interval) and not v.domain.finite
     ]
     if not infinite:
         return integrand
-    u = np.random.default_rng(0).random((integrand.dim, _LOOK))
+    u = np.random.default_rng(0).random((integrand.dim, _PILOT_DRAWS))
     drawn = integrand.measure(Uniforms(u))
     logs = _log_sizes(integrand, np.vstack(list(drawn.variables.values()))) + drawn.log_weight
     weights = np.exp(logs - logs.max())
-    if weights.sum() ** 2 / (weights @ weights) >= _ENOUGH_DRAWS:
+    if weights.sum() ** 2 / (weights @ weights) >= _ENOUGH_EFFECTIVE:
         return integrand
     best = np.vstack(list(drawn.variables.values()))[:, [logs.argmax()]]
     places = {factor.variable.name: factor.place for factor in integrand.measure.factors}
     if logs.max() == -np.inf:
-        best = _first_sight(integrand, best, [places[v.name] for v in infinite])
+        best = _nonzero_point(integrand, best, [places[v.name] for v in infinite])
     found = {}
-    # The second pass looks along each variable from where the first has brought the others.
+    # The second pass profiles each variable with the others at their medians from the first.
     for variable in infinite * min(len(infinite), 2):
         if profile := _profile(integrand, variable, places[variable.name], best):
             best[places[variable.name]], found[variable.name] = profile
@@ -79,23 +87,20 @@ def _log_sizes(integrand: Integrand, x: Array) -> Array:
         factors = integrand.measure.factors
         return integrand.log_size({v.name: v.shaped(some[place]) for v, place, _ in factors})[None]
 
-    return _finite_logs(log_size, x)
+    return finite_logs(log_size, x)
 
 
-def _finite_logs(evaluate: Callable[[Array], Array], points: Array) -> Array:
-    """Give -∞ wherever a log fails or is not finite."""
-    logs = nan_at_faults(evaluate, points, 1)[0]
-    return np.where(np.isfinite(logs), logs, -np.inf)
+def _nonzero_point(integrand: Integrand, point: Array, places: list[slice]) -> Array:
+    """Search for a point where f is not 0, when several variables may have to be large at once.
 
-
-def _first_sight(integrand: Integrand, point: Array, places: list[slice]) -> Array:
-    """Several variables may all have to be far out at once. Try them level, and at the numbers."""
+    It tries the diagonal, on which they are equal, and combinations of the formula's numbers.
+    """
     if len(places) == 1:
         return point
-    numbers, level = np.append(numbers_in(integrand), 0), np.concatenate([-_COARSE, _COARSE])
-    x, rng = point.repeat(2 * len(level), axis=1), np.random.default_rng(0)
+    numbers, diagonal = np.append(numbers_in(integrand), 0), np.concatenate([-_COARSE, _COARSE])
+    x, rng = point.repeat(2 * len(diagonal), axis=1), np.random.default_rng(0)
     for place in places:
-        x[place] = np.append(level, rng.choice(numbers, len(level)))
+        x[place] = np.append(diagonal, rng.choice(numbers, len(diagonal)))
     for variable, place, law in integrand.measure.factors:
         if place in places:
             x[place] = np.where(
@@ -107,7 +112,7 @@ def _first_sight(integrand: Integrand, point: Array, places: list[slice]) -> Arr
 def _profile(
     integrand: Integrand, variable: Variable, place: slice, others: Array
 ) -> tuple[float, tuple[float, float] | None] | None:
-    """Follow |f| along one variable. Give its median, and a focus if the default map misses it."""
+    """Give the median of |f| along one variable, and a location and scale if those are needed."""
 
     def along(t: Array) -> Array:
         x = others.repeat(len(t), axis=1)
@@ -128,7 +133,7 @@ def _profile(
         masses = _panel_masses(t, logs)
         heavy = np.argsort(masses)[-_PANELS:]
         middles = np.setdiff1d(
-            (t[heavy] + t[heavy + 1])[masses[heavy] > 0.02 * masses.sum()] / 2, t
+            (t[heavy] + t[heavy + 1])[masses[heavy] > _HEAVY_SHARE * masses.sum()] / 2, t
         )
         if not len(middles):
             break
@@ -137,48 +142,17 @@ def _profile(
     masses, middles = _panel_masses(t, logs), (t[1:] + t[:-1]) / 2
     first, median, third = np.interp([0.25, 0.5, 0.75], masses.cumsum() / masses.sum(), t[1:])
     values = masses / masses.sum() / np.diff(t) * np.exp(-variable.distribution.logpdf(middles))
-    missed = masses[values > (_MISSED_FOR_LOG if integrand.is_log else _MISSED)].sum()
-    # Mass out at the end of the search means an integral that diverges.
-    is_contained = masses[np.abs(middles - origin) > 1e38].sum() < 1e-3 * masses.sum()
-    if not (missed > _MOST * masses.sum() and is_contained and third > first):
+    missed = masses[values > (_MISSED_RATIO_FOR_LOG if integrand.is_log else _MISSED_RATIO)].sum()
+    is_contained = masses[np.abs(middles - origin) > _FAR].sum() < _DIVERGENT_SHARE * masses.sum()
+    if not (missed > _MISSED_SHARE * masses.sum() and is_contained and third > first):
         return median, None
-    # Few digits, so that the cell's key does not depend on the last bits of the integrand.
-    scale = float(f"{0.75 * (third - first):.1e}")
+    # Round the scale to two digits and the location to a quarter of it, so that the cell's key
+    # does not depend on the last bits of the integrand.
+    scale = float(f"{_SCALE_PER_IQR * (third - first):.1e}")
     return median, (float(origin + np.round((median - origin) / scale * 4) * scale / 4), scale)
 
 
 def _panel_masses(t: Array, logs: Array) -> Array:
+    """Apply the trapezoid rule to each panel, up to a common factor."""
     heights = np.exp(logs - logs.max())
     return (heights[1:] + heights[:-1]) * np.diff(t)
-
-
-def _log_scale(integrand: Integrand) -> float:
-    """Climb to the greatest density of mass over the normal scores, whose log is near the answer.
-
-    With that taken off, the values that matter lie well within the range of a float.
-    """
-
-    def log_densities(z: Array) -> Array:
-        drawn = integrand.measure(Scores(z))
-        logs = integrand.log_size(drawn.variables) - 0.5 * np.square(z).sum(axis=0)
-        return (logs if drawn.log_weight is None else logs + drawn.log_weight)[None]
-
-    rng, dim = np.random.default_rng(0), integrand.dim
-    centre, spread, best, idle = np.zeros((dim, 1)), np.full((dim, 1), 2.0), -np.inf, 0
-    for _ in range(200):
-        z = centre + spread * rng.standard_normal((dim, 64))
-        logs = _finite_logs(log_densities, z)
-        idle = 0 if logs.max() > best + 5 else idle + 1
-        best = max(best, logs.max())
-        if idle >= (4 if best > -np.inf else 12):
-            break
-        if logs.max() == -np.inf:
-            spread = 1.5 * spread
-            continue
-        elite = z[:, np.argsort(logs)[-min(8, np.isfinite(logs).sum()) :]]
-        # Measured from the old centre, the spread grows while the climb goes one way.
-        spread = np.sqrt(
-            0.5 * spread**2 + 0.5 * np.square(elite - centre).mean(axis=1, keepdims=True)
-        )
-        centre = elite.mean(axis=1, keepdims=True)
-    return float(np.round(best)) if best > -np.inf else 0.0

@@ -59,7 +59,8 @@ class Quantity:
         if self.name is None:
             return (
                 "the integral came out as 0 or less, which has no log. If no draw came near the "
-                "mass, use a method that adapts, such as mixture."
+                "mass, raise n and use a method that adapts, such as mixture. If the mass lies in "
+                "a small region, also give a score and a threshold that it exceeds only there."
             )
         for denominator in self.denominators:
             if denominator.linearised(means[:, None], 0 * means[:, None])[0] == 0:
