@@ -64,6 +64,8 @@ def is_blank(evidence: Evidence) -> bool:
 def tail_of(evidence: Evidence) -> float | None:
     """Give the Pareto index of the values. For a map of their own, the replicates' own tell it."""
     _, columns, facts = evidence
+    if (inner := _inner_pole_index(evidence)) >= _INFINITE_VARIANCE:
+        return max(inner, 0 if facts["adapts"] else facts["tail_index"])
     if "tail_index" in facts and not facts["adapts"]:
         return facts["tail_index"]
     own = columns.get("tail_index", np.empty(0))
@@ -75,11 +77,28 @@ def tail_of(evidence: Evidence) -> float | None:
 def has_heavy_tail(evidence: Evidence) -> bool:
     """A fitted map has bounded weights, so it can be at fault only if the integrand's tail is."""
     facts, index = evidence.facts, tail_of(evidence) or 0.0
-    if facts.get("has_variance") or facts.get("is_bounded") or _thins_out(facts):
+    if facts.get("has_variance"):
+        return False
+    if _inner_pole_index(evidence) >= _INFINITE_VARIANCE:
+        return True
+    if facts.get("is_bounded") or _thins_out(facts):
         return False
     if "tail_index" in facts:
         return min(index, facts["tail_index"] or 0.0) >= _INFINITE_VARIANCE
     return index >= (_INFINITE_VARIANCE if "can_be_exact" in facts else _PLAINLY_INFINITE)
+
+
+def _inner_pole_index(evidence: Evidence) -> float:
+    """The index of a pole inside the range, or 0 if the estimator may have removed it.
+
+    A fitted density is bounded there, so the pole keeps its index under any map. The map does make
+    its large values so rare that a replicate's own draws show a light tail.
+    """
+    _, columns, facts = evidence
+    if facts["adapts"] and facts.get("controls"):
+        return 0.0
+    keeps_pole = ~np.isin(columns.get("choice", ""), facts.get("choices_with_hints", []))
+    return facts.get("inner_pole_index", 0.0) if _too_many(keeps_pole) else 0.0
 
 
 def _thins_out(facts: Row) -> bool:

@@ -14,6 +14,8 @@ _NOISY = 0.25
 _FAR_BELOW = 0.15
 #: A rule has converged if its error estimate is below this share of the integral of |f|.
 _CONVERGED = 1e-3
+#: Its nodes must also find this share of a survey's ∫|f|, which leaves room for the survey's error.
+_LEAST_COVERED = 0.2
 #: Below this, a value is within a few digits of where floats lose their precision.
 _SMALLEST = 1e-300
 #: A denominator must be so many of its standard errors from 0.
@@ -24,7 +26,7 @@ ADVICE = {
     "bar mean little.",
     "heavy_tail": "The values have so heavy a tail that the variance is probably infinite. Use a "
     "proposal with heavier tails, or remove the pole by a change of variable. For a pole at the "
-    "end of a range, mixture does that for you.",
+    "end of a range, mixture does that for you. For one inside, split the range there.",
     "missed_mass": "A separate search found a part of the integral that the draws did not reach. "
     "The estimate, or its variance, is probably too small.",
     "underflow": "The values are too small for a float, so some or all of them became 0. Give "
@@ -53,8 +55,9 @@ _ADVICE_FOR_RULES = {
     "no_hits": "The integrand is 0 at every node. Narrow the range to where it is not.",
     "bias": "The result differs from an independent one by more than its error estimate allows. "
     "The nodes have probably missed a peak or a jump: narrow the range, or raise n.",
-    "not_converged": "The rule's error estimate is over a thousandth of the integral. Raise n, or "
-    "use adaptive_quadrature for a kink, a pole or a narrow peak.",
+    "not_converged": "The rule's error may be over a thousandth of the integral. Raise n, or use "
+    "adaptive_quadrature for a kink, a pole or a narrow peak. No rule helps if the integral of |f| "
+    "is infinite, as for sin(x)/x out to infinity.",
 }
 #: With these, the spread of the replicates says little about the variance.
 UNSEEN_VARIANCE = {"no_hits", "heavy_tail", "missed_mass"}
@@ -96,10 +99,13 @@ def warnings(evidence: Evidence) -> list[str]:
 def _of_rule(evidence: Evidence) -> list[str]:
     row, _, facts = evidence
     value, error = row["mean"], row.get("error_estimate") or 0.0
-    scale = max(abs(value), facts.get("absolute_integral", 0.0))
+    # If the integral converges only conditionally, the survey's ∫|f| is large enough to excuse any
+    # error. The rule's own is not.
+    absolute = min(facts.get("absolute_integral", 0.0), facts.get("absolute_by_rule", np.inf))
+    scale = max(abs(value), absolute)
     if facts["is_quantity"]:
         # The size of a log, say, is no measure of its accuracy.
-        scale = facts.get("absolute_integral") or scale
+        scale = absolute or scale
     if error > _CONVERGED * scale:
         return ["not_converged"]
     if row["exact"] is not None:
@@ -109,8 +115,12 @@ def _of_rule(evidence: Evidence) -> list[str]:
         other, doubt = facts.get("sampled", value), 6 * facts.get("sampled_error", np.inf)
     if abs(value - other) > 4 * error + doubt + 1e-9 * scale:
         return ["bias"]
-    is_blank = not (scale or facts["constant"] or row["exact"] == 0)
-    return ["no_hits"] * is_blank
+    if not (scale or facts["constant"] or row["exact"] == 0):
+        return ["no_hits"]
+    # Two infinite halves can cancel at the nodes, as those of x / (1 + x²) do.
+    if row["exact"] is None and absolute < _LEAST_COVERED * facts.get("absolute_integral", 0.0):
+        return ["not_converged"]
+    return []
 
 
 def _underflow(evidence: Evidence) -> bool:

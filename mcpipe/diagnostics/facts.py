@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.probes import is_bounded, pole_index
+from mcpipe.diagnostics.probes import inner_pole_index, is_bounded, pole_index
 from mcpipe.diagnostics.slopes import weighed
 from mcpipe.diagnostics.tails import (
     MOST_DRAWS,
@@ -19,6 +19,7 @@ from mcpipe.diagnostics.tails import (
     weight_quality,
 )
 from mcpipe.errors import SamplingError
+from mcpipe.estimators.auto.estimator import AutoRecipe
 from mcpipe.estimators.core.corrected import corrected
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe
@@ -62,6 +63,15 @@ def unadapted(recipe: Recipe) -> SamplingRecipe | None:
     return SamplingRecipe(integrand, integrand, proposal, (Independent(),))
 
 
+def choices_with_hints(recipe: AutoRecipe) -> list[str]:
+    """Name the candidates whose proposal, equivalent form or controls may remove a pole."""
+    return [
+        name
+        for name, each, _ in recipe.entries
+        if each.proposal or each.samples_equivalent_form or each.control_names
+    ]
+
+
 def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[str, Any]:
     """Judge the values on a sample that is larger than a small replicate's own."""
     target = corrected(weighed(estimator.plan.target, slopes), estimator.plan.reducer)
@@ -74,6 +84,8 @@ def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[
     can_climb = target.sources and WEIGHT not in target.columns
     if can_climb and (index or 0) >= SUSPECT_INDEX and not found["has_pole"]:
         found["is_bounded"] = is_bounded(target, len(values))
+    if can_climb and (index or 0) >= SUSPECT_INDEX:
+        found["inner_pole_index"] = inner_pole_index(target, len(values))
     return found
 
 

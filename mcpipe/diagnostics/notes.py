@@ -12,6 +12,7 @@ from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.facts import (
     SUSPECT_INDEX,
     budget_limits,
+    choices_with_hints,
     diagnostic_draws,
     tail_facts,
     technique_facts,
@@ -24,7 +25,7 @@ from mcpipe.diagnostics.rules import rule_facts
 from mcpipe.diagnostics.slopes import slopes_of
 from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
-from mcpipe.estimators.auto.estimator import Auto
+from mcpipe.estimators.auto.estimator import Auto, AutoRecipe
 from mcpipe.estimators.core.estimator import Estimator, Recipe, StandaloneRecipe
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.streams import Streams
@@ -33,7 +34,7 @@ from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.
-REVISIONS = {"reference": 3, "facts": 4, "theory": 3, **dict.fromkeys(CURVES, 1), "proposal": 2}
+REVISIONS = {"reference": 3, "facts": 5, "theory": 3, **dict.fromkeys(CURVES, 1), "proposal": 2}
 #: The folder of true values, whose notes are named by their problems' keys.
 REFERENCES = "_references"
 
@@ -127,8 +128,10 @@ class NoteTaker:
         draws = diagnostic_draws(cell)
         if isinstance(recipe, Rule):
             survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws, slopes)
-            return rule_facts(recipe, n, cell.problem.quantity, survey)
+            return rule_facts(recipe, n, cell.problem.quantity, survey, slopes)
         found = self._tails_of(cell, recipe, draws, slopes)
+        if isinstance(recipe, AutoRecipe):
+            found["choices_with_hints"] = choices_with_hints(recipe)
         if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
             found["reach"] = reach(cell, estimator, n, self.surveys, draws, slopes)
         elif isinstance(recipe, StandaloneRecipe) and recipe.integrand.variables and slopes is None:

@@ -1,23 +1,38 @@
-"""Looking where sampling rarely goes: the ends of the axes, and summits."""
+"""Probes of a target where sampling rarely goes: the faces of the cube, and its local maxima."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.tails import hill
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import FunctionTarget, Target
 from mcpipe.estimators.importance.support import mass_outside_support
+from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.measures.points import Uniforms
+from mcpipe.integrands.measures.points import Scores, Uniforms
 
+#: Distances from a face. They are beyond any sample, and 1 - t still has four digits of t.
 _DEPTHS = 2.0 ** -np.array([24, 32, 40])
-_MOST_AXES = 16
-_CLIMBS, _CLIMBING_STEPS, _CLIMBING_POINTS = 3, 100, 64
+#: These bound the cost: the axes probed, and the draws among which the searches start.
+_MOST_AXES, _MOST_DRAWS = 16, 2**15
+#: The random search for a local maximum: its starts, steps, and points per step. Empirical.
+_STARTS, _STEPS, _POINTS_PER_STEP = 3, 100, 64
+#: Its first radius, and the factors on that after a step that gains and one that fails. Empirical.
+_FIRST_RADIUS, _AFTER_GAIN, _AFTER_FAILURE = 0.05, 0.9, 0.4
+#: Between these radii a pole t^-k gains a factor of 1000^k, and a smooth peak next to nothing.
+_COARSE_RADIUS, _LAST_RADIUS, _MOST_GAIN_AT_PEAK = 1e-5, 1e-8, 1.05
+#: A pole's growth is measured at these radii, a decade apart and well above the search's last.
+_POLE_RADII, _POLE_POINTS = np.array([1e-3, 1e-4, 1e-5, 1e-6]), 1024
+#: Normal scores beyond this are near a face, where another pole may hold the largest values.
+_INNER_SCORE = 2.5
 
 
 def pole_index(target: Target) -> float:
@@ -26,53 +41,108 @@ def pole_index(target: Target) -> float:
     This is the Pareto index of its values: the variance is infinite from k = 1/2.
     """
     rng, index = np.random.default_rng(0), 0.0
+    # Three lines to each face, in case the target is 0 along one. They keep clear of other faces.
+    lines = 1 if target.dim == 1 else 3
+    along = np.concatenate([_DEPTHS, 1 - _DEPTHS])
     for axis in range(min(target.dim, _MOST_AXES)):
-        u = rng.uniform(0.1, 0.9, (target.dim, 1 if target.dim == 1 else 3, 1)).repeat(6, axis=2)
-        u[axis] = np.concatenate([_DEPTHS, 1 - _DEPTHS])
+        u = rng.uniform(0.1, 0.9, (target.dim, lines, 1)).repeat(len(along), axis=2)
+        u[axis] = along
         with suppress(SamplingError):
-            values = np.abs(target(Uniforms(u.reshape(target.dim, -1))).value).reshape(-1, 3)
+            values = target(Uniforms(u.reshape(target.dim, -1))).value
+            values = np.abs(values).reshape(-1, len(_DEPTHS))
             slopes = np.diff(np.log(values[(values > 0).all(axis=1)])) / -np.diff(np.log(_DEPTHS))
             # A lognormal's slope keeps falling, and a pole's does not.
             index = max(index, slopes.min(axis=1).max(initial=0.0))
     return float(index)
 
 
-def is_bounded(target: Target, draws: int = 2**15) -> bool:
-    """Whether climbing from the target's largest values always ends on a summit, and not a pole.
+def inner_pole_index(target: Target, draws: int) -> float:
+    """Search for a pole inside the cube, and give the Pareto index that it causes, or else 0.
+
+    The search is among normal scores, where a pole on a face lies at infinity and is never reached.
+    """
+
+    def sizes(z: Array) -> Array:
+        values = nan_at_faults(lambda some: target(Scores(some)).value[None], z, 1)[0]
+        return np.nan_to_num(np.abs(values))
+
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((target.dim, min(draws, _MOST_DRAWS, piece_size(target.dim))))
+    found, is_inner = sizes(z), np.abs(z).max(axis=0) < _INNER_SCORE
+    index = 0.0
+    for start in sorted({found.argmax(), (found * is_inner).argmax()}):
+        *_, (point, _, radius) = _random_search(sizes, z[:, [start]], rng)
+        if radius < _LAST_RADIUS:
+            index = max(index, _index_at(sizes, point, rng))
+    return index
+
+
+def _index_at(sizes: Callable[[Array], Array], point: Array, rng: Generator) -> float:
+    """Give a / c, if the sizes grow as t^-a at distance t from a set of codimension c.
+
+    The same points of a ball are taken at each radius, and differences between radii remove any
+    constant term. Their growth gives a almost exactly. Hill's estimate of a / c is noisy, but is
+    enough to tell the whole number c.
+    """
+    dim = len(point)
+    ball = rng.standard_normal((dim, _POLE_POINTS))
+    ball *= rng.random(_POLE_POINTS) ** (1 / dim) / np.linalg.norm(ball, axis=0)
+    rises = np.abs(np.diff([sizes(point + radius * ball) for radius in _POLE_RADII], axis=0))
+    top_tenth = np.sort(rises)[:, -_POLE_POINTS // 10 :]
+    if not top_tenth.all():
+        return 0.0
+    # A jump can inflate the growth over one decade, but not over both.
+    exponent = np.diff(np.log10(top_tenth[:, 0])).min()
+    if exponent <= 0:
+        return 0.0
+    return float(exponent / np.clip(np.round(exponent / hill(top_tenth[0])), 1, dim))
+
+
+def is_bounded(target: Target, draws: int = _MOST_DRAWS) -> bool:
+    """Whether every search from the target's largest values ends at a finite maximum.
 
     The values of a narrow peak can look like a Pareto tail for as far as a sample reaches.
     """
     rng = np.random.default_rng(0)
-    u = rng.random((target.dim, min(draws, 2**15, piece_size(target.dim))))
+    u = rng.random((target.dim, min(draws, _MOST_DRAWS, piece_size(target.dim))))
+    sizes = partial(_reflected_sizes, target)
     try:
-        highest = np.argsort(np.abs(target(Uniforms(u)).value))[-_CLIMBS:]
-        return all(_levels_off(target, u[:, [i]], rng) for i in highest)
+        largest = np.argsort(sizes(u))[-_STARTS:]
+        return all(_levels_off(sizes, u[:, [i]], rng) for i in largest)
     except SamplingError:
         return False
 
 
-def _levels_off(target: Target, best: Array, rng: Generator) -> bool:
-    """Search at random around the best point, in a radius that shrinks when nothing is higher.
+def _reflected_sizes(target: Target, u: Array) -> Array:
+    """Reflecting at the faces, unlike clipping, nears a pole there no faster than the radius."""
+    return np.abs(target(Uniforms(1 - np.abs(1 - np.abs(u) % 2))).value)
 
-    At a summit the last three decades of the radius gain nothing, and at a pole they gain a
-    factor. A search that does not settle, as in many dimensions, proves nothing.
-    """
-    height, height_while_coarse, radius = 0.0, 0.0, 0.05
-    for _ in range(_CLIMBING_STEPS):
-        near = best + radius * rng.standard_normal((target.dim, _CLIMBING_POINTS))
-        # Reflecting at the faces, unlike clipping, nears a pole there no faster than the radius.
-        near = 1 - np.abs(1 - np.abs(near) % 2)
-        heights = np.abs(target(Uniforms(near)).value)
-        if heights.max() > height:
-            height, best = heights.max(), near[:, [heights.argmax()]]
-            radius *= 0.9
+
+def _levels_off(sizes: Callable[[Array], Array], start: Array, rng: Generator) -> bool:
+    """A search that does not converge, as in many dimensions, proves nothing."""
+    coarse = 0.0
+    for _, largest, radius in _random_search(sizes, start, rng):
+        if radius > _COARSE_RADIUS:
+            coarse = largest
+    return radius < _LAST_RADIUS and largest < _MOST_GAIN_AT_PEAK * coarse
+
+
+def _random_search(
+    sizes: Callable[[Array], Array], best: Array, rng: Generator
+) -> Iterator[tuple[Array, float, float]]:
+    """Maximise within a shrinking radius. Yield the best point, its size and the radius."""
+    largest, radius = 0.0, _FIRST_RADIUS
+    for _ in range(_STEPS):
+        near = best + radius * rng.standard_normal((len(best), _POINTS_PER_STEP))
+        found = sizes(near)
+        if found.max() > largest:
+            largest, best = float(found.max()), near[:, [found.argmax()]]
+            radius *= _AFTER_GAIN
         else:
-            radius *= 0.4
-        if radius > 1e-5:
-            height_while_coarse = height
-        elif radius < 1e-8:
-            return bool(height < 1.05 * height_while_coarse)
-    return False
+            radius *= _AFTER_FAILURE
+        yield best, largest, radius
+        if radius < _LAST_RADIUS:
+            return
 
 
 def is_sound(target: FunctionTarget) -> bool:

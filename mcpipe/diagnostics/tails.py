@@ -69,10 +69,11 @@ def tail_index(values: Array) -> float | None:
     if tail[count // 4] == tail[0]:
         return 0.0
     fitted = _generalised_pareto((tail[1:] - tail[0]) / tail[-1])
-    return float(min(_hill(tail) * (1 - 2 / np.sqrt(count)), _hill(tail[-end - 1 :]), fitted))
+    return float(min(hill(tail) * (1 - 2 / np.sqrt(count)), hill(tail[-end - 1 :]), fitted))
 
 
-def _hill(tail: Array) -> float:
+def hill(tail: Array) -> float:
+    """Hill's estimate of the Pareto index, from sorted values of which the first is the cutoff."""
     return float(np.mean(np.log(tail[1:] / tail[0])))
 
 

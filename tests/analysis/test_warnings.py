@@ -3,7 +3,7 @@ import pytest
 from support import cell, checked, rows
 
 from mcpipe.analysis.warnings import ADVICE
-from mcpipe.diagnostics.probes import is_bounded
+from mcpipe.diagnostics.probes import inner_pole_index, is_bounded
 
 MEAN = {"f": "x", "over": "exponential(1)"}
 DAMPED = {"f": "exp(-x) / (1 + x^2)", "over": [0, 1]}
@@ -107,6 +107,52 @@ def test_and_a_pole_is_not_a_bounded_peak(f, dim):
     (it,) = checked(f=f, over=[0, 1], dim=dim, estimator="plain").cells
     with np.errstate(all="ignore"):
         assert not is_bounded(it.method.recipe.source)
+
+
+@pytest.mark.parametrize(
+    ("f", "dim", "index"),
+    [
+        ("abs(x[0] - 1/3)^-0.8", 1, 0.8),
+        ("5 + 0.01 * abs(x[0] - 1/3)^-0.55", 1, 0.55),
+        ("x[0]^-0.9 + abs(x[0] - 1/3)^-0.6", 1, 0.6),
+        ("where(x[0] > 1/3, abs(x[0] - 1/3)^-0.7, x[0])", 1, 0.7),
+        ("abs(x[0] - x[1])^-0.7", 2, 0.7),
+        ("norm(x - 0.4)^-1.5", 2, 0.75),
+        ("norm(x - 0.4)^-1", 3, 1 / 3),
+        ("x[0]^-0.75 + (1 - x[0])^-0.75", 1, 0),
+        ("log(abs(x[0] - 1/3))", 1, 0),
+        ("exp(-1e4 * norm(x - 0.4))", 2, 0),
+        ("exp(20 * sum(x)) * (sum(x) < 1)", 3, 0),
+        ("exp(3 * qnorm(x[0]))", 1, 0),
+    ],
+)
+def test_the_index_of_a_pole_inside_the_range(f, dim, index):
+    (it,) = checked(f=f, over=[0, 1], dim=dim, estimator="plain").cells
+    with np.errstate(all="ignore"):
+        assert inner_pole_index(it.method.recipe.source, 2**15) == pytest.approx(index, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["auto", "mixture", "vegas", "cross_entropy"])
+@pytest.mark.parametrize(("f", "dim"), [("abs(x[0] - 1/3)^-0.8", 1), ("norm(x - 0.4)^-1.5", 2)])
+def test_no_fitted_map_removes_a_pole_inside_the_range(f, dim, method):
+    row = cell({"f": f, "over": [0, 1], "dim": dim}, method, n=16_384, replicates=1)
+    assert (row["warnings"], row["rank"]) == (["heavy_tail"], None)
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [
+        {"f": "x^-0.75", "over": [0, 1]},
+        {
+            "f": "abs(x - 1/3)^-0.8 * y",
+            "over": {"x": [0, 1], "y": [0, 1]},
+            "conditional": {"f": "8.624247 * y", "over": ["y"]},
+        },
+    ],
+    ids=["at an end", "integrated out"],
+)
+def test_a_pole_that_auto_removes_stays_quiet(integrand):
+    assert cell(integrand, "auto", n=16_384, replicates=1)["warnings"] == []
 
 
 def test_no_hits_does_not_win_and_theory_gives_its_variance_as_the_baseline():

@@ -124,3 +124,39 @@ def test_a_rule_is_checked_by_sampling_where_there_is_no_true_value():
 def test_an_undefined_stretch_still_fails(method):
     with pytest.raises(mcpipe.RunError, match="is nan at x = -"):
         mcpipe.integrate("sqrt(x)", [-1, 1], method)
+
+
+@pytest.mark.parametrize(
+    ("f", "over"),
+    [
+        ("cos(pi * x / 2) / sqrt(x)", [0, "inf"]),
+        ("sin(x^2)", [0, "inf"]),
+        ("cos(x) / (1 + x)", [0, "inf"]),
+        ("sin(x) / x", ["-inf", "inf"]),
+        ("x / (1 + x^2)", ["-inf", "inf"]),
+    ],
+)
+def test_an_integral_that_does_not_converge_absolutely_is_flagged(f, over):
+    race = rows(f=f, over=over, estimator=["adaptive_quadrature", "gauss"], n=16_384)
+    assert [row["warnings"] for row in race] == [["not_converged"]] * 2
+
+
+def test_and_so_is_a_quantity_of_one():
+    outputs = {"a": "cos(pi * x / 2) / sqrt(x)", "b": "exp(-x)"}
+    (row,) = rows(outputs=outputs, quantity="a / b", over=[0, "inf"], estimator="gauss", n=16_384)
+    assert row["warnings"] == ["not_converged"]
+
+
+@pytest.mark.parametrize(
+    ("f", "over", "method", "n"),
+    [
+        ("sin(x)", [0, "2 * pi"], "newton_cotes", 3),
+        ("x", [-1, 1], "gauss", 1),
+        ("(x - 1) * exp(-x)", [0, "inf"], "gauss", 100),
+        ("cos(20 * x) * exp(-x^2)", ["-inf", "inf"], "adaptive_quadrature", 16_384),
+        ("x^-0.75 - 4", [0, 1], "adaptive_quadrature", 16_384),
+    ],
+)
+def test_an_integral_that_cancels_to_0_stays_quiet(f, over, method, n):
+    found = mcpipe.integrate(f, over, method, n=n)
+    assert (found.estimate, found.warnings) == (pytest.approx(0, abs=1e-12), [])
