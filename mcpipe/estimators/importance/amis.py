@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.mixtures import choose_components, log_mixture
 from mcpipe.estimators.core.streams import Streams, normal, uniform
 from mcpipe.estimators.importance.discrete_scores import DiscreteScores
 from mcpipe.estimators.importance.mixture_density import PARTS, Component, NormalMixture, in_parts
@@ -117,23 +118,23 @@ class AdaptiveSampler:
         proposal = defensive_mixture(self.fit) if self.fit else self._standard
         count = size - exploring
         z = self.streams.coordinates(normal, self.dim, size)
-        chosen = np.searchsorted(proposal.shares.cumsum(), np.arange(0.5, count) / count)
+        # Stratify over the components. A midpoint that lies on a boundary goes to the lower one.
+        midpoints = np.nextafter(np.arange(0.5, count) / count, 0)
+        chosen, _ = choose_components(midpoints, proposal.shares)
         z[:, :count] = proposal.placed(z[:, :count], chosen)
         is_wide = self.streams.coordinates(uniform, self.dim, exploring) < self._wide_probability
         z[:, count:] *= np.where(is_wide, _WIDE_SD, 1.0)
 
-        earlier = [np.log(made) + each.log_density(z) for each, made in self._rounds]
-        if self._exploring_draws:
-            earlier.append(np.log(self._exploring_draws) + self._exploring_log_density(z))
+        # The earlier rounds' sum is already known at the earlier draws.
+        counts = [*(made for _, made in self._rounds), self._exploring_draws]
+        earlier = [each.log_density(z) for each, _ in self._rounds]
+        earlier.append(self._exploring_log_density(z))
+        from_earlier = np.append(self.log_intensity, log_mixture(counts, earlier))
         self.z = np.hstack([self.z, z])
         self.h = np.append(self.h, self.potential.at(Scores, z))
-        from_earlier = np.logaddexp.reduce(earlier or np.full((1, size), -np.inf))
-        self.log_intensity = np.logaddexp(
-            np.append(self.log_intensity, from_earlier),
-            np.logaddexp(
-                np.log(count) + proposal.log_density(self.z),
-                np.log(exploring) + self._exploring_log_density(self.z),
-            ),
+        self.log_intensity = log_mixture(
+            [1, count, exploring],
+            [from_earlier, proposal.log_density(self.z), self._exploring_log_density(self.z)],
         )
         self._rounds = (*self._rounds, (proposal, count))
         self._exploring_draws += exploring

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.mixtures import choose_components, log_sum
 from mcpipe.estimators.core.target import Sample, Wrapper
 from mcpipe.estimators.importance.discrete_scores import DiscreteScores
 from mcpipe.integrands.faults import nan_at_faults
@@ -101,11 +102,7 @@ class NormalMixture:
         return terms
 
     def log_density(self, z: Array) -> Array:
-        terms = self.log_terms(z)
-        top = terms.max(axis=0)
-        terms -= top
-        # Exponentials that underflow are slow.
-        return np.log(np.exp(terms.clip(-60, out=terms), out=terms).sum(axis=0)) + top
+        return log_sum(self.log_terms(z))
 
     def placed(self, z: Array, chosen: Array) -> Array:
         """Turn standard normal points into draws from the components that are `chosen`."""
@@ -124,13 +121,6 @@ def in_parts(shares: Array, total: int) -> Array:
     return 1 + np.diff(np.rint(running), prepend=0).astype(int)
 
 
-def choose(u: Array, parts: Array) -> tuple[Array, Array]:
-    """Let uniforms choose among options that have so many `parts`, and make them uniform again."""
-    scaled = u * PARTS
-    chosen = np.arange(len(parts)).repeat(parts).take(scaled.astype(np.intp), mode="clip")
-    return chosen, (scaled - (parts.cumsum() - parts).take(chosen)) / parts.take(chosen)
-
-
 @dataclass(frozen=True)
 class MixtureMap(Wrapper):
     """Draw the scores from a mixture, and weight by the density of the whole of it."""
@@ -142,7 +132,7 @@ class MixtureMap(Wrapper):
 
     def __call__(self, points: Cube) -> Sample:
         z = points.values(Normal(), slice(self.dim)).copy()
-        chosen, u = choose(special.ndtr(z[0]), np.rint(self.mixture.shares * PARTS).astype(int))
+        chosen, u = choose_components(special.ndtr(z[0]), self.mixture.shares)
         z[0] = special.ndtri(interior(u))
         moved = self.mixture.placed(z, chosen)
         log_weights = -self.mixture.log_density(moved)

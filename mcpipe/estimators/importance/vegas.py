@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.mixtures import choose_components
 from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
 from mcpipe.estimators.core.candidates import Candidate, Contender, Features, PilotSample
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
@@ -161,17 +162,20 @@ class _GridMap(Wrapper):
     defence: float
 
     def log_density(self, scores: Scores) -> Array:
-        return np.log(self.defence + (1 - self.defence) / self.grid.slopes_at(scores.u))
+        return -np.log(self._weights(self.grid.slopes_at(scores.u)))
+
+    def _weights(self, slopes: Array) -> Array:
+        """Return 1 / (ε + (1 - ε) q) for the defence ε. This needs no logs, which are slow."""
+        return slopes / (self.defence * slopes + (1 - self.defence))
 
     def __call__(self, points: Cube) -> Sample:
-        u, defence = points.u[: self.dim].copy(), self.defence
-        skipping = np.flatnonzero(u[0] < defence)
+        u = points.u[: self.dim].copy()
+        chosen, u[0] = choose_components(u[0], [self.defence, 1 - self.defence])
+        skipping = np.flatnonzero(chosen == 0)
         unmoved = u[:, skipping]
-        unmoved[0] /= defence
-        u[0] = (u[0] - defence) / (1 - defence)
         moved, slopes = self.grid.mapped(u)
         moved[:, skipping], slopes[skipping] = unmoved, self.grid.slopes_at(unmoved)
-        return self.inner(Uniforms(moved)).scaled(slopes / (defence * slopes + (1 - defence)))
+        return self.inner(Uniforms(moved)).scaled(self._weights(slopes))
 
 
 def _damped_histograms(u: Array, weights: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Proposals that mix whole proposals (Owen and Zhou, 2000)."""
+"""Mixture proposals q = Σ wₖ qₖ, whose parts may cover several variables (Owen and Zhou, 2000)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
+from mcpipe.core.mixtures import choose_components, log_mixture
 from mcpipe.integrands.faults import Undefined
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.continuous import Normal, Uniform
@@ -43,12 +44,12 @@ def measure_of(variables: tuple[Variable, ...], proposal: Proposal) -> Measure:
 
 @dataclass(frozen=True)
 class MixtureMeasure(Measure):
-    """One more coordinate, the last, chooses the part. The weight uses the density of them all."""
+    """One more coordinate, the last, chooses the part. A draw x has weight p(x) / Σ wₖ qₖ(x)."""
 
-    blend: MixtureProposal = MixtureProposal((), ())
+    mixture: MixtureProposal = MixtureProposal((), ())
 
     def canonical(self) -> Canonical:
-        return tagged("BlendedMeasure", variables=self.variables, blend=self.blend)
+        return tagged("BlendedMeasure", variables=self.variables, blend=self.mixture)
 
     @cached_property
     def dim(self) -> int:
@@ -60,36 +61,35 @@ class MixtureMeasure(Measure):
 
     @cached_property
     def _parts(self) -> list[Measure]:
-        return [Measure(self.variables, part) for part in self.blend.parts]
+        return [Measure(self.variables, part) for part in self.mixture.parts]
 
     def __call__(self, points: Points) -> Drawn:
         as_scores = self.is_gaussian or isinstance(points, Scores)
         cube = points.values(Normal() if as_scores else Uniform(), slice(0, self.dim))
-        cuts = np.cumsum(self.blend.weights)[:-1]
-        chosen = np.searchsorted(special.ndtri(cuts) if as_scores else cuts, cube[-1])
+        u = special.ndtr(cube[-1]) if as_scores else cube[-1]
+        chosen, _ = choose_components(u, self.mixture.weights)
         x, log_weight, sign = np.empty_like(cube), np.zeros(len(chosen)), np.ones(len(chosen))
         for number, part in enumerate(self._parts):
             if len(own := np.flatnonzero(chosen == number)):
-                drawn = _among(part, Scores if as_scores else Uniforms, cube, own)
+                drawn = _draw_part(part, Scores if as_scores else Uniforms, cube, own)
                 x[:-1, own] = np.vstack(list(drawn.variables.values()))
                 log_weight[own] = 0 if drawn.log_weight is None else drawn.log_weight
                 sign[own] = 1 if drawn.sign is None else drawn.sign
         variables = {v.name: v.shaped(x[place]) for v, place, _ in self.factors}
-        preferences = self._log_density_ratios(variables)
-        log_weight += preferences[chosen, np.arange(len(chosen))] - self._mixed(preferences)
+        # So far the weight is p / qₖ for the chosen part. Multiply it by qₖ / q.
+        ratios = self._log_density_ratios(variables)
+        chosen_ratio = ratios[chosen, np.arange(len(chosen))]
+        log_weight += chosen_ratio - log_mixture(self.mixture.weights, ratios)
         return Drawn(variables, np.fmax(log_weight, -np.inf), sign)
 
     def log_density_ratio(self, variables: Mapping[str, Array]) -> Array:
-        return self._mixed(self._log_density_ratios(variables))
+        return log_mixture(self.mixture.weights, self._log_density_ratios(variables))
 
     def _log_density_ratios(self, variables: Mapping[str, Array]) -> Array:
         return np.array([part.log_density_ratio(variables) for part in self._parts])
 
-    def _mixed(self, preferences: Array) -> Array:
-        return np.logaddexp.reduce(preferences + np.log(self.blend.weights)[:, None])
 
-
-def _among(part: Measure, form: type[Scores | Uniforms], cube: Array, own: Array) -> Drawn:
+def _draw_part(part: Measure, form: type[Scores | Uniforms], cube: Array, own: Array) -> Drawn:
     """Draw the points that chose this part. A fault is reported by its place among them all."""
     try:
         return part(form(cube[:, own]))

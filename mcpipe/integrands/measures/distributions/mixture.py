@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
+from mcpipe.core.mixtures import choose_components, log_mixture
 from mcpipe.integrands.measures.distributions.base import SLOW_QUANTILE, Distribution
 
 
@@ -30,10 +31,7 @@ class Mixture(Distribution):
         return reduce(np.minimum, lows), reduce(np.maximum, highs)
 
     def logpdf(self, x: Array) -> Array:
-        terms = (
-            np.log(w) + part.logpdf(x) for w, part in zip(self.weights, self.parts, strict=True)
-        )
-        return reduce(np.logaddexp, terms)
+        return log_mixture(self.weights, (part.logpdf(x) for part in self.parts))
 
     def cdf(self, x: Array) -> Array:
         return self._averaged(lambda part: part.cdf(x))
@@ -72,10 +70,8 @@ class Mixture(Distribution):
         return np.where(np.isnan(found.x), nearer, found.x)
 
     def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
-        """One uniform chooses the part, and what is left of it is inverted there."""
-        u, x, below = rng.random(shape), np.empty(shape), 0.0
-        for weight, part in zip(self.weights, self.parts, strict=True):
-            is_own = (u >= below) & ((u < below + weight) | (part is self.parts[-1]))
-            x[is_own] = part.from_uniform((u[is_own] - below) / weight)
-            below += weight
+        chosen, u = choose_components(rng.random(shape), self.weights)
+        x = np.empty(shape)
+        for number, part in enumerate(self.parts):
+            x[chosen == number] = part.from_uniform(u[chosen == number])
         return x
