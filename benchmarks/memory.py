@@ -38,4 +38,7 @@ if __name__ == "__main__":
     for name in ("plain", "control_variates"):
         many = ("integrand=gauss_1_3", f"estimator={name}", "n=100", "replicates=1e7")
         check(f"MB for 10^7 replicates of {name}, with the report", megabytes(*many), high=2000)
+    outputs = ", ".join(f"y{i}: x + {i}" for i in range(100))
+    wide = (f"outputs={{{outputs}}}", "over=[0, 1]", "n=1000", "replicates=20", "stage=run")
+    check("MB for 100 outputs", megabytes(*wide), high=600)
     finish()

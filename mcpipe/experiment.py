@@ -144,7 +144,10 @@ class Cell:
     def key(self) -> str:
         content = self.method.key if self.method.recipe else (self.method.key, self.problem.key)
         quantity = [self.problem.quantity] if self.problem.quantity else []
-        return digest((content, self.size, self.seed, *quantity))
+        size = self.size.canonical()
+        if isinstance(self.size, Tolerance) and self.method.recipe:
+            size = replace(size, revisions={"tolerance": self.method.recipe.tolerance_revision})
+        return digest((content, size, self.seed, *quantity))
 
     @cached_property
     def family(self) -> tuple["Cell", ...]:

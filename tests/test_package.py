@@ -1,5 +1,6 @@
 import ast
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -13,6 +14,11 @@ LAYERS = [
     *("errors", "core", "simulators", "formulas", "integrands", "estimators"),
     *("experiment", "diagnostics", "runner", "store", "analysis", "report", "config", "stages"),
     *("api", "cli", "__main__", "__init__"),
+]
+FAMILIES = [
+    *("__init__", "inference", "core", "sampling", "importance", "variance_reduction"),
+    *("dimension_reduction", "multilevel", "subset_simulation", "quadrature", "user_estimator"),
+    *("auto", "registry"),
 ]
 
 
@@ -31,6 +37,14 @@ def forbidden_imports(source, layer):
         return layer == "config" if top in ("hydra", "omegaconf") else bool(top)
 
     return [name for name in names if not is_allowed(*name.split("."))]
+
+
+def test_the_families_of_estimators_import_one_way():
+    folder = ROOT / "mcpipe/estimators"
+    for path in folder.rglob("*.py"):
+        own = path.relative_to(folder).parts[0].removesuffix(".py")
+        imported = re.findall(r"mcpipe\.estimators(?:\.| import )(\w+)", path.read_text("utf-8"))
+        assert set(imported) <= set(FAMILIES[: FAMILIES.index(own) + 1]), path
 
 
 def test_imports_run_one_way_and_hydra_stays_in_config():

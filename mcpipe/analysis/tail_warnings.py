@@ -50,6 +50,8 @@ def is_blank(evidence: Evidence) -> bool:
     row, columns, facts = evidence
     estimates = columns["estimate"]
     flat = columns.get("std_error", np.nan) <= ROUNDING * np.abs(estimates)
+    # Where the terms of a quantity cancel, equal values still leave the error of their rounding.
+    flat |= columns.get("effective_share", np.nan) == 0
     if row["exact"] is not None:
         allowed = 1e-9 * abs(row["exact"]) + (row["exact_error"] or 0) + 1e-15 * (not row["exact"])
         wrong = np.abs(estimates - row["exact"]) > allowed

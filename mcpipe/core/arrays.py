@@ -16,3 +16,11 @@ def are_finite(values: Array) -> bool:
     # A dot product is the cheapest pass over an array, and any NaN or infinity shows in it.
     flat = values.ravel()
     return bool(np.isfinite(flat @ flat) or np.isfinite(flat).all())
+
+
+def usual_value(values: Array) -> Array:
+    """The median of a hundred values or so along the last axis, which it keeps.
+
+    They are taken at an odd stride, to suit Sobol points too.
+    """
+    return np.median(values[..., :: values.shape[-1] // 100 | 1], axis=-1, keepdims=True)

@@ -5,10 +5,9 @@ from typing import Any, cast
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.slopes import slopes_of
+from mcpipe.diagnostics.slopes import influence_of, run_for_slopes, slopes_of
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator
-from mcpipe.estimators.core.influence import Influence
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.streams import Streams, uniform
 from mcpipe.estimators.core.target import FunctionTarget
@@ -37,7 +36,7 @@ def running(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
         if goal - counter.evaluations >= run.step:
             run = run.extended(int(goal) - counter.evaluations)
             if found := run.result():
-                result = found.each[quantity]
+                result = found[quantity]
                 rows.append((counter.evaluations, *result.estimate, *result.std_error, *result.dof))
     x, y, std_error, dof = np.reshape(rows, (-1, 4)).T
     return {"estimate": _series(x=x, y=y, std_error=std_error, dof=dof)}
@@ -49,7 +48,7 @@ def control(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
         return {}
     base = estimator.plan.base
     if base.quantities:
-        base = Influence(base, slopes_of(estimator, n, streams, quantity))
+        base = influence_of(base, slopes_of(quantity, run_for_slopes(estimator, n, streams)))
     arrays = base(IndependentPoints(base.dim, estimator.plan.form).points(streams, 300)).arrays
     return {
         base.columns[i].name: _series(x=arrays[i] + base.columns[i].centre, y=arrays[0])
@@ -99,7 +98,7 @@ def proposal(estimator: Estimator, n: int, streams: Streams, quantity: int) -> C
         return {}
     ((variable, _, drawn_from),) = base.measure.factors
     own = variable.distribution
-    # A blend's density is known, and its range is that of the variable.
+    # A mixture's density is known, and its range is that of the variable.
     law = drawn_from if drawn_from.is_fixed else own
     low, high = _range(law, 1e-3)
     if np.isfinite(own.support).all() and not own.discrete:

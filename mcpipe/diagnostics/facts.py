@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.probes import inner_pole_index, is_bounded, pole_index
-from mcpipe.diagnostics.slopes import weighed
+from mcpipe.diagnostics.slopes import Slopes, influence_of
 from mcpipe.diagnostics.tails import (
     MOST_DRAWS,
     draw_count,
@@ -20,15 +19,15 @@ from mcpipe.diagnostics.tails import (
 )
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.auto.estimator import AutoRecipe
-from mcpipe.estimators.core.corrected import corrected
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.streams import Draws, Streams
-from mcpipe.estimators.core.target import WEIGHT, FunctionTarget
+from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.core.technique import of_kind
 from mcpipe.estimators.importance.support import mass_outside_support
+from mcpipe.estimators.inference.columns import WEIGHT
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.estimators.sampling.point_set import PointSet
 from mcpipe.estimators.sampling.stratified import Stratified
@@ -72,9 +71,10 @@ def choices_with_hints(recipe: AutoRecipe) -> list[str]:
     ]
 
 
-def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[str, Any]:
+def tail_facts(estimator: MonteCarlo, draws: int, slopes: Slopes | None) -> dict[str, Any]:
     """Judge the values on a sample that is larger than a small replicate's own."""
-    target = corrected(weighed(estimator.plan.target, slopes), estimator.plan.reducer)
+    plan, quantity = estimator.plan, slopes.quantity if slopes else 0
+    target = plan.corrected_target(influence_of(plan.target, slopes), quantity)
     values = independent_values(target, b"tails", draws)
     indices = [tail_index(values), pole_index(target) if target.sources else None]
     index = max((k for k in indices if k is not None), default=None)
@@ -89,7 +89,7 @@ def tail_facts(estimator: MonteCarlo, draws: int, slopes: Array | None) -> dict[
     return found
 
 
-def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
+def technique_facts(estimator: MonteCarlo, quantity: int) -> dict[str, Any]:
     base, target = estimator.plan.base, estimator.plan.target
     found: dict[str, Any] = {"controls": [target.columns[i].name for i in target.controls] or None}
     for combination in of_kind(estimator.techniques, Combination):
@@ -100,7 +100,9 @@ def technique_facts(estimator: MonteCarlo) -> dict[str, Any]:
     if isinstance(design := estimator.design, Stratified) and not design.strata.boxes.is_even:
         # Uneven strata put their draws where they are needed, which independent draws do not show.
         found |= {"kurtosis": None, "has_uneven_strata": True}
-    if proposed := [source for source in target.sources if source.measure.proposal]:
+    if proposed := [
+        each.restricted_to(quantity) for each in target.sources if each.measure.proposal
+    ]:
         found["mass_outside_support"] = max(map(mass_outside_support, proposed))
     if isinstance(base, FunctionTarget) and base.measure.proposal:
         with suppress(SamplingError):
@@ -120,7 +122,7 @@ def budget_limits(estimator: Estimator, n: int, quantity: int) -> dict[str, floa
             estimates = run.extended(n - counter.evaluations).result()
             if not (estimates and counter.cost is not None and (cost := counter.cost.item()) > 0):
                 return {}
-            variance = estimates.each[quantity].std_error.item() ** 2
+            variance = estimates[quantity].std_error.item() ** 2
             found.append((cost / counter.evaluations, cost * variance))
         cost, limit = np.mean(found, axis=0)
         errors = np.std(found, axis=0, ddof=1) / len(found) ** 0.5

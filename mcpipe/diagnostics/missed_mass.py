@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
 from mcpipe.core.identity import digest
 from mcpipe.diagnostics import survey
 from mcpipe.diagnostics.draws import INSPECTED
 from mcpipe.diagnostics.probes import pole_index
-from mcpipe.diagnostics.slopes import weighed
+from mcpipe.diagnostics.slopes import Slopes, influence_of
 from mcpipe.diagnostics.survey import Survey
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
@@ -35,7 +34,7 @@ class Surveys:
     _latest: OrderedDict[str, Survey] = field(default_factory=OrderedDict)
 
     def of(
-        self, target: FunctionTarget, cell: Cell, draws: int, slopes: Array | None
+        self, target: FunctionTarget, cell: Cell, draws: int, slopes: Slopes | None
     ) -> Survey | None:
         """`draws` is what the cell can afford, for a user's function."""
         if target.dim > survey.MOST_DIMENSIONS or not target.measure.volume:
@@ -46,7 +45,7 @@ class Surveys:
         key = digest((target.integrand, target.measure, event, points, cell.seed, slopes))
         if key not in self._latest:
             alone = FunctionTarget(target.integrand, target.measure)
-            self._latest[key] = Survey(weighed(alone, slopes), event, points, cell.seed)
+            self._latest[key] = Survey(influence_of(alone, slopes), event, points, cell.seed)
         self._latest.move_to_end(key)
         while len(self._latest) > _KEPT_SURVEYS:
             self._latest.popitem(last=False)
@@ -61,7 +60,7 @@ def judged_maps(cell: Cell) -> int:
 
 
 def reach(
-    cell: Cell, estimator: Estimator, n: int, surveys: Surveys, draws: int, slopes: Array | None
+    cell: Cell, estimator: Estimator, n: int, surveys: Surveys, draws: int, slopes: Slopes | None
 ) -> list[dict[str, Any]]:
     """Make each replicate's map again, from its own random numbers, and say what it leaves out."""
     found: list[dict[str, Any]] = [{} for _ in range(judged_maps(cell))]
@@ -71,7 +70,7 @@ def reach(
                 Streams(cell.batch_key(replicate)), EvaluationCounter(), Allowance(n)
             )
             assert isinstance(run, SamplingRun)
-            run = replace(run, target=weighed(run.target, slopes))
+            run = replace(run, target=influence_of(run.target, slopes))
             if cell.method.recipe and cell.method.recipe.adapts and run.target.sources:
                 entry["pole_index"] = pole_index(run.target)
             if run.target.is_weighted_value and run.layout.is_even:
@@ -80,7 +79,7 @@ def reach(
 
 
 def _beyond(
-    cell: Cell, run: SamplingRun, surveys: Surveys, draws: int, slopes: Array | None
+    cell: Cell, run: SamplingRun, surveys: Surveys, draws: int, slopes: Slopes | None
 ) -> dict[str, Any]:
     (source,), recipe = run.target.sources, cell.method.recipe
     # A fixed proposal is judged from the integrand's own cube, where it has no say.

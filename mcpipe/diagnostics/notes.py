@@ -19,10 +19,10 @@ from mcpipe.diagnostics.facts import (
     unadapted,
 )
 from mcpipe.diagnostics.missed_mass import Surveys, judged_maps, reach
-from mcpipe.diagnostics.probes import underflows
+from mcpipe.diagnostics.probes import can_be_exact, underflows
 from mcpipe.diagnostics.references import References
 from mcpipe.diagnostics.rules import rule_facts
-from mcpipe.diagnostics.slopes import slopes_of
+from mcpipe.diagnostics.slopes import Slopes, run_for_slopes, slopes_of
 from mcpipe.diagnostics.theory import Truth, theory, true_moments
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.auto.estimator import Auto, AutoRecipe
@@ -66,9 +66,10 @@ class NoteTaker:
 
     references: References
     surveys: Surveys = field(default_factory=Surveys)
-    _truths: dict[str, Truth | None] = field(default_factory=dict)
+    _slopes: dict[str, list[Array]] = field(default_factory=dict)
+    _truths: dict[tuple[str, int], Truth | None] = field(default_factory=dict)
     _tails: dict[str, dict[str, Any]] = field(default_factory=dict)
-    _techniques: dict[str, dict[str, Any]] = field(default_factory=dict)
+    _techniques: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
 
     def take(self, note: Note, estimator: Estimator, n: int) -> dict[str, Any]:
         """`n` is the size that pilots are taken from."""
@@ -91,38 +92,44 @@ class NoteTaker:
             return {}
 
     def _theory(self, cell: Cell, estimator: MonteCarlo, key: str) -> dict[str, Any]:
-        if key not in self._truths:
-            effort = self.references.effort_for(cell.problem.integrand)
-            self._truths[key] = true_moments(estimator, effort)
-        return (
-            theory(estimator, truth, cell.size, cell.problem.quantity)
-            if (truth := self._truths[key])
-            else {}
-        )
+        def truth_of(quantity: int) -> Truth | None:
+            if (key, quantity) not in self._truths:
+                effort = self.references.effort_for(cell.problem.integrand)
+                self._truths[key, quantity] = true_moments(estimator, quantity, effort)
+            return self._truths[key, quantity]
+
+        return theory(estimator, truth_of, cell.size, cell.problem.quantity)
 
     def _facts_of(self, cell: Cell, estimator: Estimator, n: int) -> dict[str, Any]:
         recipe, quantity, found = cell.method.recipe, cell.problem.quantity, dict[str, Any]()
         assert recipe is not None
         if not (recipe.integrand.is_simulator or recipe.integrand.is_log):
-            found["underflows"] = underflows(recipe.integrand)
+            found["underflows"] = underflows(recipe.integrand.restricted_to(quantity))
+        found["can_be_exact"] = can_be_exact(recipe, quantity)
         if isinstance(estimator, MonteCarlo):
-            if cell.method.key not in self._techniques:
-                self._techniques[cell.method.key] = technique_facts(estimator)
-            found |= self._techniques[cell.method.key]
+            if (key := (cell.method.key, quantity)) not in self._techniques:
+                self._techniques[key] = technique_facts(estimator, quantity)
+            found |= self._techniques[key]
         with suppress(SamplingError):
             slopes = None
             if recipe.integrand.quantities:
-                slopes = slopes_of(estimator, n, Streams(cell.batch_key(0)), quantity)
+                slopes = self._slopes_of(cell, estimator, n)
                 if "mass_outside_support" in found:
-                    found["mass_outside_support"] *= float(np.abs(slopes).max())
+                    found["mass_outside_support"] *= float(np.abs(slopes.values).max())
             found = self._judged(cell, recipe, estimator, n, slopes) | found
         has_cost_budget = isinstance(cell.size, Budget) and cell.size.clock == "cost"
         if has_cost_budget and isinstance(estimator, MonteCarlo):
             found |= budget_limits(estimator, 2 * found.get("draws", 0), quantity)
         return found
 
+    def _slopes_of(self, cell: Cell, estimator: Estimator, n: int) -> Slopes:
+        """One run serves all the quantities of an integrand."""
+        if (key := cell.family[0].key) not in self._slopes:
+            self._slopes[key] = run_for_slopes(estimator, n, Streams(cell.batch_key(0)))
+        return slopes_of(cell.problem.quantity, self._slopes[key])
+
     def _judged(
-        self, cell: Cell, recipe: Recipe, estimator: Estimator, n: int, slopes: Array | None
+        self, cell: Cell, recipe: Recipe, estimator: Estimator, n: int, slopes: Slopes | None
     ) -> dict[str, Any]:
         """Look at the tail of the values, and at what lies beyond the draws or the nodes."""
         draws = diagnostic_draws(cell)
@@ -142,7 +149,7 @@ class NoteTaker:
         return found
 
     def _tails_of(
-        self, cell: Cell, recipe: Recipe, draws: int, slopes: Array | None
+        self, cell: Cell, recipe: Recipe, draws: int, slopes: Slopes | None
     ) -> dict[str, Any]:
         if (steady := unadapted(recipe)) is None:
             return {}

@@ -15,6 +15,7 @@ from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import FunctionTarget, Target
 from mcpipe.estimators.importance.support import mass_outside_support
+from mcpipe.estimators.inference.delta_method import Estimand, influence
 from mcpipe.integrands.faults import nan_at_faults
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Scores, Uniforms
@@ -33,6 +34,8 @@ _COARSE_RADIUS, _LAST_RADIUS, _MOST_GAIN_AT_PEAK = 1e-5, 1e-8, 1.05
 _POLE_RADII, _POLE_POINTS = np.array([1e-3, 1e-4, 1e-5, 1e-6]), 1024
 #: Normal scores beyond this are near a face, where another pole may hold the largest values.
 _INNER_SCORE = 2.5
+#: So many ordinary points show whether the values vary, or underflow.
+_FEW_POINTS = 16
 
 
 def pole_index(target: Target) -> float:
@@ -48,8 +51,8 @@ def pole_index(target: Target) -> float:
         u = rng.uniform(0.1, 0.9, (target.dim, lines, 1)).repeat(len(along), axis=2)
         u[axis] = along
         with suppress(SamplingError):
-            values = target(Uniforms(u.reshape(target.dim, -1))).value
-            values = np.abs(values).reshape(-1, len(_DEPTHS))
+            outputs = target(Uniforms(u.reshape(target.dim, -1))).arrays[: target.outputs]
+            values = np.abs(outputs).sum(axis=0).reshape(-1, len(_DEPTHS))
             slopes = np.diff(np.log(values[(values > 0).all(axis=1)])) / -np.diff(np.log(_DEPTHS))
             # A lognormal's slope keeps falling, and a pole's does not.
             index = max(index, slopes.min(axis=1).max(initial=0.0))
@@ -155,7 +158,7 @@ def is_sound(target: FunctionTarget) -> bool:
 def underflows(integrand: Integrand) -> bool:
     """Whether computing it at some ordinary points rounds a value down to 0, or nearly."""
     events: list[str] = []
-    u = np.random.default_rng(0).random((integrand.dim, 16))
+    u = np.random.default_rng(0).random((integrand.dim, _FEW_POINTS))
     with (
         np.errstate(under="call", call=lambda kind, _: events.append(kind)),
         suppress(SamplingError),
@@ -164,15 +167,22 @@ def underflows(integrand: Integrand) -> bool:
     return bool(events)
 
 
-def can_be_exact(recipe: Recipe) -> bool:
+def can_be_exact(recipe: Recipe, quantity: int) -> bool:
     """Whether a standard error of 0 may be a technique's doing, and not a run of misses."""
-    if recipe.integrand.is_simulator or recipe.integrand.is_constant:
+    if recipe.integrand.is_simulator or recipe.integrand.restricted_to(quantity).is_constant:
         return not recipe.integrand.is_simulator
     sampling = recipe if isinstance(recipe, SamplingRecipe) else None
     declared = sampling.declared if sampling else recipe.integrand
+    points = Uniforms(np.random.default_rng(0).random((declared.dim + 1, _FEW_POINTS)))
+
+    def influence_values(target: Target) -> Array:
+        target = target.restricted_to(quantity)
+        outputs = np.array(target(points).arrays[: target.outputs])
+        estimand = Estimand(target.quantities[0] if target.quantities else None)
+        return influence(estimand.rough_slopes(outputs.mean(axis=1, keepdims=True))[:, 0], outputs)
+
     with suppress(SamplingError):
-        points = Uniforms(np.random.default_rng(0).random((declared.dim + 1, 16)))
         if sampling and sampling.proposal:
-            return bool(sampling.source(points).value.all())
-        return len(set(FunctionTarget.of(declared)(points).value)) == 16
+            return bool(influence_values(sampling.source).all())
+        return len(set(influence_values(FunctionTarget.of(declared)))) == _FEW_POINTS
     return False

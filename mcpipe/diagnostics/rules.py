@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.diagnostics.slopes import Slopes
 from mcpipe.diagnostics.survey import Survey
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
@@ -20,7 +21,7 @@ _FEWEST_NODES = 64
 
 
 def rule_facts(
-    rule: Rule, n: int, quantity: int, survey: Survey | None, slopes: Array | None
+    rule: Rule, n: int, quantity: int, survey: Survey | None, slopes: Slopes | None
 ) -> dict[str, Any]:
     found: dict[str, Any] = {}
     with suppress(SamplingError):
@@ -34,9 +35,10 @@ def rule_facts(
     return found
 
 
-def _absolute_by_rule(rule: Rule, n: int, slopes: Array | None) -> float:
+def _absolute_by_rule(rule: Rule, n: int, slopes: Slopes | None) -> float:
     """Apply the rule to |f|. Where ∫|f| diverges, this counts only what the nodes span."""
-    absolute = cast(Function, _Absolute(rule.integrand, slopes))
+    integrand = rule.integrand.restricted_to(slopes.quantity) if slopes else rule.integrand
+    absolute = cast(Function, _Absolute(integrand, slopes.values if slopes else np.ones(1)))
     rule = replace(rule, integrand=Integrand(absolute, rule.integrand.variables))
     if isinstance(rule, TensorProduct) and rule.smallest() < _FEWEST_NODES:
         rule = rule.filling()
@@ -46,11 +48,11 @@ def _absolute_by_rule(rule: Rule, n: int, slopes: Array | None) -> float:
 
 @dataclass(frozen=True)
 class _Absolute:
-    """|f|, or for a quantity the absolute value of its linear part."""
+    """|f|, or for a quantity the absolute value of its influence."""
 
     integrand: Integrand
-    slopes: Array | None
+    slopes: Array
 
     def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
         values = self.integrand.values(points, replicates)
-        return np.abs(values if self.slopes is None else self.slopes @ np.atleast_2d(values))
+        return np.abs(self.slopes @ np.atleast_2d(values))

@@ -4,10 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from mcpipe.core.arrays import Array
+from mcpipe.core.arrays import Array, usual_value
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.streams import Draws, Streams, piece_size
-from mcpipe.estimators.core.target import VALUE, WEIGHT, Target
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.inference.columns import VALUE, WEIGHT
 from mcpipe.estimators.sampling.independent import IndependentPoints
 from mcpipe.integrands.measures.points import Uniforms
 
@@ -42,14 +43,9 @@ def effective_draws(values: Array) -> Array:
 
     That is (Σ|d|)² / Σd², which for a rare event is its number of hits.
     """
-    sizes = np.abs(values - _usual(values))
+    sizes = np.abs(values - usual_value(values))
     sizes /= sizes.max(axis=-1, keepdims=True)
     return np.nan_to_num(sizes.sum(axis=-1) ** 2 / np.vecdot(sizes, sizes))
-
-
-def _usual(values: Array) -> Array:
-    """The median of a hundred values or so, taken at an odd stride to suit Sobol points too."""
-    return np.median(values[..., :: values.shape[-1] // 100 | 1], axis=-1, keepdims=True)
 
 
 def tail_index(values: Array) -> float | None:
@@ -59,7 +55,7 @@ def tail_index(values: Array) -> float | None:
     tails keep their index all the way out. So this is the least of several estimates: Hill's on
     the whole tail and on its end, and a generalised Pareto fit, each less a margin for noise.
     """
-    deviations = np.abs(values - _usual(values))
+    deviations = np.abs(values - usual_value(values))
     deviations = deviations[deviations > 1e-12 * np.abs(values)]
     count = int(min(3 * np.sqrt(len(values)), len(deviations) / 5))
     if count < _LEAST_TAIL:

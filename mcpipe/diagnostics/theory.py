@@ -4,7 +4,7 @@ Fitted coefficients and Neyman shares are taken at their ideal values, as for la
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -13,10 +13,10 @@ from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
+from mcpipe.estimators.core.linear_combinations import Influence
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.core.transform import Transformed
-from mcpipe.estimators.inference.moments import projection
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.estimators.sampling.strata import Strata
@@ -27,28 +27,41 @@ from mcpipe.integrands.measures.points import Scores
 from mcpipe.integrands.reference.cubature import NotConverged, checked_means, normal_means
 from mcpipe.integrands.reference.landmarks import landmarks
 from mcpipe.integrands.reference.resolution import Resolution
+from mcpipe.integrands.reference.value import true_slopes
 
-_MOST_STRATA = {1: 2000, 2: 64}
-_MOST_CONTROLS = {1: 32, 2: 6}
+#: By dimension: more strata or controls than these would take quadrature too long.
+_MOST_STRATA, _MOST_CONTROLS = {1: 2000, 2: 64}, {1: 32, 2: 6}
+#: The relative error that a figure of theory may have.
 _ACCURACY = 1e-5
+#: The error in a quantity's true value, as a share of one draw's standard deviation, up to which
+#: its slopes can be trusted although its terms cancel.
+_SLOPE_ACCURACY = 1e-4
+#: Beyond this size, or below its reciprocal, values cannot be squared.
+_LARGEST_SIZE = 1e140
+#: Relative rounding errors: of one operation, of an integrand's values, and of a variance of 0.
+_ROUNDING, _VALUE_ROUNDING, _ZERO = 1e-15, 1e-13, 1e-12
 
 
 @dataclass(frozen=True)
 class Truth:
-    """Per stratum, the means and covariances of the columns, and bounds on the latter's errors."""
+    """Per stratum, the means and covariances of the columns, and bounds on the latter's errors.
+
+    The first column is the influence of a quantity, whose true `value` is given too.
+    """
 
     weights: Array
     mean: Array
     covariance: Array
     error: Array
+    value: float
 
 
-def is_within_reach(estimator: MonteCarlo) -> bool:
+def is_within_reach(estimator: MonteCarlo, quantity: int = 0) -> bool:
     """Whether its variance is an integral, the same in every replicate, that quadrature can try."""
     plan = estimator.plan
     if estimator.adaptation or not isinstance(estimator.design, Independent | Stratified):
         return False
-    dim = _without_noise(plan.target)[0].dim
+    dim = _without_noise(plan.target.restricted_to(quantity))[0].dim
     return (
         bool(plan.target.sources)
         and plan.strata <= _MOST_STRATA.get(dim, 0)
@@ -60,12 +73,35 @@ def _strata(estimator: MonteCarlo) -> Strata:
     return estimator.design.strata if isinstance(estimator.design, Stratified) else Strata()
 
 
-def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
+def true_moments(estimator: MonteCarlo, quantity: int, effort: int) -> Truth | None:
     """Find the moments, unless they are infinite or out of reach."""
-    if not is_within_reach(estimator):
+    if not is_within_reach(estimator, quantity):
         return None
     plan = estimator.plan
-    target, added_variance = _without_noise(plan.target)
+    target, added_variance = _without_noise(plan.target.restricted_to(quantity))
+    integrand = target.sources[0].integrand
+    if not integrand.quantities:
+        return _by_quadrature(estimator, target, added_variance, effort)
+    if (linear := true_slopes(integrand, effort)) is None:
+        return None
+
+    def added_to_influence(values: Array) -> Array:
+        return linear.slopes[0] ** 2 * added_variance(values / linear.slopes[0])
+
+    is_alone = len(linear.slopes) == 1
+    noise = added_to_influence if is_alone else added_variance
+    truth = _by_quadrature(estimator, Influence(target, 0, linear.slopes), noise, effort)
+    if truth is None:
+        return None
+    means = truth.mean[:, 0]
+    variance = truth.weights @ (truth.covariance[:, 0, 0] + (means - truth.weights @ means) ** 2)
+    is_sure = is_alone or linear.error <= _SLOPE_ACCURACY * np.sqrt(variance)
+    return replace(truth, value=linear.value) if is_sure else None
+
+
+def _by_quadrature(
+    estimator: MonteCarlo, target: Target, added_variance: Callable[[Array], Any], effort: int
+) -> Truth | None:
     source = target.sources[0]
     resolution = Resolution(source.measure)
 
@@ -74,17 +110,18 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
 
     corners = _strata(estimator).corners(target.dim)
     weights = np.diff(corners, axis=0)[0].prod(axis=0)
-    boxes = special.ndtri(np.where(corners > 1 - 1e-15, 1.0, corners))
+    boxes = special.ndtri(np.where(corners > 1 - _ROUNDING, 1.0, corners))
     noise = np.zeros(len(target.columns))
-    if regression := plan.reducer.regression:
-        noise[regression.controls] = regression.noise
+    if regression := estimator.plan.reducer.regression:
+        noise[target.controls] = regression.noise
     marks = landmarks(source.integrand, source.measure) if source.dim == target.dim else []
     # A transform may mirror the points.
     marks = [np.append(scores, -scores) for scores in marks]
     try:
         first = checked_means(columns, target.dim, boxes, noise, effort, marks)
         mean, size = first.value / weights, first.size.sum(axis=1)
-        if not 1e-140 < size[0] < 1e140 or first.error[0].sum() > _ACCURACY * size[0]:
+        can_be_squared = 1 / _LARGEST_SIZE < size[0] < _LARGEST_SIZE
+        if not can_be_squared or first.error[0].sum() > _ACCURACY * size[0]:
             return None
         # A control that cancels, as a line does between antithetic pairs, leaves only rounding.
         is_constant = size <= noise
@@ -97,7 +134,7 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
             terms[0] += added_variance(values[0])
             return terms
 
-        rounding = 1e-13 * size + noise
+        rounding = _VALUE_ROUNDING * size + noise
         floor = rounding[left] * rounding[right]
         second = normal_means(products, target.dim, boxes, floor, effort, landmarks=marks)
     except (NotConverged, SamplingError):
@@ -105,7 +142,7 @@ def true_moments(estimator: MonteCarlo, effort: int) -> Truth | None:
     covariance, error = np.zeros((2, len(weights), len(mean), len(mean)))
     covariance[:, left, right] = covariance[:, right, left] = (second.value / weights).T
     error[:, left, right] = error[:, right, left] = (second.error / weights).T
-    return Truth(weights, mean.T, covariance, error)
+    return Truth(weights, mean.T, covariance, error, float(mean[0] @ weights))
 
 
 def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
@@ -119,14 +156,19 @@ def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
     return target, np.zeros_like
 
 
-def theory(estimator: MonteCarlo, truth: Truth, size: Size, quantity: int) -> dict[str, Any]:
-    """Give the theory columns of the summary. Strata are allocated for the first quantity."""
-    weights, strata, price = truth.weights, _strata(estimator), estimator.plan.target.evaluations
-    leading, _, _ = _of_quantity(truth, estimator.plan.reducer, 0)
-    truth, reducer, value = _of_quantity(truth, estimator.plan.reducer, quantity)
-    sd, means = np.sqrt(np.abs(leading.covariance[:, 0, 0])), truth.mean[:, 0]
+def theory(
+    estimator: MonteCarlo, truth_of: Callable[[int], Truth | None], size: Size, quantity: int
+) -> dict[str, Any]:
+    """Give the theory columns of the summary. Neyman's strata suit the first quantity."""
+    strata, reducer = _strata(estimator), estimator.plan.reducer
+    price = estimator.plan.target.evaluations
+    truth, leading = truth_of(quantity), truth_of(0 if strata.neyman else quantity)
+    if truth is None or leading is None:
+        return {}
+    weights, means = truth.weights, truth.mean[:, 0]
+    sd = np.sqrt(np.abs(leading.covariance[:, 0, 0]))
     shares = strata.ideal_shares(sd)
-    limit = _variance(reducer, truth, weights**2 / (shares / shares.sum()) * price)
+    limit = _variance(reducer, quantity, truth, weights**2 / (shares / shares.sum()) * price)
     if limit is None:
         return {}
     columns = {"theory_n_variance": limit.pop("variance"), **limit}
@@ -138,51 +180,47 @@ def theory(estimator: MonteCarlo, truth: Truth, size: Size, quantity: int) -> di
         pilots: dict[Any, int] = {each: spent // step for each, spent in estimator.pilots(size.n)}
         steps = size.n // step - sum(pilots.values())
         counts = strata.ideal_counts(sd, steps, pilots.get(estimator.design, 0))
-        if (at_n := _variance(reducer, truth, weights**2 / counts)) is not None:
+        if (at_n := _variance(reducer, quantity, truth, weights**2 / counts)) is not None:
             columns["theory_variance"] = at_n["variance"]
     if isinstance(size, Tolerance) and not quantity:
-        goal = size.tolerance * (value if size.relative else 1)
+        goal = size.tolerance * (truth.value if size.relative else 1)
         columns["theory_evaluations"] = float(np.divide(columns["theory_n_variance"], goal**2))
     return columns
 
 
-def _of_quantity(truth: Truth, reducer: Reducer, number: int) -> tuple[Truth, Reducer, float]:
-    """Give the moments and the reducer of the quantity's linear part, and the quantity's value."""
-    means = truth.weights @ truth.mean
-    if not reducer.quantities:
-        return truth, reducer, float(means[0])
-    sd = np.sqrt(np.abs(np.diag(np.tensordot(truth.weights, truth.covariance, 1))))
-    scales = 1e-3 * sd[: reducer.outputs, None]
-    value, slopes = reducer.quantities[number].linearised(reducer.output_means(means[None]), scales)
-    (matrix,) = projection(slopes, len(means))
-    covariance = matrix @ truth.covariance @ matrix.T
-    error = abs(matrix) @ truth.error @ abs(matrix).T
-    # Terms that cancel leave their rounding behind.
-    error = error + 1e-15 * abs(matrix) @ abs(truth.covariance) @ abs(matrix).T
-    linear = Truth(truth.weights, truth.mean @ matrix.T, covariance, error)
-    return linear, reducer.for_sum(number, np.ones(1)), value.item()
-
-
-def _variance(reducer: Reducer, truth: Truth, factor: Array) -> dict[str, Any] | None:
+def _variance(
+    reducer: Reducer, quantity: int, truth: Truth, factor: Array
+) -> dict[str, Any] | None:
     """The variance of Σ √factor × (a draw from each stratum), after the regression on controls."""
-    covariance, error = (np.tensordot(factor, a, 1) for a in (truth.covariance, truth.error))
-    if not np.isfinite(covariance).all():
+    raw, raw_error = (np.tensordot(factor, a, 1) for a in (truth.covariance, truth.error))
+    if not np.isfinite(raw).all():
         return None
     mean = truth.weights @ truth.mean
-    _, scale, response = reducer.linearised(mean)
+    matrix = _value_and_controls(reducer, mean)
+    covariance = matrix @ raw @ matrix.T
+    error = abs(matrix) @ (raw_error + _ROUNDING * abs(raw)) @ abs(matrix).T
     columns: dict[str, Any] = {}
+    residual = np.ones(1)
     if regression := reducer.regression:
-        best, _, _ = regression.best(covariance, response, regression.noise * np.sqrt(factor.sum()))
-        explained = -best @ covariance[regression.controls] @ response
+        best, _, _ = regression.best(covariance, regression.noise * np.sqrt(factor.sum()))
         columns["theory_coefficients"] = best.tolist()
-        columns["theory_r_squared"] = float(explained / (response @ covariance @ response))
-        given = regression.coefficients
-        response = regression.residual(response, best if given is None else given[0])
-    response = response * scale
-    variance = float(response @ covariance @ response)
-    doubt = float(np.abs(response) @ (error + 1e-15 * np.abs(covariance)) @ np.abs(response))
+        columns["theory_r_squared"] = float(-best @ covariance[1:, 0] / covariance[0, 0])
+        residual = np.append(1, reducer.coefficients[quantity] if reducer.coefficients else best)
+    variance = float(residual @ covariance @ residual)
+    doubt = float(np.abs(residual) @ error @ np.abs(residual))
     # Zero is claimed only to within rounding: of the values, or of the variance before controls.
-    rounding = factor.sum() * (1e-12 * mean[0]) ** 2 + 1e-12 * covariance[0, 0]
+    rounding = factor.sum() * (_ZERO * mean[0]) ** 2 + _ZERO * raw[0, 0]
     if abs(variance) + doubt <= rounding:
         return columns | {"variance": 0.0}
     return columns | {"variance": variance} if doubt <= _ACCURACY * variance else None
+
+
+def _value_and_controls(reducer: Reducer, mean: Array) -> Array:
+    """Give those as combinations of the columns. Self-normalising makes g into (g - μ w) / E w."""
+    roles = [column.role for column in reducer.columns if column.role != "output"]
+    matrix = np.eye(len(roles))[[role != "weight" for role in roles]]
+    if "weight" in roles:
+        place = roles.index("weight")
+        matrix[0, place] = -mean[0] / mean[place]
+        matrix /= mean[place]
+    return matrix

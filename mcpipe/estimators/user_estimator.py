@@ -14,7 +14,7 @@ from mcpipe.estimators.core.estimator import Allowance, Estimator, Recipe, Sound
 from mcpipe.estimators.core.streams import Streams, piece_size
 from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.inference.delta_method import of_one_replicate
-from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.user_code.code import UserCode
 
@@ -85,9 +85,9 @@ class UserRun:
     def refined(self) -> "UserRun":
         return replace(self, step=2 * self.step, calls=())
 
-    def result(self) -> Estimates | None:
+    def result(self) -> list[Estimates]:
         if not self.calls:
-            return None
+            return []
         estimates, errors, dofs = np.array(self.calls).T
         error = np.hypot.reduce(errors, keepdims=True) / len(errors)
         quantities = self.estimator.target.quantities

@@ -5,7 +5,6 @@ is small beside s and m can still be far larger than the result.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -187,9 +186,8 @@ def _tangent(name: str, y: Array, arguments: list[Any], tangents: list[Array]) -
     if name in _BY_ENTRY:
         return _times(_BY_ENTRY[name](y, x), dx).sum(axis=0)
     if name == "cumprod":
-        return np.array(
-            [_tangent("prod", y[i], [x[: i + 1]], [dx[: i + 1]]) for i in range(len(x))]
-        )
+        ends = range(1, len(x) + 1)
+        return np.array([_tangent("prod", y[end - 1], [x[:end]], [dx[:end]]) for end in ends])
     if name in _ORDER_STATISTICS:
         ordered = np.take_along_axis(dx, np.argsort(x, axis=0), axis=0)
         trimmed = int(settings[0]) if settings else (len(x) - 1) // 2
@@ -200,7 +198,7 @@ def _tangent(name: str, y: Array, arguments: list[Any], tangents: list[Array]) -
         for i, move in enumerate(tangents)
         if move.any()
     )
-    return reduce(np.add, terms, 0.0)
+    return sum(terms)
 
 
 def _times(partial: Any, tangent: Array) -> Array:

@@ -58,6 +58,18 @@ class Formula:
         """None if it gives a number at each point."""
         return self.steps[-1].length
 
+    def entries(self, places: list[int]) -> "Formula":
+        """Keep some entries of a formula that is a list. A single one is no longer a vector."""
+        if self.length is None:
+            return self
+        *steps, last = self.steps
+        if last.operation == "constant":
+            return Formula((replace(last, length=len(places), value=last.value[places]),))
+        kept = [last.arguments[i] for i in places]
+        if len(kept) == 1:
+            return extracted(steps, kept[0])
+        return extracted([*steps, Step("list", tuple(kept), len(kept))], len(steps))
+
     @property
     def divisors(self) -> list["Formula"]:
         """The parts of it that it divides by, unless they are constants."""

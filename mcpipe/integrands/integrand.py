@@ -1,9 +1,9 @@
 """An integrand: a function with the domains of its variables, or a simulator."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Call, Simulator
 
 Function: TypeAlias = Formula | Call
+#: That of the inference on functions of several outputs.
+_QUANTITIES_REVISION = 2
 _USE_WHERE = "If that is outside the region that you mean, write where(condition, value, 0)."
 
 
@@ -55,8 +57,25 @@ class Integrand:
     def canonical(self) -> Canonical:
         # Like a user's code, the quantities enter keys and not seeds: adding one moves no draw.
         reported = Code(spelled((self.outputs, self.quantities))) if self.quantities else None
-        parts = {"quantities": reported, "log": self.is_log or None}
-        return tagged("Integrand", f=self.f, variables=self.variables or None, **parts)
+        parts: dict[str, Any] = {"quantities": reported, "log": self.is_log or None}
+        revisions = {"quantities": _QUANTITIES_REVISION} if reported and not self.is_log else {}
+        parts = {"f": self.f, "variables": self.variables or None, **parts}
+        return Canonical("Integrand", parts, revisions)
+
+    def restricted_to(self, quantity: int) -> "Integrand":
+        """Keep one quantity, and only the outputs that it uses."""
+        if not self.quantities:
+            return self
+        kept, f = self.quantities[quantity], self.f
+        if isinstance(f, Formula):
+            f = f if self.is_log else f.entries(kept.places)
+        elif isinstance(f, Rows):
+            f = Rows(tuple(f.functions[i] for i in kept.places))
+        elif isinstance(f, Simulator):
+            f = replace(f, required=kept.used_outputs)
+        elif f.keys:
+            f = replace(f, keys=kept.used_outputs)
+        return replace(self, f=f, quantities=(replace(kept, outputs=kept.used_outputs),))
 
     @property
     def outputs(self) -> tuple[str, ...]:

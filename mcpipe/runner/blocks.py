@@ -63,18 +63,22 @@ class CellSampler:
     ) -> Iterator[Outcome]:
         """The `inspected` replicates have their values looked at."""
         batch, start, stop = self.forecast.batch, task.timed.start, task.timed.stop
+        quantities = self.cell.problem.integrand.quantities
         for first in range(start - start % batch, stop, batch):
             rows = range(max(first, start), min(first + batch, stop))
             if len(rows) > 1:
                 try:
-                    yield rows, self._sampled(rows, stopwatch).inspected(rows, inspected)
+                    yield (
+                        rows,
+                        self._sampled(rows, stopwatch).inspected(rows, inspected, quantities),
+                    )
                     continue
                 except SamplingError:
                     # The fault may lie with one replicate, or with one that nobody asked for.
                     pass
             for row in (range(i, i + 1) for i in rows if i in task.replicates):
                 try:
-                    yield row, self._sampled(row, stopwatch).inspected(row, inspected)
+                    yield row, self._sampled(row, stopwatch).inspected(row, inspected, quantities)
                 except ReplicateError as error:
                     yield row, str(error)
 

@@ -57,7 +57,7 @@ def timing_columns(block: range, setup_seconds: float) -> Columns:
 def _values(outcome: Finished | str, quantity: int) -> Columns:
     if isinstance(outcome, str):
         return {"error": np.array([outcome], dtype=object)}
-    estimates = outcome.estimates.each[quantity]
+    estimates = outcome.estimates[quantity]
     details = estimates.details
     if "choice" in details:
         details = {name: values for name, values in details.items() if name not in _OF_CONTROLS}

@@ -1,7 +1,8 @@
 """A replicate too long for one task: its segments are sampled apart, and then added up."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import cast
 
@@ -12,8 +13,8 @@ from mcpipe.errors import ReplicateError
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.run import WHOLE, SamplingRun, Segment
-from mcpipe.estimators.inference.means import Estimates
-from mcpipe.estimators.inference.moments import Folds, Moments, merged_folds
+from mcpipe.estimators.inference.estimates import Estimates
+from mcpipe.estimators.inference.moments import Fold, Moments, merged_folds
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns
@@ -25,7 +26,7 @@ from mcpipe.runner.tasks import SegmentTask
 class Subtotal:
     """What a segment gave and what it spent. `cost` is NaN unless a simulator reports one."""
 
-    folds: Folds
+    folds: tuple[Fold, ...]
     evaluations: int
     cost: float
     times: Times
@@ -44,7 +45,7 @@ class Subtotal:
         )
 
 
-Reduction = Callable[[Folds], Estimates | None]
+Reduction = Callable[[tuple[Fold, ...]], list[Estimates]]
 #: A segment's subtotal with the way to finish its replicate, or the reason why that failed.
 SegmentOutcome = tuple[Subtotal, Reduction] | str
 
@@ -118,7 +119,6 @@ class Progress:
         total = self.done[WHOLE]
         with np.errstate(all="ignore"):
             estimates = reduction(total.folds)
-        assert estimates is not None
         finished = Finished(estimates, total.evaluations, np.array([total.cost]), total.times)
         return (
             tabulate([(rows, finished)], rows, quantities)
@@ -138,25 +138,21 @@ class Progress:
             arrays[f"{i} spent"] = np.array(spent)
             arrays[f"{i} machines"] = np.array(sorted(part.machines))
             for j, fold in enumerate(part.folds):
-                for name, value in vars(fold).items() if fold else ():
-                    arrays[f"{i} {j} {name}"] = np.asarray(value)
+                for quantity, moments in enumerate(fold):
+                    stored = vars(moments) | {"unit": moments.units}
+                    arrays |= {
+                        _name(i, j, quantity, key): np.asarray(stored[key]) for key in stored
+                    }
         return arrays
 
     @classmethod
     def from_arrays(cls, replicate: int, arrays: dict[str, Array]) -> "Progress":
-        def fold(prefix: str) -> Moments | None:
-            if f"{prefix} count" not in arrays:
-                return None
-            count, mean, scatter = (arrays[f"{prefix} {k}"] for k in ("count", "mean", "scatter"))
-            outputs = int(arrays.get(f"{prefix} outputs", 1))
-            return Moments(count, mean, scatter, arrays[f"{prefix} unit"].item(), outputs)
-
         progress = cls(replicate)
         for i, segment in enumerate(arrays.get("segments", ())):
             folds, evaluations = arrays[f"{i} sizes"].tolist()
             cost, cpu, wall, queued = arrays[f"{i} spent"].tolist()
             progress.done[Segment(*segment.tolist())] = Subtotal(
-                tuple(fold(f"{i} {j}") for j in range(folds)),
+                tuple(tuple(_stored_moments(arrays, i, j)) for j in range(folds)),
                 evaluations,
                 cost,
                 Times(cpu, wall),
@@ -164,3 +160,18 @@ class Progress:
                 frozenset(arrays[f"{i} machines"].tolist()),
             )
         return progress
+
+
+def _name(segment: int, fold: int, quantity: int, field: str) -> str:
+    return f"{segment} {fold} {field}" + (f" {quantity}" if quantity else "")
+
+
+def _stored_moments(arrays: dict[str, Array], segment: int, fold: int) -> Iterator[Moments]:
+    for quantity in itertools.count():
+        names = [_name(segment, fold, quantity, each.name) for each in fields(Moments)]
+        if names[0] not in arrays:
+            return
+        count, mean, scatter, unit = (arrays[name] for name in names)
+        # Format 7 has one unit, for the first column.
+        units = np.append(unit, np.ones(mean.shape[-1] - unit.size))
+        yield Moments(count, mean, scatter, None if (units == 1).all() else units)

@@ -119,7 +119,7 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks, is_race: bool) -> 
         width,
         max(expected, estimator.smallest),
         probe.scaled(evaluations) + overhead,
-        can_be_exact(recipe),
+        can_be_exact(recipe, 0),
         is_divisible=isinstance(size, Fixed) and batch == 1 and estimator.is_divisible,
     )
 
@@ -182,8 +182,8 @@ def _evaluations(cell: Cell, probe: _Probe) -> tuple[int, float]:
         nominal = min(size.max_n, _ADAPTIVE_NOMINAL if adaptive else 10 * size.min_n)
         if probe.finished is None:
             return nominal, size.min_n
-        scale = abs(probe.finished.estimates.estimate.item()) if size.relative else 1.0
-        ratio = np.divide(probe.finished.estimates.std_error.item(), size.tolerance * scale)
+        scale = abs(probe.finished.estimates[0].estimate.item()) if size.relative else 1.0
+        ratio = np.divide(probe.finished.estimates[0].std_error.item(), size.tolerance * scale)
         return nominal, float(
             np.clip(probe.n * ratio**2, size.min_n, size.max_n) if ratio > 0 else size.max_n
         )

@@ -1,5 +1,6 @@
 """When a replicate stops: after n evaluations, at a budget, or at a tolerance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,12 +8,15 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.draws import KEPT_VALUES, inspected
 from mcpipe.errors import ReplicateError, SamplingError
-from mcpipe.estimators.core.counter import EvaluationCounter, RunningKurtosis
+from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Run
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.streams import Streams
-from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.delta_method import influence
+from mcpipe.estimators.inference.estimates import Estimates
+from mcpipe.estimators.inference.kurtosis import RunningKurtosis
 from mcpipe.experiment import Budget, Tolerance
+from mcpipe.integrands.quantities import Quantity
 from mcpipe.runner.clocks import Clocks, Times
 
 #: Below this many draws that carry the variance, a standard error is not believed.
@@ -21,42 +25,41 @@ _ENOUGH_DRAWS = 20
 
 @dataclass(frozen=True)
 class Finished:
-    """A batch of replicates. `times` is there when the rule itself has read the clocks.
+    """A batch of replicates, with estimates for each quantity.
 
-    `counter` holds the values that were drawn after the pilots, until they have been inspected.
+    `times` is there when the rule itself has read the clocks. `counter` holds the values that were
+    drawn after the pilots, until they have been inspected.
     """
 
-    estimates: Estimates
+    estimates: list[Estimates]
     evaluations: int
     cost: Array | None = None
     times: Times | None = None
     details: dict[str, Array] = field(default_factory=dict)
     counter: EvaluationCounter | None = None
 
-    def inspected(self, rows: range, wanted: range) -> "Finished":
+    def inspected(self, rows: range, wanted: range, quantities: Sequence[Quantity]) -> "Finished":
         """Let go of the values, adding what they show of the `wanted` among this batch's `rows`."""
         first, stop = max(wanted.start, rows.start), min(wanted.stop, rows.stop)
         chosen = slice(first - rows.start, stop - rows.start)
         if not (first < stop and (counter := self.counter) and counter.kept):
             return replace(self, counter=None)
-        pieces = [
-            np.reshape(piece, (len(piece), counter.rows, -1))[:, chosen] for piece in counter.kept
-        ]
-        outputs = np.concatenate(pieces, axis=2)
-        is_whole = outputs.shape[2] + counter.room == KEPT_VALUES
+        before, after = np.full(chosen.start, np.nan), np.full(rows.stop - stop, np.nan)
 
-        def with_findings(estimates: Estimates) -> Estimates:
-            slopes = estimates.slopes
-            before, after = np.full(chosen.start, np.nan), np.full(rows.stop - stop, np.nan)
-            values = (
-                outputs[0] if slopes is None else (slopes[:, chosen, None] * outputs).sum(axis=0)
+        def kept(place: int) -> Array:
+            return np.hstack(
+                [piece[place].reshape(len(rows), -1)[chosen] for piece in counter.kept]
             )
-            found = {
-                k: np.hstack([before, v, after]) for k, v in inspected(values, is_whole).items()
-            }
-            return replace(estimates, details=estimates.details | found)
 
-        estimates = Estimates.together(map(with_findings, self.estimates.each))
+        def with_findings(estimates: Estimates, places: list[int]) -> Estimates:
+            slopes = np.broadcast_to(estimates.slopes, (len(places), len(rows)))[:, chosen]
+            values = influence(slopes, np.array([kept(place) for place in places]))
+            found = inspected(values, is_whole=values.shape[1] + counter.room == KEPT_VALUES)
+            padded = {name: np.hstack([before, own, after]) for name, own in found.items()}
+            return replace(estimates, details=estimates.details | padded)
+
+        places = [quantity.places for quantity in quantities] or [[0]]
+        estimates = list(map(with_findings, self.estimates, places))
         return replace(self, estimates=estimates, counter=None)
 
 
@@ -73,7 +76,6 @@ def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
     counter = EvaluationCounter(streams.rows)
     run = _started(estimator, streams, counter, Allowance(n))
     estimates = run.extended(n - counter.evaluations).result()
-    assert estimates is not None
     return Finished(estimates, counter.evaluations, counter.cost, counter=counter)
 
 
@@ -127,10 +129,10 @@ def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: 
     return Finished(estimates, counter.evaluations, counter.cost, counter=counter)
 
 
-def _result(run: Run, done: int, size: Budget) -> Estimates:
+def _result(run: Run, done: int, size: Budget) -> list[Estimates]:
     # One group gives a mean. A regression needs its full number.
     needed = run.least if run.least > 2 * run.step else 1
-    if done < needed or (estimates := run.result()) is None:
+    if done < needed or not (estimates := run.result()):
         what = "one group of draws" if needed == 1 else f"the {needed} evaluations that it needs"
         raise ReplicateError(f"the budget of {size.budget:g} is too small for {what}.")
     return estimates
@@ -155,12 +157,12 @@ def to_tolerance(
         run = run.extended(min(piece, most - before))
         done += counter.evaluations - before
         estimates = run.result()
-        assert estimates is not None
-        error, room = estimates.std_error.item(), most - counter.evaluations
+        estimate, error = estimates[0].estimate.item(), estimates[0].std_error.item()
+        room = most - counter.evaluations
         if np.isnan(error) and not estimator.may_lack_error_at_first:
             raise SamplingError("a tolerance needs a standard error, and this estimator gave NaN.")
-        goal = size.tolerance * (abs(estimates.estimate.item()) if size.relative else 1)
-        if error <= 1e-14 * abs(estimates.estimate.item()) < np.inf:
+        goal = size.tolerance * (abs(estimate) if size.relative else 1)
+        if error <= 1e-14 * abs(estimate) < np.inf:
             believed = can_be_exact
         else:
             believed = kurtosis.effective_draws >= _ENOUGH_DRAWS and np.isfinite(error)

@@ -86,4 +86,4 @@ class Worker:
         content = self._notes.take(task.note, sampler.estimator, sampler.forecast.expected)
         if task.note.kind != "facts":
             return content
-        return content | {"notes": sampler.remarks, "can_be_exact": sampler.forecast.can_be_exact}
+        return content | {"notes": sampler.remarks}

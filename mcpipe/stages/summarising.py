@@ -77,12 +77,12 @@ def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
     quantities = cell.problem.integrand.quantities
     denominators = quantities[cell.problem.quantity].denominators if quantities else []
     return {key: value for note in notes for key, value in note.items()} | {
-        "constant": cell.problem.integrand.is_constant,
+        "constant": cell.problem.integrand.restricted_to(cell.problem.quantity).is_constant,
         "is_event": cell.problem.event is not None,
         "adapts": recipe.adapts,
         "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed) and not quantities,
         "is_quantity": bool(quantities),
-        "denominators": [each.name for each in denominators],
+        "denominators": denominators,
     }
 
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import SEED
 
-from mcpipe.estimators.core.target import VALUE, Column
-from mcpipe.estimators.inference.moments import Moments, merged
+from mcpipe.estimators.inference.columns import VALUE, Column
+from mcpipe.estimators.inference.moments import Moments, pooled
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.estimators.inference.regression import Regression
 
@@ -25,8 +25,8 @@ def test_merged_moments_equal_those_of_the_whole(sizes, scale, offset, starts_wi
     y[: sizes[0] * starts_with_zeros] = 0
     pieces = np.split(np.array([y * scale, c]), np.cumsum(sizes)[:-1], axis=1)
     with np.errstate(all="ignore"):
-        whole = merged(Moments.of(list(piece), piece.shape[1], 1) for piece in pieces)
-    units = np.array([whole.unit / scale, 1])
+        whole = pooled([Moments.of(list(piece), piece.shape[1], 1) for piece in pieces])
+    units = whole.units / [scale, 1]
     assert whole.mean[0, 0] / [scale, 1] == pytest.approx([y.mean(), c.mean()], rel=1e-9)
     scatter = whole.scatter[0, 0] * units * units[:, None]
     assert scatter == pytest.approx(np.cov(y, c) * (len(y) - 1), rel=1e-6, abs=1e-6)
@@ -35,9 +35,9 @@ def test_merged_moments_equal_those_of_the_whole(sizes, scale, offset, starts_wi
 def test_a_control_gives_the_intercept_of_least_squares():
     c, noise = np.random.default_rng([SEED, 1]).normal(size=(2, 15))
     y = 3 + 2 * c + noise
-    reducer = Reducer((VALUE, Column("control", "c")), regression=Regression([1], np.zeros(1)))
+    reducer = Reducer((VALUE, Column("control", "c")), regression=Regression(np.zeros(1)))
     found, line = (
-        reducer([Moments.of([y, c], 15, 1)], ONE),
+        reducer([reducer.moments([y, c], 15, 1)], ONE)[0],
         stats.linregress(c, y),
     )
     assert found.estimate.item() == pytest.approx(line.intercept)
@@ -53,7 +53,7 @@ def test_two_strata_have_welchs_degrees_of_freedom():
     )
     moments = Moments.of([np.append(a, -b)], np.array([[5, 9]]), 1)
     found, welch = (
-        Reducer((VALUE,))([moments], np.full(2, 0.5)),
+        Reducer((VALUE,))([(moments,)], np.full(2, 0.5))[0],
         stats.ttest_ind(a, b, equal_var=False),
     )
     assert (found.estimate / found.std_error).item() == pytest.approx(welch.statistic)

@@ -1,5 +1,6 @@
 """A method that is not being corrected keeps its keys, and its estimates to rounding."""
 
+import math
 import zipfile
 from pathlib import Path
 
@@ -22,17 +23,41 @@ def uses(rows, techniques):
     return (rows.estimator + rows.settings).str.contains(techniques)
 
 
+def has_quantity(rows):
+    return rows.get("quantity", pd.Series(None, rows.index)).notna()
+
+
 def revised(rows, release):
     """Mark the rows that have a later revision, and say which of their columns may differ."""
-    is_revised, changes = pd.Series(False, rows.index), {}
+    on_point_sets = uses(rows, "sobol|halton|lattice|latin_hypercube|scrambles")
+    stops_anew = (rows.estimator == "auto") & rows.tolerance.notna()
+    has_new_error = on_point_sets & (
+        uses(rows, "bootstrap|self_normalize|levels_on")
+        | (rows.integrand == "log")
+        | has_quantity(rows)
+    )
+    is_revised = stops_anew | has_new_error | has_quantity(rows)
+    changes = dict.fromkeys(NUMBERS, stops_anew) | {"dof": stops_anew | has_new_error}
     if release == "361dc4b":
         adapts = uses(rows, "vegas|cross_entropy|auto|chosen")
-        on_point_sets = uses(rows, "sobol|halton|latin_hypercube|scrambles")
-        is_revised = adapts | on_point_sets | uses(rows, "adaptive_quadrature")
+        is_revised = is_revised | adapts | on_point_sets | uses(rows, "adaptive_quadrature")
         # On a simulator, auto has only the candidates that it always had.
-        changes = dict.fromkeys(NUMBERS, adapts & ~rows.integrand.isin(["till", "ruin"]))
-        changes["dof"] = is_revised
+        adapts = adapts & ~rows.integrand.isin(["till", "ruin"])
+        changes = dict.fromkeys(NUMBERS, adapts | stops_anew) | {"dof": is_revised}
     return is_revised, changes
+
+
+def depends_on_this_machine(rows):
+    """Mark the rows that NumPy gives otherwise here than where the archives were made."""
+    # With AVX-512 it has powers of its own, which differ in the last bit. One integrand has a power
+    # among its constants, and so in its key. On the other, VEGAS then fits another map.
+    bases = np.arange(1.0, 200.0)
+    has_own_powers = (bases**-1.3).tolist() != [math.pow(base, -1.3) for base in bases]
+    # Its binomial sampler gives other draws in other versions.
+    has_other_draws = not np.__version__.startswith("2.4.")
+    is_binomial = rows.integrand == "binomial_tail"
+    is_sensitive = (rows.integrand == "genz_product_peak") | (is_binomial & uses(rows, "vegas"))
+    return (is_sensitive & has_own_powers) | (is_binomial & has_other_draws)
 
 
 def unpacked(release, name, folder):
@@ -45,6 +70,7 @@ def assert_same_keys(found, released, release):
     assert found.status.tolist() == released.status.tolist()
     # A function object has a new key each time.
     ran = released.query("integrand != 'object' and status == 'ok'")
+    ran = ran[~depends_on_this_machine(ran)]
     is_revised, _ = revised(ran, release)
     assert (found.cell[ran.index] != ran.cell).tolist() == is_revised.tolist()
 
@@ -52,11 +78,11 @@ def assert_same_keys(found, released, release):
 def assert_same_numbers(found, released, release):
     pd.testing.assert_frame_equal(found[NAMES], released[NAMES])
     _, changes = revised(released, release)
-    # NumPy's own binomial sampler gives other draws in other versions.
-    is_excused = (released.integrand == "binomial_tail") & (not np.__version__.startswith("2.4."))
+    is_excused = depends_on_this_machine(released)
     for column in NUMBERS:
         # A small standard error is a difference of larger numbers, and has fewer sure digits.
-        share = 1e-11 if column == "estimate" else 1e-6
+        # A map that is fitted to a quantity carries on the rounding of its slopes.
+        share = 1e-6 if column != "estimate" else np.where(has_quantity(released), 1e-9, 1e-11)
         is_same = np.isclose(found[column], released[column], share, 1e-15, equal_nan=True)
         is_sound = is_same | is_excused | changes.get(column, False)
         assert is_sound.all(), f"{column} changed since {release}:\n{found[~is_sound][NAMES]}"
@@ -84,6 +110,7 @@ def test_a_released_store_is_served(release, name, monkeypatch):
     released = unpacked(release, name, ".").replicates
     found = run(name).replicates
     is_served = ~revised(released, release)[0] & (released.integrand != "object")
+    is_served &= ~depends_on_this_machine(released)
     # Small replicates of the first release, which shared a batch, are timed again.
     is_retimed = release == "361dc4b" and name != "huge"
     kept = NUMBERS if is_retimed else [*NUMBERS, "seconds", "run"]

@@ -1,4 +1,4 @@
-"""`auto`: look at the integrand, try the candidates that suit it, and use the most efficient.
+"""`auto`: take a pilot sample, try the candidates that suit it, and use the most efficient.
 
 The pilot's draws are thrown away, so the choice cannot bias the estimate. Time is predicted from
 a count of operations, not measured, so the same seed always makes the same choice.
@@ -22,6 +22,7 @@ from mcpipe.estimators.core.estimator import (
     Recipe,
     SoundnessCheck,
 )
+from mcpipe.estimators.core.linear_combinations import Guide
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.run import SamplingRun
@@ -32,7 +33,15 @@ from mcpipe.estimators.core.technique import of_kind
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.integrands.integrand import Integrand
 
-_LEAST_LOOK = 32
+#: A smaller pilot sample shows too little to be worth taking.
+_LEAST_SAMPLE = 32
+#: The pilot is a share of n at first. Then it grows as √n, since the loss from a wrong choice
+#: falls as 1 / pilot. Its plain sample, which only has to show peaks and jumps, is smaller.
+_PILOT_SHARE, _PILOT_PER_ROOT_N, _SAMPLE_PER_ROOT_N = 1 / 8, 64, 8
+#: A trial takes one part of the pilot. Fitting a map takes two more, and a search has three.
+_PARTS_TO_ADAPT, _PARTS_TO_SEARCH = 2, 3
+#: A search for a rare event may spend this percentage of n, and its trial a sixteenth of that.
+_SEARCH_PERCENT, _SEARCH_OVER_TRIAL = 40, 16
 
 
 class Entry(NamedTuple):
@@ -48,6 +57,7 @@ class AutoRecipe(Recipe):
 
     name = "auto"
     revision = 2
+    tolerance_revision = 2
     adapts = True
 
     def canonical(self) -> Canonical:
@@ -76,12 +86,12 @@ class AutoRecipe(Recipe):
         screens = {e.name: e.screen for e in self.entries if e.screen}
         needs_sample = screens or any(map(_searches, candidates.values()))
         target = FunctionTarget.of(self.integrand) if needs_sample else None
-        has_pole = target is not None and not is_sound(target)
+        has_pole = target is not None and not is_sound(target.restricted_to(0))
         return Auto(candidates, screens, self.pilot, target, has_pole)
 
 
 class Auto(Estimator):
-    """It looks at `target` first, unless all candidates are tried whatever that would show."""
+    """It samples `target` first, unless all candidates are tried whatever that would show."""
 
     def __init__(
         self,
@@ -105,14 +115,21 @@ class Auto(Estimator):
     ) -> SamplingRun:
         race = Race(self.candidates, self._costs, streams, counter)
         n = allowance.n
-        pilot = min(pilot_size(self._pilot, n, min(n / 8, 64 * n**0.5)), n // 2)
-        features = self._features(race, min(pilot // 2, int(8 * n**0.5)))
+        usual = min(_PILOT_SHARE * n, _PILOT_PER_ROOT_N * n**0.5)
+        pilot = min(pilot_size(self._pilot, n, usual), n // 2)
+        # Only the chosen estimator's own values may tell a tolerance when to stop.
+        kurtosis, counter.kurtosis = counter.kurtosis, None
+        each = self._features(race, min(pilot // 2, int(_SAMPLE_PER_ROOT_N * n**0.5)))
+        features = each[0] if each else None
         race.is_on_mild_peak = features is not None and features.is_mild_peak
         choice = self._chosen(race, features, n, pilot)
+        counter.kurtosis = kurtosis
         run = self.candidates[choice].start(streams, counter, allowance, race.adapted.get(choice))
         details = {**run.reducer.details, "choice": np.array([choice], dtype=object)}
-        has_jumps = features is not None and features.has_jumps and choice in self._screens
-        return replace(run, reducer=replace(run.reducer, details=details, has_jumps=has_jumps))
+        jumping = (i for i, own in enumerate(each) if own.has_jumps and choice in self._screens)
+        return replace(
+            run, reducer=replace(run.reducer, details=details, jumping=frozenset(jumping))
+        )
 
     def _chosen(self, race: Race, features: Features | None, n: int, pilot: int) -> str:
         counter = race.counter
@@ -124,16 +141,18 @@ class Auto(Estimator):
         if features and not self._pilot:
             left = max(left, pilot // 2)
         waiting = [name for name in entrants if race.needs_pilot(name)]
-        share = left // (len(entrants) + 2 * len(waiting) + 3 * len(self._searching))
+        parts = _PARTS_TO_ADAPT * len(waiting) + _PARTS_TO_SEARCH * len(self._searching)
+        trial = left // (len(entrants) + parts)
         for name in entrants:
-            race.enter(name, share, 2 * share)
+            race.enter(name, trial, _PARTS_TO_ADAPT * trial)
         must_search = must_search or (
             features is not None and race.contradicts(features.sample.values)
         )
         for name in self._searching if must_search else ():
             # A search has a pilot of its own, unless the user has set a limit to all of them.
-            search = 2 * share if self._pilot else n * 2 // 5 // len(self._searching)
-            race.enter(name, max(share, search // 16), search)
+            own = n * _SEARCH_PERCENT // 100 // len(self._searching)
+            search = _PARTS_TO_ADAPT * trial if self._pilot else own
+            race.enter(name, max(trial, search // _SEARCH_OVER_TRIAL), search)
         if choice := race.winner(n - counter.evaluations):
             return choice
         # Nothing was tried, or nothing seen. A longer search may find a rare event.
@@ -144,19 +163,28 @@ class Auto(Estimator):
         )
         return next(fitting, min(self.candidates, key=lambda name: self.candidates[name].smallest))
 
-    def _features(self, race: Race, count: int) -> Features | None:
-        if (target := self._target) is None or count < _LEAST_LOOK:
-            return None
+    def _features(self, race: Race, count: int) -> list[Features]:
+        """Take a pilot sample, and give what it shows of each quantity. The first one decides."""
+        if (target := self._target) is None or count < _LEAST_SAMPLE:
+            return []
         count = min(count, max(piece_size(target.dim), 256))
         points = PilotSample.points_for(target, race.streams, count, target.measure.is_gaussian)
-        sample = PilotSample(points, race.counter.evaluate(target, points)[0])
-        return Features(target, sample, self._has_pole)
+        columns = race.counter.evaluate(target, points)
+        if target.outputs == 1:
+            features = Features(target, PilotSample(points, columns[0]), self._has_pole)
+            return [features] * max(len(target.quantities), 1)
+        each = []
+        for i, quantity in enumerate(target.quantities):
+            values = Guide.of(target, columns, i).combined([columns[j] for j in quantity.places])
+            own = target.restricted_to(i)
+            each.append(Features(own, PilotSample(points, values), self._has_pole))
+        return each
 
     def _shortlist(self, race: Race, features: Features | None, pilot: int) -> list[str]:
         """Keep the candidates that must be tried, and the best prospect among the rest.
 
-        That is the first whose map fits well, or else a design that needs no map. On a hill either
-        may be far the better, so all of those are kept.
+        That is the first whose map fits well, or else a design that needs no map. For a mild peak
+        in five or more dimensions, try QMC with and without adaptation.
         """
         certain = [name for name in self._quick if name not in self._screens]
         screened = [name for name in self._quick if name in self._screens]

@@ -20,11 +20,12 @@ from mcpipe.estimators.inference.upper_tail import Mass
 _APART = 3
 #: A region that gets fewer draws than this is left to chance, even by evenly spread points.
 _FEW_DRAWS = 10
+#: Fewer evaluations than this, four for each of a trial's point sets, measure no variance.
 _LEAST_TRIAL = 64
 #: A map that fits well leaves a smoother function, whose gain a short trial does not yet show. So
 #: this is added to the rate at which its variance is taken to fall.
 _RATE_OF_GOOD_FIT = 0.3
-#: A hill is smooth already, and there the map's steps slow the fall. Both figures are empirical.
+#: A mild peak is smooth already, and there the map's steps slow the fall. Both are empirical.
 _RATE_OF_GOOD_FIT_ON_MILD_PEAK = -0.15
 
 
@@ -96,11 +97,11 @@ class Race:
         before, price, plan = self.counter.evaluations, run.target.evaluations, candidate.plan
         if own := run.layout.for_trial(size // price, run.least_steps, self._shared_points):
             layout, steps = own
-            run = replace(run, layout=layout, folds=(None,), resampling=None)
+            run = replace(run, layout=layout, folds=((),), bootstrap=False)
             size = steps * layout.step * price
-        if (result := run.extended(size).result()) is None:
+        if not (results := run.extended(size).result()):
             return None
-        estimate, error = result.estimate.item(), result.std_error.item()
+        estimate, error = results[0].estimate.item(), results[0].std_error.item()
         spent, rate = self.counter.evaluations - before, candidate.design.rate(run.target.dim)
         fits_well = name in self.adapted and self.adapted[name].fits_well
         if fits_well:

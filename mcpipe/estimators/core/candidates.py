@@ -16,15 +16,20 @@ from mcpipe.estimators.core.technique import SamplingPlan
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Scores, Uniforms
 
-#: A look with fewer effective draws than this may have missed a whole region.
+#: A sample with fewer effective draws than this may have missed a whole region.
 _ENOUGH_DRAWS = 25
 #: One draw with this share of the squared deviations has touched something that the rest missed.
 _OUTLIER = 0.3
-#: A hill has a concentration between these two.
-_HILLY, _STEEP = 1.5, 8
+#: A mild peak has a concentration between these two.
+_MILD_FROM, _MILD_UP_TO = 1.5, 8
 #: From these concentrations on, it counts as a peak, and as a narrow one.
 _PEAKED, _NARROW = 4, 10
+#: In fewer dimensions, a point set resolves a mild peak without a map.
 _MANY_DIMENSIONS = 5
+#: A function is near a product if parabolas leave less than this share of its log's variance.
+_NEAR_PRODUCT = 0.1
+#: Values that repeat so often, on average, come from flat steps.
+_REPEATS_OF_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -83,11 +88,11 @@ class Features:
         """
         sample, is_normal = self.sample, self.target.sources[0].measure.is_gaussian
         has_one_sign = sample.values.min() > 0 or sample.values.max() < 0
-        is_mild = _HILLY < sample.concentration <= _STEEP and has_one_sign
+        is_mild = _MILD_FROM < sample.concentration <= _MILD_UP_TO and has_one_sign
         if not is_mild or self.target.dim < _MANY_DIMENSIONS or is_normal or self.has_jumps:
             return False
         logs = np.log(np.abs(sample.values))
-        return sample.is_peaked or _share_left_by_parabolas(sample.points.u, logs) < 0.1
+        return sample.is_peaked or _share_left_by_parabolas(sample.points.u, logs) < _NEAR_PRODUCT
 
     @cached_property
     def has_jumps(self) -> bool:
@@ -97,7 +102,7 @@ class Features:
             return True
         if formula := source.integrand.formula:
             return formula.has_jumps
-        return len(np.unique(self.sample.values)) < len(self.sample.values) / 8
+        return len(np.unique(self.sample.values)) < len(self.sample.values) / _REPEATS_OF_STEPS
 
     @property
     def has_kinks(self) -> bool:

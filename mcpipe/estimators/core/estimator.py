@@ -12,7 +12,7 @@ from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.settings import Settings, declared_settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
-from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Integrand
 
@@ -45,8 +45,8 @@ class Run(Protocol):
     def refined(self) -> "Run | None":
         """Begin again with steps twice the size, if that converges faster than more steps do."""
 
-    def result(self) -> Estimates | None:
-        """Give the estimates so far, or None if not one step has finished."""
+    def result(self) -> list[Estimates]:
+        """Give the estimates so far for each quantity, or none if not one step has finished."""
 
 
 class Estimator(ABC):
@@ -84,6 +84,8 @@ class Recipe(ABC):
     integrand: Integrand
     is_deterministic: ClassVar[bool] = False
     counts_simulated_cost: ClassVar[bool] = True
+    #: Raise it with a change to its numbers that shows only under a tolerance.
+    tolerance_revision: ClassVar[int] = 1
 
     @abstractmethod
     def canonical(self) -> Canonical: ...

@@ -10,11 +10,12 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
 from mcpipe.estimators.core.adaptation import Adaptation, Pilot
+from mcpipe.estimators.core.bootstrap import MOST_EVALUATIONS
 from mcpipe.estimators.core.candidates import PilotSample
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance, Estimator
-from mcpipe.estimators.core.influence import guide
+from mcpipe.estimators.core.linear_combinations import Guide
 from mcpipe.estimators.core.run import SamplingRun, TunesRun
 from mcpipe.estimators.core.settings import pilot_size
 from mcpipe.estimators.core.streams import Draws, Streams, piece_size, uniform
@@ -28,14 +29,15 @@ from mcpipe.estimators.core.technique import (
     of_kind,
 )
 from mcpipe.estimators.core.transform import Transform, Transformed
-from mcpipe.estimators.inference.bootstrap import MOST_EVALUATIONS, with_resampled_error
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.estimators.inference.regression import Regression
 from mcpipe.estimators.inference.upper_tail import Mass
 from mcpipe.integrands.measures.points import Points, Scores, Uniforms
 
-#: So many points of a pilot find how the first quantity depends on the outputs.
-_LOOK = 512
+#: An eighth of a pilot, up to so many points, finds the first quantity's slopes by the outputs.
+_POINTS_FOR_SLOPES = 512
+#: So many points show the size of the controls, and this share of that size is their rounding.
+_POINTS_FOR_SIZE, _CONTROL_ROUNDING = 16, 1e-12
 
 
 class Adapted(NamedTuple):
@@ -80,9 +82,7 @@ class MonteCarlo(Estimator):
         for each in self.techniques:
             if target.dim > each.most_dimensions:
                 raise Inapplicable(f"{each.name} has at most {each.most_dimensions:,} dimensions.")
-        reducer = Reducer(
-            target.columns, regression=self._regression(base), quantities=target.quantities
-        )
+        reducer = Reducer(target.columns, target.quantities, self._regression(base))
         for technique in of_kind(self.techniques, ChangesReducer):
             reducer = technique.changed_reducer(reducer)
         # Two groups in each stratum, and one more in all for each coefficient.
@@ -116,11 +116,11 @@ class MonteCarlo(Estimator):
             return None
         sizes = np.zeros(len(target.columns))
         if target.sources:
-            points = Uniforms(np.random.default_rng(16).random((target.dim, 16)))
+            points = Uniforms(np.random.default_rng(16).random((target.dim, _POINTS_FOR_SIZE)))
             sizes = np.abs(target(points).arrays).max(axis=1)
         centres = [target.columns[i].centre for i in controls]
         taken_off = [sizes[0] if centre is None else abs(centre) for centre in centres]
-        return Regression(controls, 1e-12 * (sizes[controls] + taken_off))
+        return Regression(_CONTROL_ROUNDING * (sizes[controls] + taken_off))
 
     def pilots(self, n: int) -> list[tuple[HasPilot, int]]:
         """Give each technique that has a pilot, with the most that it may spend out of n."""
@@ -157,11 +157,11 @@ class MonteCarlo(Estimator):
             reducer = replace(reducer, details=details)
         left = allowance.n - counter.evaluations - sum(size for _, size in pilots)
         layout = self.design.layout(plan, allowance, left)
-        folds = (None,) * reducer.folds
+        folds = ((),) * reducer.folds
         run = SamplingRun(target, layout, reducer, streams, counter, plan.least_steps, folds)
         for technique, size in pilots:
             run = cast(TunesRun, technique).tuned(run, plan, size) if size else run
-        return replace(run, resampling=with_resampled_error) if self._bootstrap else run
+        return replace(run, bootstrap=True) if self._bootstrap else run
 
     def adapted(
         self,
@@ -179,9 +179,9 @@ class MonteCarlo(Estimator):
 
         points, followed = evaluations // base.evaluations, base
         if base.outputs > 1:
-            some = Uniforms(streams.coordinates(uniform, base.dim, min(points // 8, _LOOK)))
-            followed, sample = guide(base, counter.evaluate(base, some)), None
-            points -= some.u.shape[1]
+            spend(count := min(points // 8, _POINTS_FOR_SLOPES))
+            columns = base(Uniforms(streams.coordinates(uniform, base.dim, count))).arrays
+            followed, sample, points = Guide.of(base, columns), None, points - count
         pilot = Pilot(streams, points, spend, sample)
         fitted = self.adaptation.fit(followed, pilot)
         if followed is not base and fitted:

@@ -29,6 +29,8 @@ _FIRST_TAGS = (
     *("mirror", "antithetic", "members", "weights", "controls", "degree", "coefficients", "fit"),
     *("strata", "points", "scrambles", "pilot", "bootstrap"),
 )
+#: That of the intervals on point sets, for estimates that are more than the mean of one column.
+POINT_SET_INTERVALS_REVISION = {"point_set_intervals": 2}
 
 
 def key_parts(technique: Technique) -> dict[str, Any]:
@@ -68,7 +70,11 @@ class SamplingRecipe(Recipe):
         for technique in self.techniques:
             parts |= key_parts(technique)
         ordered = {tag: parts.get(tag) for tag in (*_FIRST_TAGS, *sorted(parts))}
-        return Canonical("Sampling", ordered, {t.name: t.revision for t in self.techniques})
+        revisions = {technique.name: technique.revision for technique in self.techniques}
+        is_indirect = self.bootstrap or self.integrand.is_log or "self_normalize" in revisions
+        if is_indirect and any(technique.selector == "points" for technique in self.techniques):
+            revisions |= POINT_SET_INTERVALS_REVISION
+        return Canonical("Sampling", ordered, revisions)
 
     @property
     def samples_equivalent_form(self) -> bool:

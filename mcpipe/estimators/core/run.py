@@ -6,19 +6,19 @@ can be computed in any process and in any order, and still give the same bits.
 
 from abc import abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
+from mcpipe.estimators.core.bootstrap import resampled_folds, with_bootstrap_errors
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Groups, Layout
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.core.technique import HasPilot, SamplingPlan
-from mcpipe.estimators.inference.means import Estimates
-from mcpipe.estimators.inference.moments import Folds, Moments, merged, merged_folds
+from mcpipe.estimators.inference.estimates import Estimates
+from mcpipe.estimators.inference.moments import Fold, merged_folds
 from mcpipe.estimators.inference.reducer import Reducer
 
 
@@ -58,8 +58,7 @@ WHOLE = Segment()
 class SamplingRun:
     """`folds` holds the moments so far.
 
-    With `resampling`, the groups themselves are `kept` too, each with the number of its fold, and
-    that function has the last word on the estimates.
+    For the bootstrap, the groups themselves are `kept` too, each with the number of its fold.
     """
 
     target: Target
@@ -68,8 +67,8 @@ class SamplingRun:
     streams: Streams
     counter: EvaluationCounter
     least_steps: int
-    folds: Folds = (None,)
-    resampling: Callable[[Estimates, "SamplingRun"], Estimates] | None = None
+    folds: tuple[Fold, ...] = ((),)
+    bootstrap: bool = False
     kept: tuple[tuple[int, Groups], ...] = ()
 
     @property
@@ -90,8 +89,8 @@ class SamplingRun:
         kept = list(self.kept)
         if len(self.folds) == 1 and segment == WHOLE and self.layout.chunks(each) == 1:
             # The usual case skips the halving, whose overhead a tolerance would pay at each check.
-            total = merged((self.folds[0], self._chunk(0, each, 0, kept)))
-            return replace(self, folds=(total,), kept=tuple(kept))
+            folds = merged_folds(self.folds, [self._chunk(0, each, 0, kept)])
+            return replace(self, folds=folds, kept=tuple(kept))
         # Cross-fitting is unbiased only if each fold has the same share of every stratum.
         steps = [each + (i < extra and self.layout.is_even) for i in range(len(self.folds))]
         firsts = [0, *accumulate(map(self.layout.chunks, steps))]
@@ -102,38 +101,41 @@ class SamplingRun:
 
     def _by_halves(
         self, part: Segment, steps: list[int], firsts: list[int], kept: list[tuple[int, Groups]]
-    ) -> Folds:
+    ) -> tuple[Fold, ...]:
         """Sample a segment. Each fold has its `steps`, and `firsts` are the folds' first chunks."""
         if len(chunks := part.chunks(firsts[-1])) > 1:
             return merged_folds(
                 *(self._by_halves(half, steps, firsts, kept) for half in part.halves)
             )
-        folds: list[Moments | None] = [None] * len(steps)
+        folds: list[Fold] = [()] * len(steps)
         for chunk in chunks:
             i = bisect_right(firsts, chunk) - 1
             folds[i] = self._chunk(i, steps[i], chunk - firsts[i], kept)
         return tuple(folds)
 
-    def _chunk(
-        self, fold: int, steps: int, chunk: int, kept: list[tuple[int, Groups]]
-    ) -> Moments | None:
+    def _chunk(self, fold: int, steps: int, chunk: int, kept: list[tuple[int, Groups]]) -> Fold:
         """Sample one chunk of a fold's `steps`, adding its groups to `kept` if those are needed."""
         evaluate = partial(self.counter.evaluate, self.target)
         columns, counts = self.layout.groups(evaluate, self.streams, steps, chunk)
         if not len(columns[0]):
-            return None
-        if self.resampling:
+            return ()
+        if self.bootstrap:
             kept.append((fold, (columns, counts)))
-        return Moments.of(columns, counts, self.streams.rows, self.reducer.outputs)
+        return self.reducer.moments(columns, counts, self.streams.rows)
 
     def refined(self) -> "SamplingRun | None":
         if (finer := self.layout.refined()) is None:
             return None
-        return replace(self, layout=finer, folds=(None,) * len(self.folds), kept=())
+        return replace(self, layout=finer, folds=((),) * len(self.folds), kept=())
 
-    def result(self) -> Estimates | None:
-        estimates = self.reducer(self.folds, self.layout.probabilities)
-        return self.resampling(estimates, self) if estimates and self.resampling else estimates
+    def result(self) -> list[Estimates]:
+        reduction = partial(self.reducer, probabilities=self.layout.probabilities)
+        estimates = reduction(self.folds)
+        if not (estimates and self.bootstrap):
+            return estimates
+        by_fold = [[groups for i, groups in self.kept if i == f] for f in range(len(self.folds))]
+        resampled = resampled_folds(by_fold, self.reducer, self.streams)
+        return with_bootstrap_errors(estimates, list(map(reduction, resampled)))
 
 
 class TunesRun(HasPilot):

@@ -1,35 +1,21 @@
 """Targets: functions on the unit cube whose mean is the integral."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.estimators.core.streams import Draws
+from mcpipe.estimators.inference.columns import VALUE, WEIGHT, Column
 from mcpipe.integrands.faults import require_finite
 from mcpipe.integrands.integrand import Function, Integrand
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Points, Scores
 from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Simulator, WrongReturn
-
-
-class Column(NamedTuple):
-    """The name of one quantity that a target gives at each point.
-
-    A control is centred, so its mean is 0. `centre` is what was taken off it, or None for one
-    that is the difference of two values.
-    """
-
-    role: Literal["value", "output", "weight", "control", "extreme"]
-    name: str = ""
-    centre: float | None = 0.0
-
-
-VALUE, WEIGHT = Column("value"), Column("weight")
 
 
 class Sample(NamedTuple):
@@ -93,6 +79,10 @@ class Target:
         """Whether such a value is then averaged with another, or has something taken off it."""
         return self.evaluations > 1
 
+    def restricted_to(self, quantity: int) -> "Target":
+        """Keep one quantity, and only the outputs that it uses."""
+        return self
+
     def __call__(self, points: Any) -> Sample:
         raise NotImplementedError
 
@@ -135,6 +125,9 @@ class Wrapper(Target):
     def alters_values(self) -> bool:
         return self.evaluations > 1 or self.inner.alters_values
 
+    def restricted_to(self, quantity: int) -> Target:
+        return replace(self, inner=self.inner.restricted_to(quantity)) if self.quantities else self
+
     def log_density(self, scores: Scores) -> Array:
         return self.inner.log_density(scores)
 
@@ -169,6 +162,9 @@ class FunctionTarget(Target):
     @property
     def quantities(self) -> tuple[Quantity, ...]:
         return self.integrand.quantities
+
+    def restricted_to(self, quantity: int) -> "FunctionTarget":
+        return replace(self, integrand=self.integrand.restricted_to(quantity))
 
     def __call__(self, points: Points) -> Sample:
         drawn, integrand = self.measure(points), self.integrand
@@ -221,6 +217,9 @@ class SimulatorTarget(Target):
     @property
     def quantities(self) -> tuple[Quantity, ...]:
         return self.integrand.quantities
+
+    def restricted_to(self, quantity: int) -> Target:
+        return replace(self, integrand=self.integrand.restricted_to(quantity))
 
     def __call__(self, points: Draws) -> Sample:
         rows = [self.simulator(rng, points.count) for rng in points.streams.generators()]

@@ -11,6 +11,7 @@ from math import inf
 from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
 
 from mcpipe.estimators.core.estimator import Parts
+from mcpipe.estimators.core.linear_combinations import Corrected
 from mcpipe.estimators.core.settings import Schema, Settings, axis, declared_settings
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.inference.reducer import Reducer
@@ -134,6 +135,11 @@ class SamplingPlan:
     def least(self) -> int:
         """The evaluations that an error bar needs."""
         return self.least_steps * self.strata * self.target.evaluations
+
+    def corrected_target(self, target: Target | None = None, quantity: int = 0) -> Target:
+        """Apply any coefficients that are given, and not fitted, to this target or to its own."""
+        given, target = self.reducer.coefficients, target or self.target
+        return Corrected(target, given[quantity][0]) if given else target
 
 
 class ChangesIntegrand(ABC):

@@ -8,20 +8,24 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.estimators.core.target import Column, Sample, Target, Wrapper
+from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import Technique
+from mcpipe.estimators.inference.columns import Column
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
 
 class Transform(Technique):
-    #: How often it evaluates the inner target for each point.
-    evaluations: ClassVar[int] = 1
     #: Coordinates of its own, after those of the inner target.
     extra_dimensions: ClassVar[int] = 0
 
     @abstractmethod
     def sample(self, inner: Target, points: Cube) -> Sample:
         """Give the columns at these points. `inner` may already have an adapted map."""
+
+    @property
+    def evaluations(self) -> int:
+        """How often it evaluates the inner target for each point."""
+        return 1
 
     def prepared(self, base: Target) -> Self:
         """Examine the integrand once, before any run."""

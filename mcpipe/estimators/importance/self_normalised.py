@@ -1,26 +1,20 @@
 """Self-normalised importance sampling."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
-from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable, InputError
-from mcpipe.estimators.core.target import VALUE, WEIGHT, Column, Target
-from mcpipe.estimators.core.technique import ChangesIntegrand, ChangesReducer, Request, Technique
-from mcpipe.estimators.inference.reducer import Reducer
+from mcpipe.estimators.core.target import Target
+from mcpipe.estimators.core.technique import ChangesIntegrand, Request, Technique
+from mcpipe.estimators.inference.columns import WEIGHT
 
 
-def ratio(means: Mapping[Column, Array]) -> tuple[Array, Mapping[Column, Array]]:
-    value = means[VALUE] / means[WEIGHT]
-    return value, {VALUE: 1 / means[WEIGHT], WEIGHT: -value / means[WEIGHT]}
-
-
-class SelfNormalising(Technique, ChangesIntegrand, ChangesReducer):
+class SelfNormalising(Technique, ChangesIntegrand):
     """Divide by the sum of the weights in place of n: Σ wᵢ f(xᵢ) / Σ wᵢ.
 
     The variance is about Var(w (f - μ)) / n, so it helps when f is nearly constant while the
     weights are not. It has a bias of order 1/n, and no proposal can bring its variance to 0.
+    This adds the column of weights, which the reducer divides by.
     """
 
     name = "self_normalize"
@@ -40,6 +34,3 @@ class SelfNormalising(Technique, ChangesIntegrand, ChangesReducer):
 
     def changed_target(self, target: Any) -> Target:
         return replace(target, extras=(*target.extras, (WEIGHT, None)))
-
-    def changed_reducer(self, reducer: Reducer) -> Reducer:
-        return replace(reducer, answer=ratio)

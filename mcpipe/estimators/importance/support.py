@@ -8,7 +8,8 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.errors import InputError, SamplingError
 from mcpipe.estimators.core.streams import piece_size
-from mcpipe.estimators.core.target import WEIGHT, FunctionTarget
+from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.inference.columns import WEIGHT
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.discrete import Discrete
 from mcpipe.integrands.measures.measure import Drawn

@@ -1,12 +1,11 @@
-"""The means of a target's columns, their covariance, and the error of any sum of them.
+"""The means of some columns over all the strata, their covariance, and their standard error.
 
 With strata of probability pₛ, each holding nₛ independent groups, the means are Σ pₛ x̄ₛ and their
 covariance is Σ pₛ² Sₛ / nₛ, for the sample covariance Sₛ of each stratum.
 A design without strata counts as one.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,40 +15,11 @@ from mcpipe.estimators.inference.moments import Moments
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """One entry per replicate. `details` holds further columns of the table of replicates.
-
-    A quantity has its `slopes` by the outputs, with a row for each. The first quantity carries the
-    `others`.
-    """
-
-    estimate: Array
-    std_error: Array
-    dof: Array
-    details: dict[str, Array] = field(default_factory=dict)
-    slopes: Array | None = None
-    others: tuple["Estimates", ...] = ()
-
-    @classmethod
-    def together(cls, each: Iterable["Estimates"]) -> "Estimates":
-        first, *others = each
-        return replace(first, others=tuple(others))
-
-    @property
-    def each(self) -> tuple["Estimates", ...]:
-        """Those of every quantity."""
-        return self, *self.others
-
-
-@dataclass(frozen=True)
 class Means:
-    """Every array here has a row per replicate. As in `Moments`, spreads measure the first column
-    in multiples of `unit`.
-    """
+    """Every array here has a row per replicate."""
 
     moments: Moments
     probabilities: Array
-    unit: float
 
     @cached_property
     def values(self) -> Array:
@@ -67,11 +37,11 @@ class Means:
     def covariance(self) -> Array:
         """A stratum with one group adds nothing here, though it leaves the error undefined."""
         factors = np.where(self.moments.count > 1, self.factors, 0.0)
-        return (factors[..., None, None] * self.moments.scatter_in(self.unit)).sum(axis=1)
+        return (factors[..., None, None] * self.moments.scatter).sum(axis=1)
 
     def scatter_of(self, combination: Array) -> Array:
         """Give each stratum's scatter of a linear combination of the columns."""
-        return quadratic_form(self.moments.scatter_in(self.unit), combination[:, None])
+        return quadratic_form(self.moments.scatter, combination[:, None])
 
     def error(self, scatter: Array) -> tuple[Array, Array]:
         """From each stratum's scatter, find the standard error and Satterthwaite's dof."""

@@ -16,7 +16,10 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.inference.means import Means, quadratic_form
-from mcpipe.estimators.inference.moments import Moments, in_units, merged
+from mcpipe.estimators.inference.moments import Moments, pooled
+
+#: An eigenvalue of the controls' correlation matrix below this is rounding: they are collinear.
+_COLLINEAR = 1e-11
 
 
 class Correction(NamedTuple):
@@ -30,27 +33,28 @@ class Correction(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    """`controls` are places among the columns. A control that varies by less than its `noise` is
-    constant but for rounding, and is ignored. `coefficients`, with one row or a row per replicate,
-    are fitted to the sample when absent.
+    """The first column is g, and the controls follow it.
 
-    Here g is `response`: a linear combination of the columns, with a row per replicate.
+    A control that varies by less than its `noise` is constant but for rounding, and is ignored.
     """
 
-    controls: list[int]
     noise: Array
-    coefficients: Array | None = None
 
-    def correction(self, total: Means, folds: Sequence[Moments], response: Array) -> Correction:
-        if self.coefficients is None and len(folds) > 1:
-            return self._cross_fitted(total, folds, response)
+    @property
+    def controls(self) -> slice:
+        return slice(1, 1 + len(self.noise))
+
+    def correction(self, total: Means, folds: Sequence[Moments], given: Array | None) -> Correction:
+        """Apply the `given` coefficients, with one row or a row per replicate, or else fit them."""
         offsets = total.values[:, self.controls]
-        if self.coefficients is not None:
-            given = np.broadcast_to(self.coefficients / total.unit, offsets.shape)
-            scatter = total.scatter_of(self.residual(response, given))
+        if given is not None:
+            given = np.broadcast_to(given, offsets.shape)
+            scatter = total.scatter_of(self._residual(total, given))
             return Correction(given, (given * offsets).sum(axis=1), scatter)
-        fitted, inverse, rank = self._fit(total, response)
-        scatter = total.scatter_of(self.residual(response, fitted))
+        if len(folds) > 1:
+            return self._cross_fitted(total, folds)
+        fitted, inverse, rank = self._fit(total)
+        scatter = total.scatter_of(self._residual(total, fitted))
         # Least squares: fitting uses up dof, and the error of the coefficients adds variance.
         dof = np.broadcast_to(total.moments.count - 1, scatter.shape).sum(axis=1)
         inflation = (dof + quadratic_form(inverse, offsets)) / (dof - rank)
@@ -58,50 +62,45 @@ class Regression:
             fitted, (fitted * offsets).sum(axis=1), scatter * inflation[:, None], rank
         )
 
-    def details(self, total: Means, response: Array, correction: Correction) -> dict[str, Array]:
+    def details(self, total: Means, correction: Correction) -> dict[str, Array]:
         offsets = total.values[:, self.controls]
-        variances = np.diagonal(total.covariance, axis1=1, axis2=2)[:, self.controls]
+        variances = np.diagonal(total.covariance, axis1=1, axis2=2)
         left = (total.factors * correction.scatter).sum(axis=1)
         return {
-            "coefficients": correction.coefficients * total.unit,
-            "r_squared": 1 - left / quadratic_form(total.covariance, response),
+            "r_squared": 1 - left / variances[:, 0],
             "control_offsets": offsets * (np.abs(offsets) > self.noise),
-            "control_errors": np.sqrt(np.abs(variances)),
+            "control_errors": np.sqrt(np.abs(variances[:, self.controls])),
         }
 
-    def residual(self, response: Array, coefficients: Array) -> Array:
-        """Give g + c f as a combination of the columns."""
-        residual = response.copy()
-        residual[..., self.controls] = coefficients
-        return residual
-
-    def best(self, covariance: Array, response: Array, noise: Array) -> tuple[Array, Array, Array]:
+    def best(self, covariance: Array, noise: Array) -> tuple[Array, Array, Array]:
         """Find c*, with the inverse and the rank of Cov(f, f)."""
         of_controls = covariance[..., self.controls, :]
         inverse, rank = _pseudo_inverse(of_controls[..., self.controls], noise)
-        with_response = (of_controls * response[..., None, :]).sum(axis=-1)
-        return -(inverse * with_response[..., None, :]).sum(axis=-1), inverse, rank
+        return -(inverse * of_controls[..., None, :, 0]).sum(axis=-1), inverse, rank
 
-    def _fit(self, means: Means, response: Array) -> tuple[Array, Array, Array]:
-        noise = self.noise / np.sqrt(means.moments.count.max())
-        return self.best(means.covariance, response, noise)
+    def _fit(self, means: Means) -> tuple[Array, Array, Array]:
+        return self.best(means.covariance, self.noise / np.sqrt(means.moments.count.max()))
 
-    def _cross_fitted(self, total: Means, folds: Sequence[Moments], response: Array) -> Correction:
+    def _residual(self, total: Means, coefficients: Array) -> Array:
+        """Give g + c f as a combination of the columns."""
+        residual = np.zeros_like(total.values)
+        residual[:, 0], residual[:, self.controls] = 1.0, coefficients
+        return residual
+
+    def _cross_fitted(self, total: Means, folds: Sequence[Moments]) -> Correction:
         """Correct each fold with coefficients fitted on the others, which leaves no bias."""
         average, shift, scatter = np.zeros(()), np.zeros(()), np.zeros(())
         centres = []
         for fold in folds:
-            others = merged(other for other in folds if other is not fold)
-            assert others is not None
-            own, rest = (Means(each, total.probabilities, total.unit) for each in (fold, others))
-            coefficients, _, _ = self._fit(rest, response)
+            others = pooled([other for other in folds if other is not fold])
+            own, rest = (Means(each, total.probabilities) for each in (fold, others))
+            coefficients, _, _ = self._fit(rest)
             weighted = coefficients * (fold.count.max() / total.moments.count.max())
             average = average + weighted
             shift = shift + (weighted * own.values[:, self.controls]).sum(axis=1)
-            residual = self.residual(response, coefficients)
+            residual = self._residual(total, coefficients)
             scatter = scatter + own.scatter_of(residual)
-            centre = (in_units(fold.mean, total.unit) * residual[:, None]).sum(axis=-1)
-            centres.append((fold.count, centre))
+            centres.append((fold.count, (fold.mean * residual[:, None]).sum(axis=-1)))
         overall = sum(count * centre for count, centre in centres) / total.moments.count
         between = sum(count * np.square(centre - overall) for count, centre in centres)
         return Correction(average, shift, scatter + between)
@@ -115,6 +114,6 @@ def _pseudo_inverse(covariance: Array, noise: Array) -> tuple[Array, Array]:
     if covariance.shape[-1] <= 1:
         return scales, (scale > 0).sum(axis=-1)
     values, vectors = np.linalg.eigh(covariance * scales)
-    kept = values > 1e-11
+    kept = values > _COLLINEAR
     inverse = (vectors * np.where(kept, 1 / values, 0.0)[..., None, :]) @ vectors.swapaxes(-1, -2)
     return inverse * scales, kept.sum(axis=-1)

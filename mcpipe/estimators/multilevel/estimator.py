@@ -5,7 +5,7 @@ With gₗ for the integrand at level l, and L for the finest,
     E g_L = E g₀ + Σ E (gₗ - gₗ₋₁).
 
 Each term is estimated on its own. The two levels of a difference share their randomness, so its
-variance Vₗ is small, and the dear levels need few draws. At costs Cₗ, draws in proportion to
+variance Vₗ is small, and the fine levels need few draws. At costs Cₗ, draws in proportion to
 √(Vₗ / Cₗ) are the best. It helps when the levels converge, as those of a discretised path do. A
 jump in the integrand slows that down. The bias of the finest level stays.
 """
@@ -23,7 +23,7 @@ from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.design import Design
 from mcpipe.estimators.core.estimator import Allowance, Estimator, SoundnessCheck, StandaloneRecipe
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
-from mcpipe.estimators.core.recipe import key_parts
+from mcpipe.estimators.core.recipe import POINT_SET_INTERVALS_REVISION, key_parts
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import (
     Settings,
@@ -32,7 +32,7 @@ from mcpipe.estimators.core.settings import (
     share_or_count,
 )
 from mcpipe.estimators.core.streams import Streams
-from mcpipe.estimators.inference.means import Estimates, Means
+from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.estimators.inference.moments import Moments, as_strata
 from mcpipe.estimators.multilevel.differences import correction
 from mcpipe.estimators.sampling.independent import Independent
@@ -42,7 +42,13 @@ from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints, Level
 
 _DESIGNS: dict[str, Design] = {"independent": Independent(), "sobol": Sobol(), "lattice": Lattice()}
+#: Every term gets so many draws, which give it an error bar on point sets too.
 _LEAST_DRAWS = 8
+#: Vₗ is taken to fall at most as the cost to this power, as it does for Milstein's scheme. If no
+#: difference was seen, it is taken to fall as it does for a jump under Euler's scheme.
+_FASTEST_DECAY, _DECAY_IF_UNSEEN = 2, 0.5
+#: It may lie so many times below that. The first difference has more room, since V₀ is not one.
+_SLACK, _FIRST_SLACK = 2, 8
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,8 @@ class Multilevel(StandaloneRecipe):
     def canonical(self) -> Canonical:
         parts = {"levels": self.levels, "pilot": self.pilot, **key_parts(self.design)}
         revisions = {self.name: self.revision, self.design.name: self.design.revision}
+        if self.points != "independent":
+            revisions |= POINT_SET_INTERVALS_REVISION
         return Canonical("Multilevel", parts, revisions)
 
     def estimator(self, is_sound: SoundnessCheck) -> Estimator:
@@ -98,10 +106,10 @@ class MultilevelSum(Estimator):
         self, streams: Streams, counter: EvaluationCounter, allowance: Allowance
     ) -> "MultilevelRun":
         n = allowance.n
+        # The pilot grows with n, so that the shares converge, while its own share falls to 0.
         pilot = min(pilot_size(self._pilot, n, min(n / 10, 4 * n**0.5)), n // 2)
         trial = self._run(streams, counter, Allowance(max(pilot, self._least)), np.sqrt(self.costs))
-        found = trial.extended(max(pilot, self._least)).result()
-        assert found is not None
+        found, *_ = trial.extended(max(pilot, self._least)).result()
         variances = _cautious(np.nan_to_num(found.details["level_variances"][0]), self.values)
         left = replace(allowance, n=n - counter.evaluations)
         return self._run(streams, counter, left, np.sqrt(variances * self.costs))
@@ -128,9 +136,9 @@ def _cautious(variances: Array, values: Array) -> Array:
     """A short pilot can miss the rare large differences, so no variance may fall too fast."""
     variances = variances / variances.max() if variances.any() else np.ones(len(variances))
     for level in range(1, len(variances)):
-        power = 2 if variances[level] else 0.5
+        power = _FASTEST_DECAY if variances[level] else _DECAY_IF_UNSEEN
         usual = variances[level - 1] * (values[level - 1] / values[level]) ** power
-        variances[level] = max(variances[level], usual / (8 if level == 1 else 2))
+        variances[level] = max(variances[level], usual / (_FIRST_SLACK if level == 1 else _SLACK))
     return variances
 
 
@@ -162,20 +170,18 @@ class MultilevelRun:
     def refined(self) -> None:
         return None
 
-    def result(self) -> Estimates | None:
+    def result(self) -> list[Estimates]:
         """The terms are reduced as strata that each have the weight 1."""
-        each: list[Moments] = [moments for run in self.runs if (moments := run.folds[0])]
-        if len(each) < len(self.runs):
-            return None
-        total = Means(as_strata(each), np.ones(len(each)), max(part.unit for part in each))
-        found = self.runs[0].reducer((total.moments,), total.probabilities)
-        assert found is not None
-        return Estimates.together(self._with_levels(estimates, total) for estimates in found.each)
+        levels = [run.folds[0] for run in self.runs]
+        if not all(levels):
+            return []
+        fold = tuple(map(as_strata, zip(*levels, strict=True)))
+        found = self.runs[0].reducer([fold], np.ones(len(levels)))
+        return list(map(self._with_levels, found, fold))
 
-    def _with_levels(self, estimates: Estimates, total: Means) -> Estimates:
-        moments = total.moments
-        moments = moments if estimates.slopes is None else moments.projected(estimates.slopes)
-        of_means = total.factors * moments.scatter[..., 0, 0] * total.unit**2
+    def _with_levels(self, estimates: Estimates, moments: Moments) -> Estimates:
+        moments = moments.of_sum(estimates.slopes)
+        of_means = moments.scatter[..., 0, 0] / (moments.count * (moments.count - 1))
         details = {
             "level_values": self.method.values[None],
             "level_means": moments.mean[..., 0],

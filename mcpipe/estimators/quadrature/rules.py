@@ -20,7 +20,7 @@ from mcpipe.estimators.core.estimator import (
 from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.inference.delta_method import of_one_replicate
-from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.integrands.hints import Hints
 
 _MOST_DIMENSIONS = 32
@@ -82,7 +82,7 @@ class _RuleRun:
 
     rule: Rule
     counter: EvaluationCounter
-    estimates: Estimates | None = None
+    estimates: tuple[Estimates, ...] = ()
     step = least = 1
 
     def extended(self, evaluations: int) -> "_RuleRun":
@@ -94,12 +94,12 @@ class _RuleRun:
                 std_error=np.full(1, np.nan),
                 details={**own.details, "error_estimate": own.std_error},
             )
-            for own in found.each
+            for own in found
         )
-        return replace(self, estimates=Estimates.together(each))
+        return replace(self, estimates=tuple(each))
 
     def refined(self) -> None:
         return None
 
-    def result(self) -> Estimates | None:
-        return self.estimates
+    def result(self) -> list[Estimates]:
+        return list(self.estimates)

@@ -63,7 +63,7 @@ class TensorProduct(Rule):
         rules = [*map(free._axes, coarser), own, *([free._axes(finer)] if finer else [])]
         sums = (self._sum(axes, EvaluationCounter()) for axes in rules)
         found = (of_one_replicate(self.integrand.quantities, s, 0 * s, np.nan) for s in sums)
-        gaps = np.abs(np.diff([each.each[quantity].estimate.item() for each in found]))
+        gaps = np.abs(np.diff([each[quantity].estimate.item() for each in found]))
         if not len(gaps):
             return None
         ratio = min(max(np.nan_to_num(gaps[1:] / gaps[:-1]), default=1.0), _SLOWEST_RATIO)

@@ -1,7 +1,7 @@
 """What Sobol, lattice, Halton and Latin hypercube points share: a whole point set is one group."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -13,7 +13,8 @@ from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.settings import setting
 from mcpipe.estimators.core.streams import Streams, piece_length, piece_size, piece_starts
 from mcpipe.estimators.core.technique import ChangesReducer, SamplingPlan
-from mcpipe.estimators.inference.point_set_intervals import HIGHEST, LOWEST
+from mcpipe.estimators.inference.delta_method import Estimand
+from mcpipe.estimators.inference.point_set_intervals import ExtremePoints
 from mcpipe.estimators.inference.reducer import Reducer
 from mcpipe.formulas import values
 from mcpipe.integrands.measures.points import Cube
@@ -48,7 +49,7 @@ class PointSet(Design, ChangesReducer):
         return points
 
     def changed_reducer(self, reducer: Reducer) -> Reducer:
-        return replace(reducer, columns=(*reducer.columns, HIGHEST, LOWEST))
+        return replace(reducer, is_on_point_sets=True)
 
     def least_steps(self, steps: int) -> int:
         return max(steps, self.scrambles or 0)
@@ -56,7 +57,7 @@ class PointSet(Design, ChangesReducer):
     def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> "RandomisedSets":
         dim, points = plan.target.dim, left // plan.target.evaluations
         size = self.size_within(max(1, points // self._sets(plan, allowance)), dim)
-        return RandomisedSets(self, dim, size, plan.prefers_scores)
+        return RandomisedSets(self, dim, size, plan.prefers_scores, plan.reducer.estimands)
 
     def _sets(self, plan: SamplingPlan, allowance: Allowance) -> int:
         usual = self.usual_sets + 2 * plan.reducer.fitted
@@ -68,12 +69,16 @@ class PointSet(Design, ChangesReducer):
 
 @dataclass(frozen=True)
 class RandomisedSets(Layout):
-    """Sets of `size` points. `scores` asks for normal scores, if the design makes them cheaply."""
+    """Sets of `size` points. `scores` asks for normal scores, if the design makes them cheaply.
+
+    A set gives its means, and then its extreme points for each of the `estimands`.
+    """
 
     design: PointSet
     dim: int
     size: int
     scores: bool = False
+    estimands: Sequence[Estimand] = ()
 
     @property
     def step(self) -> int:
@@ -92,15 +97,14 @@ class RandomisedSets(Layout):
     def groups(self, evaluate: Evaluate, streams: Streams, steps: int, chunk: int) -> Groups:
         sets = piece_length(piece_starts(steps, self.dim, self.size), chunk)
         sums: Array | float = 0.0
-        highest, lowest = np.array(-np.inf), np.array(np.inf)
+        extremes = [ExtremePoints(estimand, streams.rows) for estimand in self.estimands]
         for piece in self.pieces(streams, sets):
             by_set = [column.reshape(streams.rows * sets, -1) for column in evaluate(piece)]
             sums = sums + np.array([column.sum(axis=1) for column in by_set])
-            highest = np.maximum(highest, by_set[0].max(axis=1))
-            lowest = np.minimum(lowest, by_set[0].min(axis=1))
-        # Clipped so that their squares fit a float.
-        extremes = np.clip([highest, lowest], -1e150, 1e150)
-        return list(np.vstack([sums, extremes]) / self.size), sets
+            for each in extremes:
+                each.add(by_set)
+        ends = [column for each in extremes for column in each.columns]
+        return list(np.vstack([sums, *ends]) / self.size), sets
 
     def refined(self) -> Layout | None:
         size = self.design.size_within(2 * self.size, self.dim)

@@ -67,7 +67,7 @@ class Sobol(PointSet, Contender):
             whole = super().layout(plan, allowance, allowance.n).size
             if left // evaluations >= max(self._sets(plan, allowance) - 2, 2) * whole:
                 size = whole
-        return _Nets(self, plan.target.dim, size, plan.prefers_scores)
+        return _Nets(self, plan.target.dim, size, plan.prefers_scores, plan.reducer.estimands)
 
     def requests(self, dim: int, size: int) -> int:
         return 1 + max(1, size // self.size_within(piece_size(dim), dim))

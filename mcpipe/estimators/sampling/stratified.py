@@ -12,7 +12,6 @@ from mcpipe.estimators.core.estimator import Allowance
 from mcpipe.estimators.core.run import SamplingRun, TunesRun
 from mcpipe.estimators.core.settings import axis, axis_of_lists, constant
 from mcpipe.estimators.core.technique import Request, SamplingPlan
-from mcpipe.estimators.inference.means import Means
 from mcpipe.estimators.sampling.strata import Boxes, Strata, stratified_axes
 from mcpipe.formulas import values
 from mcpipe.integrands.measures.measure import Factor
@@ -77,9 +76,10 @@ class Neyman(Stratified, TunesRun):
 
     def tuned(self, run: SamplingRun, plan: SamplingPlan, evaluations: int) -> SamplingRun:
         even = replace(cast(Boxes, run.layout), shares=None)
-        (moments,) = replace(run, layout=even, folds=(None,)).extended(evaluations).folds
-        assert moments is not None
-        scatter = run.reducer.leading_scatter(Means(moments, even.probabilities, moments.unit))
+        pilot = replace(run, layout=even, folds=((),)).extended(evaluations)
+        # The shares suit the first quantity.
+        moments, slopes = pilot.folds[0][0], np.nan_to_num(pilot.result()[0].slopes)
+        scatter = moments.of_sum(slopes / moments.unit_of_sum(slopes)).scatter[..., 0, 0]
         shares = self.strata.neyman_shares(np.sqrt(np.abs(scatter)), float(moments.count))
         return replace(run, layout=replace(even, shares=shares))
 

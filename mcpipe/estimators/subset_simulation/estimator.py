@@ -28,7 +28,7 @@ from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.importance.tempering import LogPotential, shortfall
 from mcpipe.estimators.inference.delta_method import of_one_replicate
-from mcpipe.estimators.inference.means import Estimates
+from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.estimators.subset_simulation.markov_chains import MOVES, Population, Stage, joined
 from mcpipe.integrands.hints import Event, Hints
 from mcpipe.integrands.measures.points import Scores
@@ -192,15 +192,15 @@ class SubsetRun:
             found += list(new := self.method.estimates(self.stages, count, self.chains, rng))
             self.counter.evaluations += count * self.step
             if self.counter.kurtosis:
-                self.counter.kurtosis.add(new)
+                self.counter.kurtosis.add([new])
         return replace(self, found=tuple(found))
 
     def refined(self) -> None:
         return None
 
-    def result(self) -> Estimates | None:
+    def result(self) -> list[Estimates]:
         if not (runs := len(self.found)):
-            return None
+            return []
         scale = np.abs(self.found).max() or 1.0
         values = np.array(self.found) / scale
         mean = values.mean(keepdims=True)
@@ -211,4 +211,4 @@ class SubsetRun:
         dof = max(1 / (1 / max(runs - 1, 1) + 3 * relative_variance / runs), 1)
         quantities = self.method.target.quantities
         found = of_one_replicate(quantities, mean * scale, np.sqrt(variance / runs) * scale, dof)
-        return replace(found, details=found.details | self.details)
+        return [replace(each, details=each.details | self.details) for each in found]

@@ -4,15 +4,18 @@ from dataclasses import dataclass
 from math import isclose
 from typing import Self
 
+import numpy as np
+
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.core.adaptation import Adaptation
-from mcpipe.estimators.core.corrected import corrected
 from mcpipe.estimators.core.design import Design
+from mcpipe.estimators.core.linear_combinations import Corrected
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.settings import axis, axis_of_lists, constant
-from mcpipe.estimators.core.target import VALUE, Column, FunctionTarget, Sample, Target
+from mcpipe.estimators.core.target import FunctionTarget, Sample, Target
 from mcpipe.estimators.core.technique import ChangesIntegrand, Request, Technique
 from mcpipe.estimators.importance.self_normalised import SelfNormalising
+from mcpipe.estimators.inference.columns import VALUE, Column
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.estimators.variance_reduction.control_coefficients import Coefficients
 from mcpipe.formulas import values
@@ -58,8 +61,9 @@ class Combination(Technique, ChangesIntegrand):
         return cls(members, _weights(request, len(members)))
 
     def changed_target(self, target: Target) -> Target:
-        plans = (member.estimator().plan for member in self.members)
-        return _Combined(tuple(corrected(s.target, s.reducer) for s in plans), self.weights)
+        members = (member.estimator().plan.corrected_target() for member in self.members)
+        combined = _Combined(tuple(members))
+        return Corrected(combined, np.array(self.weights[1:])) if self.weights else combined
 
 
 def _check_member(member: SamplingRecipe) -> None:
@@ -94,8 +98,9 @@ def _weights(request: Request, members: int) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class _Combined(Target):
+    """g₁, with the differences gᵢ - g₁ as its first controls."""
+
     members: tuple[Target, ...]
-    weights: tuple[float, ...]
 
     @property
     def dim(self) -> int:
@@ -111,7 +116,7 @@ class _Combined(Target):
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        others = () if self.weights else range(2, len(self.members) + 1)
+        others = range(2, len(self.members) + 1)
         differences = (Column("control", f"member {i} - member 1", None) for i in others)
         return VALUE, *differences, *(c for member in self.members for c in member.columns[1:])
 
@@ -120,7 +125,4 @@ class _Combined(Target):
         controls = [control for sample in samples for control in sample.arrays[1:]]
         first = samples[0].value
         differences = [sample.value - first for sample in samples[1:]]
-        if not self.weights:
-            return Sample([first, *differences, *controls])
-        terms = zip(self.weights[1:], differences, strict=True)
-        return Sample([sum((w * difference for w, difference in terms), first), *controls])
+        return Sample([first, *differences, *controls])

@@ -5,7 +5,6 @@ other choices have none: coefficients that are given, a pilot, and cross-fitting
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -49,7 +48,9 @@ class Coefficients(Technique, ChangesReducer):
 
     def changed_reducer(self, reducer: Reducer) -> Reducer:
         if self.coefficients:
-            return _with_coefficients(reducer, [self.coefficients])
+            # They are for the first quantity. The others get no correction.
+            first, others = np.array([self.coefficients]), len(reducer.estimands) - 1
+            return replace(reducer, coefficients=(first, *[0 * first] * others))
         return replace(reducer, folds=_FOLDS) if self.fit == "cross" and reducer.fitted else reducer
 
 
@@ -59,17 +60,10 @@ class PilotFit(Coefficients, TunesRun):
 
     def tuned(self, run: SamplingRun, plan: SamplingPlan, evaluations: int) -> SamplingRun:
         pilot = replace(run, layout=run.layout.for_pilot(plan, evaluations))
-        if (found := pilot.extended(evaluations).result()) is None:
+        if not (found := pilot.extended(evaluations).result()):
             raise ReplicateError("the budget is too small for one draw of the pilot.")
-        first, *others = (np.nan_to_num(each.details["coefficients"]) for each in found.each)
-        reducer = replace(_with_coefficients(run.reducer, first), other_coefficients=tuple(others))
-        return replace(run, reducer=reducer)
-
-
-def _with_coefficients(reducer: Reducer, coefficients: Any) -> Reducer:
-    assert reducer.regression is not None
-    regression = replace(reducer.regression, coefficients=np.asarray(coefficients))
-    return replace(reducer, regression=regression)
+        fitted = tuple(np.nan_to_num(each.details["coefficients"]) for each in found)
+        return replace(run, reducer=replace(run.reducer, coefficients=fitted))
 
 
 def coefficient_axes(axes: Axes, hints: Hints) -> Axes:

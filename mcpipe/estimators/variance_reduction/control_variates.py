@@ -4,19 +4,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self, cast
 
+import numpy as np
+
 from mcpipe.errors import Inapplicable, InputError, suggestion
 from mcpipe.estimators.core.candidates import Candidate, Contender
 from mcpipe.estimators.core.settings import axis_of_lists
-from mcpipe.estimators.core.target import Column, FunctionTarget, SimulatorTarget, Target
+from mcpipe.estimators.core.target import FunctionTarget, SimulatorTarget, Target
 from mcpipe.estimators.core.technique import ChangesIntegrand, Request, Technique
+from mcpipe.estimators.importance.support import mass_outside_support
+from mcpipe.estimators.inference.columns import Column
 from mcpipe.estimators.sampling.sobol import has_net
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Control, Function, Integrand
+from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.reference.value import reference_value
 
 #: Of the polynomials that stand in for declared controls. It removes a trend and a curvature.
 _USUAL_DEGREE = 2
+#: A proposal may miss this share of a control's mean size, which so many points estimate. No
+#: sample of a practical size could show the bias from that.
+_NEGLIGIBLE_GAP, _POINTS_FOR_SIZE = 1e-6, 256
 
 
 class ControlVariates(Technique, ChangesIntegrand, Contender):
@@ -58,6 +66,9 @@ class ControlVariates(Technique, ChangesIntegrand, Contender):
         return cls(tuple(replace(control, name=name) for name, control in chosen.items()))
 
     def changed_target(self, target: FunctionTarget | SimulatorTarget) -> Target:
+        if isinstance(target, FunctionTarget) and target.measure.proposal:
+            for control in self.controls:
+                _require_cover(control, target)
         extras: Any = [
             (Column("control", control.name, _mean(control, target)), control.f)
             for control in self.controls
@@ -99,6 +110,19 @@ def _fits(control: Control, request: Request) -> bool:
         return True
     declared = request.hints.integrand.variables
     return control.f.variables <= {v.name for v in request.integrand.variables if v in declared}
+
+
+def _require_cover(control: Control, target: FunctionTarget) -> None:
+    """A control's weighted mean is its true one only if the proposal draws wherever it is not 0."""
+    alone = Integrand(cast(Function, control.f), target.integrand.variables)
+    if missed := mass_outside_support(FunctionTarget(alone, target.measure)):
+        u = np.random.default_rng(0).random((target.dim, _POINTS_FOR_SIZE))
+        size = np.abs(FunctionTarget(alone, target.measure)(Uniforms(u)).value).mean()
+        if missed > _NEGLIGIBLE_GAP * size:
+            raise Inapplicable(
+                f'the proposal does not cover the control "{control.name}", which is not 0 where '
+                "the proposal never draws. Use a wider proposal, or a control that is 0 there."
+            )
 
 
 def _mean(control: Control, target: FunctionTarget | SimulatorTarget) -> float | None:

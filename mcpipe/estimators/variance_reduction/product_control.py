@@ -9,17 +9,26 @@ from scipy import special
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.adaptation import Adaptation, Pilot
 from mcpipe.estimators.core.candidates import Candidate, Contender, Features
+from mcpipe.estimators.core.linear_combinations import Corrected
 from mcpipe.estimators.core.target import Sample, Target, Wrapper
 from mcpipe.estimators.core.technique import SamplingPlan
+from mcpipe.estimators.inference.columns import VALUE, Column
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Cube, Uniforms
 
+#: Each factor is interpolated at so many Gauss nodes, and the product tested at so many points.
 _NODES, _TEST_POINTS = 12, 128
 #: Evenly spread points remove a sum of one term per axis by themselves. For them the control pays
 #: for its time if it leaves this share of what such a sum leaves.
 _WORTHWHILE = 0.03
 #: The last coefficients of a smooth factor are below this share of the largest.
 _SMOOTH = 0.01
+#: In one dimension that sum is the product itself. It is then taken to leave this share.
+_LEFT_IN_ONE_DIMENSION = 1e-3
+#: A sum that leaves less relative variance than this is exact, but for rounding.
+_EXACT = 1e-20
+#: Powers that add less than this share of the control's own error only take time.
+_NEGLIGIBLE = 0.01
 
 
 class Product(Adaptation, Contender):
@@ -53,16 +62,17 @@ class Product(Adaptation, Contender):
         left = np.var(relative - each.prod(axis=0))
         if not left < np.var(relative):
             return target
-        # In one dimension the sum is the product, and any good fit pays.
-        by_sum = np.var(relative - each.sum(axis=0)) if dim > 1 else 1e-3 * np.var(relative)
+        by_sum = np.var(relative - each.sum(axis=0))
+        if dim == 1:
+            by_sum = _LEFT_IN_ONE_DIMENSION * np.var(relative)
         sizes = np.abs(factors[:, 1:]).max(axis=0)
         is_smooth = sizes[-2:].max() < _SMOOTH * sizes.max()
-        pilot.fits_well = is_smooth and left < _WORTHWHILE * by_sum and by_sum > 1e-20
-        # Powers that add far less than the control's own error only take time.
-        degree = 1 + np.flatnonzero(sizes > 0.01 * left**0.5).max(initial=0)
+        pilot.fits_well = is_smooth and left < _WORTHWHILE * by_sum and by_sum > _EXACT
+        degree = 1 + np.flatnonzero(sizes > _NEGLIGIBLE * left**0.5).max(initial=0)
         powers = factors[:, : degree + 1] @ _to_powers(degree + 1)
         powers[0] *= centre
-        return _Controlled(target, powers, float(centre * factors[:, 0].prod()))
+        mean = float(centre * factors[:, 0].prod())
+        return Corrected(_WithControl(target, powers, mean), np.array([-1.0]))
 
     def least_pilot(self, plan: SamplingPlan) -> int:
         return max(super().least_pilot(plan), 8 * plan.base.dim * plan.base.evaluations)
@@ -80,21 +90,21 @@ def _suits(features: Features) -> bool:
 
 
 @dataclass(frozen=True)
-class _Controlled(Wrapper):
+class _WithControl(Wrapper):
     """`powers` has a row for each axis: its factor's coefficients, by the powers of u - 1/2."""
 
     powers: Array
     mean: float
 
     @property
-    def alters_values(self) -> bool:
-        return True
+    def columns(self) -> tuple[Column, ...]:
+        return VALUE, Column("control", "product", self.mean), *self.inner.columns[1:]
 
     def __call__(self, points: Cube) -> Sample:
         control = _polynomials(self.powers, points.u[: self.dim]).prod(axis=0)
         value, *others = self.inner(points).arrays
         control -= self.mean
-        return Sample([value - control, *others])
+        return Sample([value, control, *others])
 
 
 def _polynomials(powers: Array, u: Array) -> Array:

@@ -1,6 +1,9 @@
 """The true value of an integral, where quadrature can vouch for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,37 +50,82 @@ class _Highest:
         self.value = max(self.value, sizes[densities > 0.01 * self.density].max(initial=0))
 
 
+class Linearisation(NamedTuple):
+    """A quantity's value and slopes at the true `means` of its outputs, which have `errors`."""
+
+    value: float
+    slopes: Array
+    means: Array
+    errors: Array
+
+    @property
+    def error(self) -> float:
+        """The bound is only to first order, and an offset rounds the value once more."""
+        return float(2 * np.abs(self.slopes) @ self.errors + _NODE_ROUNDING * abs(self.value))
+
+
 def reference_value(
     integrand: Integrand, effort: int = DEFAULT_EFFORT, quantity: int = 0
 ) -> Reference | None:
     if integrand.is_simulator:
         return None
-    if not integrand.quantities:
-        return _of_output(integrand, 0, effort)
-    wanted = integrand.quantities[quantity]
-    outputs = [
-        _of_output(integrand, i, effort) if name in wanted.formula.variables else Reference(0.0)
-        for i, name in enumerate(wanted.outputs)
-    ]
-    if None in outputs:
+    if not (integrand := integrand.restricted_to(quantity)).quantities:
+        return _integral(integrand, itemgetter(0), effort)
+    if (linear := true_slopes(integrand, effort)) is None:
         return None
-    values, errors = np.array([(each.value, each.error) for each in filter(None, outputs)]).T
-    value, error, _ = wanted.with_bound(values, errors)
-    # The bound is only to first order, and an offset rounds the value once more.
-    error = 2 * error + 1e-15 * abs(value)
-    if not np.isfinite([value, error]).all():
-        return None
-    return Reference(value, error) if abs(value) > error else Reference(0.0, error + abs(value))
+    if len(linear.slopes) > 1 and linear.error > _ACCEPTED_ERROR * abs(linear.value):
+        return _where_terms_cancel(integrand, linear, effort)
+    return _told_from_zero(linear.value, linear.error)
 
 
-def _of_output(integrand: Integrand, row: int, effort: int) -> Reference | None:
+def true_slopes(integrand: Integrand, effort: int) -> Linearisation | None:
+    """Linearise the one quantity of an integrand, which uses all its outputs."""
+    outputs = []
+    for row in range(len(integrand.outputs)):
+        if (output := _integral(integrand, itemgetter(row), effort)) is None:
+            return None
+        outputs.append((output.value, output.error))
+    means, errors = np.transpose(outputs)
+    value, slopes = integrand.quantities[0].linearised(means[:, None])
+    linear = Linearisation(value.item(), slopes[:, 0], means, errors)
+    return linear if np.isfinite([linear.value, linear.error]).all() else None
+
+
+def _where_terms_cancel(
+    integrand: Integrand, linear: Linearisation, effort: int
+) -> Reference | None:
+    """The outputs' errors would swamp the value. So correct it by the integral of its influence."""
+    _, slopes, means, errors = linear
+    rest = _integral(integrand, lambda outputs: slopes @ (outputs - means[:, None]), effort)
+    if rest is None:
+        return None
+    value = linear.value + rest.value
+    _, moved = integrand.quantities[0].linearised(means[:, None] + np.diag(errors))
+    curvature = (errors @ np.abs(moved - slopes[:, None])).sum()
+    rounding = _NODE_ROUNDING * np.abs(slopes) @ np.abs(means)
+    if not curvature + rounding <= max(rest.error, _ACCEPTED_ERROR * abs(value)):
+        return None
+    return _told_from_zero(value, float(rest.error + curvature + rounding))
+
+
+def _told_from_zero(value: float, error: float, highest: float = 0.0) -> Reference:
+    """A value that cannot be told from 0 is given as 0, which moves it by its own size."""
+    if abs(value) <= error:
+        return Reference(0.0, error + abs(value), highest)
+    return Reference(value, error, highest)
+
+
+def _integral(
+    integrand: Integrand, of_outputs: Callable[[Array], Array], effort: int
+) -> Reference | None:
+    """Integrate a function of the outputs' weighted values, which come as rows."""
     if integrand.volume == 0:
         return Reference(0.0)
     highest, resolution = _Highest(), Resolution(integrand.measure)
 
     def weighted(z: Array, _: Array | None = None) -> Array:
-        values = np.atleast_2d(integrand.weighted(integrand.measure(Scores(z))))[row]
-        values = resolution.masked(z, values)
+        values = np.atleast_2d(integrand.weighted(integrand.measure(Scores(z))))
+        values = resolution.masked(z, of_outputs(values))
         highest.note(z, values)
         return values[None]
 
@@ -96,7 +144,4 @@ def _of_output(integrand: Integrand, row: int, effort: int) -> Reference | None:
     if not (0 < size < np.inf and error <= _ACCEPTED_ERROR * size):
         return None
     error += _ROUNDING * size + _NODE_ROUNDING * float(highest.density)
-    # A value that cannot be told from 0 is given as 0, which moves it by its own size.
-    if abs(value) <= error:
-        value, error = 0.0, error + abs(value)
-    return Reference(value, error, float(highest.value))
+    return _told_from_zero(value, error, float(highest.value))
