@@ -144,8 +144,6 @@ def integrate(
     Raises InputError for bad input and RunError if sampling fails. Issues an EstimateWarning for
     each reason not to trust the result.
     """
-    if not (isinstance(method, str) or callable(method)) or {"lower", "upper"} & set(keys):
-        raise InputError("give the limits together, as in integrate(f, over=(0, 1)).")
     method = keys.pop("estimator", method)
     job = from_python.read_arguments(method, seed, {"f": f, "over": over, **keys})
     _warn(input_warnings([job], ()))

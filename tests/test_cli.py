@@ -10,6 +10,7 @@ from support import COMMAND, agrees, command, run, write
 import mcpipe
 from mcpipe.cli import main
 from mcpipe.config import catalogue
+from mcpipe.config.yaml_reader import load_file
 
 QUICK = ("n=200", "replicates=10")
 BARE = "report.figures=[]"
@@ -153,3 +154,11 @@ def test_the_cost_clock_skips_a_cell_without_costs_also_when_it_is_stored():
             run({"integrand": "sine", "estimator": "plain"}, clock=clock).summary.status[0]
             == status
         )
+
+
+def test_a_config_printed_in_a_narrow_encoding_keeps_its_text():
+    write("it.yaml", "f: √(x) − 1\nover: [0, 1]\nlabel: 估计 $\\alpha$")
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    write("printed.yaml", command("+experiment=it", "--cfg", "job", env=narrow).stdout)
+    printed = load_file(Path("printed.yaml")).data
+    assert (printed["f"], printed["label"]) == ("√(x) − 1", "估计 $\\alpha$")

@@ -1,5 +1,6 @@
 """The commands that print and do not run: --help, --cfg and --info."""
 
+import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Mapping
@@ -68,7 +69,8 @@ def show_config(
             print(shown)
             return
         print(f"# @package {flags.package}")
-    print(as_yaml(shown), end="")
+    # In another encoding, YAML's escapes keep the text whole when it is saved and run.
+    print(as_yaml(shown, unicode="utf" in (sys.stdout.encoding or "utf").lower()), end="")
 
 
 def show_info(topic: str, composer: Composer, overrides: list[Override]) -> None:

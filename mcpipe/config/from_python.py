@@ -7,15 +7,21 @@ They are merged with the defaults and checked. Hydra is not even imported, unles
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import PurePath
 from typing import Any
-
-import numpy as np
 
 from mcpipe.config import catalogue, merging
 from mcpipe.config.experiments import read_experiment
 from mcpipe.config.raw_config import Override, RawConfig, key_paths
-from mcpipe.config.schema import FOR_TOLERANCE, INTEGRAND, SIZES, TOP_LEVEL_NAME
+from mcpipe.config.schema import (
+    FOR_TOLERANCE,
+    INTEGRAND,
+    SCHEMA,
+    SIZES,
+    TOP_LEVEL_NAME,
+    without_nulls,
+)
 from mcpipe.config.yaml_reader import Document, load_file
 from mcpipe.errors import InputError, suggestion
 from mcpipe.estimators import registry
@@ -27,15 +33,18 @@ SOURCE = "the arguments"
 _RUN_KEYS = (*SIZES, *FOR_TOLERANCE, "clock", "checks")
 
 
-def plain_data(value: Any) -> Any:
+def plain_data(value: Any, in_over: bool = False) -> Any:
     """Convert to the types that YAML gives. Functions and distributions pass through."""
     if isinstance(value, Mapping):
-        return {str(key): plain_data(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
+        return {str(k): plain_data(item, in_over or k == "over") for k, item in value.items()}
+    if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple | range):
+        if in_over and all(getattr(limit, "shape", None) == (2,) for limit in value):
+            # As lists, two arrays of two limits would be refused as perhaps two intervals.
+            return [str(limit.tolist()) for limit in value]  # type: ignore[union-attr]
         return [plain_data(item) for item in value]
-    return str(value) if isinstance(value, PurePath) else value
+    return str(value) if isinstance(value, PurePath | Fraction) else value
 
 
 def read_dict(data: Mapping[str, Any], overrides: Sequence[Override] = ()) -> list[Experiment]:
@@ -70,7 +79,16 @@ def _defaults() -> RawConfig:
 
 def read_arguments(method: Any, seed: int | None, arguments: Mapping[str, Any]) -> Experiment:
     """Check the arguments of `integrate`, as an experiment of one replicate."""
-    given = {key: value for key, value in plain_data(arguments).items() if value is not None}
+    given = without_nulls(plain_data(arguments))
+    if {"lower", "upper"} & set(given) or isinstance(method, int | float):
+        raise InputError("give the limits together, as in integrate(f, over=(0, 1)).")
+    if not (isinstance(method, str) or callable(method)):
+        raise InputError(
+            f"method: this is one name or function, not {values.describe(method)}. Its settings "
+            "are further arguments. To compare several methods, use mcpipe.run."
+        )
+    if method == "auto" and "proposal" in given and "proposals" not in given:
+        given["proposals"] = given.pop("proposal")
     integrand = {key: value for key, value in given.items() if _is_integrands(key, value, method)}
     run = {key: given[key] for key in _RUN_KEYS if key in given}
     settings = {key: value for key, value in given.items() if key not in {*integrand, *run}}
@@ -125,8 +143,12 @@ def _require_known(settings: Mapping[str, Any], method: str) -> None:
     paths = catalogue.paths_of("estimators", method) if unknown else []
     if paths and all(map(catalogue.is_packaged, paths)):
         known = ["method", "seed", *INTEGRAND, *_RUN_KEYS, *schemas.get(method, schemas["plain"])]
+        hints = {
+            key: "It is a key of mcpipe.run." if key in SCHEMA else suggestion(key, known)
+            for key in sorted(unknown)
+        }
         cause = "this is not an argument of integrate."
-        raise InputError(*(f"{key}: {cause} {suggestion(key, known)}" for key in sorted(unknown)))
+        raise InputError(*(f"{key}: {cause} {hint}" for key, hint in hints.items()))
 
 
 def _naming_argument(problem: str, estimator: str) -> str:

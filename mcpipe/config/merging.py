@@ -84,7 +84,7 @@ def sole_integrand(base: Layer, top: Layer) -> str | None:
         _given(both) & MAKES_INTEGRAND and not _chooses_others(top)
     )
     is_one = isinstance(names, list | dict) and len(names) == 1
-    return str(*names) if is_one and not is_at_top else None
+    return str(*names) if is_one and not is_at_top and not callable(*names) else None
 
 
 def _given(layer: Layer) -> set[str]:

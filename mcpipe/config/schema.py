@@ -43,6 +43,12 @@ def _definitions(kind: str) -> Converter:
     return convert
 
 
+def _estimator(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        raise InputError("this lists names. Give settings as in estimators: {sobol: {order: 2}}.")
+    return value if callable(value) else values.text(value)
+
+
 def _workers(value: Any) -> int | None:
     return None if str(value).lower() == "auto" else values.whole(1, 1024)(value)
 
@@ -116,7 +122,7 @@ CHOICES = {
 SCHEMA: dict[str, Converter] = {
     "description": values.text,
     "integrand": values.several(values.text),
-    "estimator": values.several(lambda value: value if callable(value) else values.text(value)),
+    "estimator": values.several(_estimator),
     "integrands": _definitions("integrand"),
     "estimators": _definitions("estimator"),
     **dict.fromkeys(TOP_LEVEL, values.anything),

@@ -142,6 +142,8 @@ def _explained(error: yaml.MarkedYAMLError) -> str:
     problem, start = str(error.problem), error.context_mark
     if "mapping values are not allowed" in problem:
         return 'a ":" is out of place. Check the indentation, and quote text that has a colon.'
+    if "'`'" in problem:
+        return "a ` is out of place. Remove any ``` lines of Markdown, or quote the text."
     if start and "flow" in str(error.context):
         return f"the bracket opened on line {start.line + 1} is not closed properly ({problem})."
     if start and "simple key" in str(error.context):

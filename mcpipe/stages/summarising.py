@@ -141,8 +141,8 @@ def _definitions(cell: Cell) -> list[str]:
     return [known[name] for name in dict.fromkeys(used) if name in known]
 
 
-def as_yaml(config: Mapping[str, Any]) -> str:
-    return yaml.dump(dict(config), Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=100)
+def as_yaml(config: Mapping[str, Any], unicode: bool = True) -> str:
+    return yaml.dump(dict(config), None, _Dumper, allow_unicode=unicode, sort_keys=False, width=100)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 import traceback
+from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import SEED, Z, checked, rows, run, write
 
@@ -16,6 +18,10 @@ NORMALS = {"u": "normal(0, 1)", "v": "normal(0, 1)"}
 
 def close(found, expected):
     return abs(found.estimate - expected) <= Z * found.std_error + 1e-9
+
+
+def square(x):
+    return x**2
 
 
 def refusal(*arguments, **keys):
@@ -54,6 +60,10 @@ def test_a_users_defaults_still_apply_and_may_refer_to_the_dict():
         ({"method": "sobol", "strata": 4}, "strata: ", 'not a key of "sobol"'),
         ({"method": "stratified", "edges": [2]}, "method: ", "edges must lie"),
         ({"method": "sobel", "shifts": 2}, "method: ", 'Did you mean "sobol"'),
+        ({"method": ["plain", square]}, "method: ", "use mcpipe.run"),
+        ({"estimator": {"method": "sobol"}}, "method: ", "settings are further arguments"),
+        ({"over": 0, "method": 1}, "give the limits together", ""),
+        ({"replicates": 3}, "replicates: ", "a key of mcpipe.run"),
         ({"n": 0}, "n: ", "whole number"),
         ({"region": "x < 1"}, "region: ", "{f: an indicator"),
         ({"controls": "u"}, "method: ", '"u" is not a variable'),
@@ -147,10 +157,6 @@ def test_a_function_among_the_estimators_goes_by_its_name():
     assert means == {"shifted": 5, "lambda": 1, "lambda 2": 2}
 
 
-def square(x):
-    return x**2
-
-
 @pytest.mark.parametrize(
     ("controls", "names"),
     [
@@ -220,8 +226,12 @@ def test_limits_may_be_arrays(method):
         ({"f": "y^2", "over": {"x": (0, 1), "y": "normal(0, s)"}, "let": {"s": "1 + x"}}, 7 / 3),
         ({"f": "sum(x)", "over": (0, 1), "dim": "d", "let": {"d": 4}}, 2),
         ({"f": "x", "over": (0, 1), "proposal": "beta(a, 1)", "let": {"a": 2}}, 0.5),
+        ({"f": "x[0]", "over": {"x": (np.array([0, 1]), np.array([2, 4]))}}, 6),
+        ({"f": "x[0]", "over": ["[0, 1]", "[2, 4]"]}, 6),
+        ({"f": "sum(x)", "over": (0, pd.Series([1, 2]))}, 3),
+        ({"f": "a * x", "over": (0, 1), "params": {"a": Fraction(1, 2)}}, 0.25),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_limits_and_parameters_may_use_vectors_and_let(keys, expected):
     found = mcpipe.integrate(**keys, seed=SEED)
@@ -233,3 +243,26 @@ def test_a_proposal_that_misses_part_of_a_box_is_flagged():
     with pytest.warns(mcpipe.EstimateWarning):
         found = mcpipe.integrate("sum(x)", (0, [1, 2]), proposal="uniform(0, 1)", seed=SEED)
     assert "support" in found.warnings
+
+
+def test_auto_takes_a_proposal_as_a_candidate():
+    one, listed = (
+        mcpipe.integrate("x > 5", "normal(0, 1)", "auto", seed=SEED, **{key: "normal(5, 1)"})
+        for key in ("proposal", "proposals")
+    )
+    assert one.estimate == listed.estimate
+    assert close(one, 2.866516e-7)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"f": "x", "estimator": [{"method": "sobol"}]}, "estimator: this lists names"),
+        ({"integrand": [square]}, "integrand: this must be text, not the function square"),
+    ],
+)
+def test_an_item_of_the_wrong_kind_is_not_told_to_wear_quotes(keys, message):
+    with pytest.raises(mcpipe.InputError, match=message) as caught:
+        mcpipe.run({"over": (0, 1), **keys})
+    assert "quotes" not in str(caught.value)
+    assert "<function" not in str(caught.value)

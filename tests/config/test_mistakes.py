@@ -32,6 +32,7 @@ def refusal(capsys, *arguments):
         ("f: x\nover: [0,1,5]", "line 2: over", "Decimals take a point"),
         ("f: a\nover: [0, 1]\nparams: {a: 0,5}", "line 3", "comma splits a number"),
         ("integrands:\n\tit: 1", "line 2", "tab"),
+        (f"```yaml\n{SINE}```", "line 1", "lines of Markdown"),
         (SINE + "n: 10\nn: 20", "line 3", '"n" is given twice'),
         (SINE + "n:10\nseed: 1", "line 3", "line 2 needs a colon and a space"),
         (SINE + "n: [10, 20\nseed: 1", "line 3", "bracket opened on line 2"),

@@ -172,7 +172,8 @@ def _box(lows: Any, highs: Any, is_written_out: bool) -> tuple[Interval | Depend
     if is_written_out and length == 2 and lows[0] < lows[1] and highs[0] < highs[1]:
         raise InputError(
             "this could be two intervals, or the lower and the upper limits of a vector. Give each "
-            "variable a name, as in {x: [0, 1], y: [2, 3]}."
+            "variable a name, as in {x: [0, 1], y: [2, 3]}, or quote a vector's limits, as in "
+            '["[0, 1]", "[2, 3]"].'
         )
 
     def limit(given: Any) -> Any:
