@@ -8,13 +8,26 @@ import tempfile
 from harness import check, finish
 
 
-def megabytes(*arguments):
+def usage(*arguments):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "mcpipe", "workers=1", *arguments]
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
+        _, status, used = os.wait4(process.pid, 0)
     assert status == 0
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return used
+
+
+def peak(used):
+    return used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def megabytes(*arguments):
+    return peak(usage(*arguments))
+
+
+def with_outputs(count):
+    outputs = ", ".join(f"y{i}: x + {i}" for i in range(count))
+    return f"outputs={{{outputs}}}", "over=[0, 1]", "n=1000", "replicates=20", "stage=run"
 
 
 if __name__ == "__main__":
@@ -38,7 +51,7 @@ if __name__ == "__main__":
     for name in ("plain", "control_variates"):
         many = ("integrand=gauss_1_3", f"estimator={name}", "n=100", "replicates=1e7")
         check(f"MB for 10^7 replicates of {name}, with the report", megabytes(*many), high=2000)
-    outputs = ", ".join(f"y{i}: x + {i}" for i in range(100))
-    wide = (f"outputs={{{outputs}}}", "over=[0, 1]", "n=1000", "replicates=20", "stage=run")
-    check("MB for 100 outputs", megabytes(*wide), high=600)
+    few, many = usage(*with_outputs(10)), usage(*with_outputs(100))
+    check("MB for 100 outputs", peak(many), high=600)
+    check("time for 100 outputs over that for 10", many.ru_utime / few.ru_utime, high=10)
     finish()

@@ -151,13 +151,18 @@ class Cell:
 
     @cached_property
     def family(self) -> tuple["Cell", ...]:
-        """The cells of all its integrand's quantities. Sampling the first one serves them all."""
-        return tuple(
-            self
-            if i == self.problem.quantity
-            else replace(self, problem=replace(self.problem, quantity=i))
-            for i in range(len(self.problem.integrand.quantities) or 1)
-        )
+        """The cells of all its integrand's quantities."""
+        return tuple(map(self._for_quantity, range(len(self.problem.integrand.quantities) or 1)))
+
+    @cached_property
+    def sampled(self) -> "Cell":
+        """That of the first quantity. Sampling it serves the whole family."""
+        return self._for_quantity(0)
+
+    def _for_quantity(self, quantity: int) -> "Cell":
+        if quantity == self.problem.quantity:
+            return self
+        return replace(self, problem=replace(self.problem, quantity=quantity))
 
     @cached_property
     def stream_key(self) -> bytes:

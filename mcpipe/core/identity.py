@@ -8,6 +8,7 @@ users' keys and estimates. The names of classes and fields play no part, and are
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,17 @@ class KeyOnly:
     value: Any
 
 
+class Large:
+    """A frozen value that many keys hold, and whose text is therefore written out only once."""
+
+    def canonical(self) -> Canonical:
+        raise NotImplementedError
+
+    @cached_property
+    def texts(self) -> dict[bool, str]:
+        return {for_seed: spelled(self.canonical(), for_seed) for for_seed in (False, True)}
+
+
 def tagged(tag: str, /, **parts: Any) -> Canonical:
     return Canonical(tag, parts)
 
@@ -69,6 +81,8 @@ def spelled(value: Any, for_seed: bool = False) -> str:
             return spelled(sorted(value.items()), for_seed)
         case Code():
             return "code" if for_seed else value.identity
+        case Large():
+            return value.texts[for_seed]
         case KeyOnly():
             return spelled(value.value)
         case Canonical(tag, parts, revisions):

@@ -124,7 +124,7 @@ class NoteTaker:
 
     def _slopes_of(self, cell: Cell, estimator: Estimator, n: int) -> Slopes:
         """One run serves all the quantities of an integrand."""
-        if (key := cell.family[0].key) not in self._slopes:
+        if (key := cell.sampled.key) not in self._slopes:
             self._slopes[key] = run_for_slopes(estimator, n, Streams(cell.batch_key(0)))
         return slopes_of(cell.problem.quantity, self._slopes[key])
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.core.identity import Canonical, Code, spelled, tagged
+from mcpipe.core.identity import Canonical, Code, Large, spelled, tagged
 from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.faults import require_finite
 from mcpipe.integrands.measures.dependent_intervals import DependentInterval
@@ -42,7 +42,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Integrand:
+class Integrand(Large):
     """A simulator has no variables.
 
     With `quantities`, f has a row for each of their outputs, and those are what is reported. If f

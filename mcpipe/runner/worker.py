@@ -35,7 +35,7 @@ class Worker:
         return self._estimators[method.key]
 
     def sampler(self, cell: Cell, is_race: bool = True) -> CellSampler:
-        if (cell := cell.family[0]).key not in self._samplers:
+        if (cell := cell.sampled).key not in self._samplers:
             if not self._samplers:
                 wait_for_idle_threads()
             method, start = cell.method, self.clocks.wall()

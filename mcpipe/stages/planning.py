@@ -89,7 +89,7 @@ def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
     The first quantity's cell is sampled for them all, and so lacks whatever any of them does.
     """
     if cell.problem.quantity:
-        plan.stored[cell.key] = plan.stored.get(cell.family[0].key, 0)
+        plan.stored[cell.key] = plan.stored.get(cell.sampled.key, 0)
         return []
     each = np.zeros((len(cell.family), cell.replicates), np.int8)
     for own, member in zip(each, cell.family, strict=True):

@@ -52,7 +52,8 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
                 elif not _is_shared(task):
                     unfinished.setdefault(task.cell.key, ("failed", outcome.message))
                 advance(task.seconds)
-            if not tasks or checkpoints.is_due:
+            # No tasks means that a long wait is ahead, so this is a good time to save.
+            if checkpoints.is_due or not (tasks or checkpoints.is_slow):
                 checkpoints.save()
     return unfinished
 
@@ -83,6 +84,7 @@ class Checkpoints:
             task.cell.key for task in tasks if isinstance(task, BlockTask | SegmentTask)
         )
         self.due = time.monotonic() + _CHECKPOINT_SECONDS
+        self.is_slow = False
         self.run = datetime.now(UTC).isoformat()
 
     @property
@@ -128,7 +130,7 @@ class Checkpoints:
                 )
                 self.store.of(cell).write(cell.key, table, self.replace)
             del self.waiting[cell]
-            if not self.tasks_left[cell.family[0].key]:
+            if not self.tasks_left[cell.sampled.key]:
                 self.store.of(cell).compact(cell.key)
         for cell, replicate in self.advanced:
             progress = self.in_progress.get((cell, replicate))
@@ -137,7 +139,9 @@ class Checkpoints:
         self.advanced.clear()
         self.waiting_rows = 0
         end = time.monotonic()
-        self.due = max(end + _CHECKPOINT_SECONDS, start + (end - start) / _MOST_SHARE_SAVING)
+        affordable = start + (end - start) / _MOST_SHARE_SAVING
+        self.due = max(end + _CHECKPOINT_SECONDS, affordable)
+        self.is_slow = self.due == affordable
 
     close = save
 

@@ -42,7 +42,7 @@ def gather(experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished)
     def evidence(cell: Cell) -> Evidence:
         row, parts = _described(experiment, cell, store), store.of(cell).parts(cell.key, False)
         parts = [part for part in parts if part.span.start < cell.replicates]
-        outcome = unfinished.get(cell.key) or unfinished.get(cell.family[0].key)
+        outcome = unfinished.get(cell.key) or unfinished.get(cell.sampled.key)
         if outcome := outcome or _lack(cell, parts):
             return Evidence(row | {"status": outcome[0], "message": outcome[1]}, {}, {})
         for kind in sorted(kinds):

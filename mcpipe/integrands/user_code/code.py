@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 from mcpipe import simulators
 from mcpipe.core.identity import Code
 from mcpipe.errors import InputError, SamplingError, suggestion
+from mcpipe.formulas.formula import Formula
+from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.bundles import Bundle
 from mcpipe.integrands.user_code.sources import PACKAGE, file_digest, gather, portable
 
@@ -126,9 +128,11 @@ class UserCode:
 
 
 def found_in(value: Any, kind: type[T]) -> Iterator[T]:
-    """Find everything of one kind that an integrand or a recipe refers to."""
+    """Find all users' code of one kind that an integrand or a recipe refers to."""
     if isinstance(value, kind):
         yield value
+    elif isinstance(value, Formula | Quantity):
+        return
     elif isinstance(value, tuple):
         for item in value:
             yield from found_in(item, kind)
