@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcpipe.analysis.accuracy import quantile
-from mcpipe.analysis.warnings import ABOUT_TIME, advice
+from mcpipe.analysis.accuracy import t_multiplier
+from mcpipe.analysis.advice import advice
+from mcpipe.analysis.warnings import ABOUT_TIME
 from mcpipe.config import from_python
 from mcpipe.config.checks.reports import read_figure, read_report
 from mcpipe.config.experiments import input_warnings, joined, read_experiment
@@ -73,7 +74,7 @@ class Estimate:
         """The confidence interval from Student's t, with the estimator's degrees of freedom."""
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
-        half_width = quantile(level, np.array([self.dof])).item() * self.std_error
+        half_width = t_multiplier(level, np.array([self.dof])).item() * self.std_error
         return self.estimate - half_width, self.estimate + half_width
 
 

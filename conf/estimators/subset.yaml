@@ -1,1 +1,1 @@
-description: Subset simulation, which climbs to a rare event by Markov chains.
+description: Subset simulation, which reaches a rare event in stages, by Markov chains.

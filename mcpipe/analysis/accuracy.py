@@ -12,16 +12,20 @@ from mcpipe.core.arrays import Array
 Row = dict[str, Any]
 Columns = Mapping[str, Array]
 
-#: Differences below this share of a value are rounding.
-ROUNDING = 1e-14
+#: Relative differences below these are rounding: of a mean, and of a longer calculation.
+ROUNDING, LOOSE_ROUNDING = 1e-14, 1e-9
+#: With so many degrees of freedom, Student's t is the normal.
+NORMAL_DOF = 1e9
+#: A smaller sample understates its kurtosis, which is then taken as at least a normal's.
+_ENOUGH_FOR_KURTOSIS = 100
 
 
-def quantile(level: float, dof: Array) -> Array:
+def t_multiplier(level: float, dof: Array) -> Array:
     """Student's multiplier for a two-sided interval; the normal one where dof is unknown."""
     if len(dof) > 1 and dof.min() == dof.max():
-        return np.broadcast_to(quantile(level, dof[:1]), dof.shape)
+        return np.broadcast_to(t_multiplier(level, dof[:1]), dof.shape)
     # Rounding dof down to three digits leaves few distinct values, and errs on the wide side.
-    dof = np.nan_to_num(dof, nan=1e9, posinf=1e9).clip(1)
+    dof = np.nan_to_num(dof, nan=NORMAL_DOF, posinf=NORMAL_DOF).clip(1)
     unit = 10.0 ** (np.floor(np.log10(dof)) - 2)
     rounded = np.floor(dof / unit + 1e-9) * unit
     distinct = np.unique(rounded)
@@ -29,7 +33,7 @@ def quantile(level: float, dof: Array) -> Array:
 
 
 def root_mean_square(values: Array) -> tuple[float, float]:
-    """Give it with its relative error. Values are scaled first, so that 1e-200 can be squared."""
+    """Also return its relative error. Values are scaled first, so that 1e-200 can be squared."""
     if not (peak := float(np.abs(values).max())):
         return 0.0, 0.0
     mean, error = mean_with_error(np.square(values / peak))
@@ -53,7 +57,7 @@ def _relative(name: str, value: float, relative_error: float) -> Row:
 
 
 def _squared(name: str, root: float, relative_error: float, factor: float = 1.0) -> Row:
-    """Give the column of a square, unless that does not fit a float: it must not pass for 0."""
+    """Give the column of root², or none if that would overflow or be rounded to 0."""
     if root and not 1e-150 < root < 1e150:
         return {}
     return _relative(name, root**2 * factor, 2 * relative_error)
@@ -71,7 +75,7 @@ def of_estimates(row: Row, columns: Columns, draws_kurtosis: float | None) -> Ro
     if row["deterministic"]:
         return found
 
-    sd, sd_error = _spread(estimates - mean, columns, draws_kurtosis)
+    sd, sd_error = _standard_deviation(estimates - mean, columns, draws_kurtosis)
     sd = 0.0 if sd <= ROUNDING * abs(mean) else sd
     evaluations = float(columns["evaluations"].mean())
     found |= _relative("sd", sd, sd_error) | _squared("variance", sd, sd_error)
@@ -79,11 +83,10 @@ def of_estimates(row: Row, columns: Columns, draws_kurtosis: float | None) -> Ro
     if row["budget"] is not None:
         found |= _squared("budget_variance", sd, sd_error, row["budget"])
     found["mean_mcse"] = sd / count**0.5
-    found["mean_dof"] = count - 1 or float(
-        np.nan_to_num(columns.get("dof", np.nan), nan=1e9).item()
-    )
-    reach = quantile(row["level"], np.array([found["mean_dof"]], float)).item() * found["mean_mcse"]
-    found |= {"ci_low": mean - reach, "ci_high": mean + reach}
+    dof = np.array([count - 1.0]) if count > 1 else columns.get("dof", np.full(1, np.nan))
+    found["mean_dof"] = np.nan_to_num(dof, nan=NORMAL_DOF).item()
+    half_width = t_multiplier(row["level"], dof).item() * found["mean_mcse"]
+    found |= {"ci_low": mean - half_width, "ci_high": mean + half_width}
     if exact is not None:
         found["bias_mcse"] = sd / count**0.5
         found["relative_bias_mcse"] = sd / count**0.5 / abs(exact) if exact else None
@@ -92,10 +95,13 @@ def of_estimates(row: Row, columns: Columns, draws_kurtosis: float | None) -> Ro
     return found
 
 
-def _spread(
+def _standard_deviation(
     deviations: Array, columns: Columns, draws_kurtosis: float | None
 ) -> tuple[float, float]:
-    """The estimates' standard deviation, and its relative error."""
+    """Return s and its relative error, from Var(s²) / σ⁴ = (kurtosis - (R - 3) / (R - 1)) / R.
+
+    One replicate (R = 1) gives its own standard error.
+    """
     count = len(deviations)
     if count == 1:
         error, dof = (columns.get(name, np.full(1, np.nan)).item() for name in ("std_error", "dof"))
@@ -105,8 +111,7 @@ def _spread(
     if not root:
         return 0.0, 0.0
     kurtosis = float(np.mean(np.square(np.square(deviations / root))))
-    # A small sample understates kurtosis, so it is taken as no less than a normal's.
-    kurtosis = max(kurtosis, 3.0) if count < 100 else kurtosis
+    kurtosis = max(kurtosis, 3.0) if count < _ENOUGH_FOR_KURTOSIS else kurtosis
     relative_variance = (kurtosis - (count - 3) / (count - 1)) / count
     return root * (count / (count - 1)) ** 0.5, relative_variance**0.5 / 2
 
@@ -120,7 +125,7 @@ def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
     reported, reported_error = root_mean_square(errors)
     found = _relative("std_error", reported, reported_error)
     dof = columns["dof"][known] if "dof" in columns else np.full(count, np.nan)
-    reach = quantile(row["level"], dof) * errors + 10 * ROUNDING * np.abs(estimates)
+    half_width = t_multiplier(row["level"], dof) * errors + 10 * ROUNDING * np.abs(estimates)
     centres = {}
     if row["exact"] is not None:
         centres["coverage"] = (row["exact"], row["exact_error"] or 0.0)
@@ -130,7 +135,7 @@ def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
             ratio_error = float(np.hypot(sd_error, reported_error))
             found |= _relative("std_error_ratio", reported / row["sd"], ratio_error)
     for name, (centre, slack) in centres.items():
-        share = float(np.mean(np.abs(estimates - centre) <= reach + slack))
+        share = float(np.mean(np.abs(estimates - centre) <= half_width + slack))
         found |= with_mcse(
             name, share, (share * (1 - share) / count) ** 0.5 if count > 1 else np.nan
         )
@@ -138,7 +143,7 @@ def _error_bars(row: Row, columns: Columns, sd_error: float) -> Row:
 
 
 def of_techniques(row: Row, columns: Columns, facts: Row) -> Row:
-    """What particular techniques report."""
+    """Return the columns that only some techniques have."""
     found: Row = {}
     if row["deterministic"]:
         own = columns.get("error_estimate")

@@ -8,7 +8,7 @@ from mcpipe.core.arrays import Array
 #: The relative error that blocks cannot show, since it lasts for a whole process: memory layout
 #: and the state of the caches. Other programs on the same core add to it.
 _IDLE_FLOOR, _BUSY_FLOOR = 0.02, 0.04
-#: The relative error of a time that was read only once.
+#: The relative error that is assumed for a time that was read only once.
 _UNREPEATED = 0.1
 #: One reading that is shorter than this can be held up many times over by chance.
 _BRIEF_SECONDS = 0.1
@@ -44,7 +44,7 @@ def _seconds(row: Row, columns: Columns) -> tuple[float, float]:
 
 
 def _between_blocks(seconds: Array, block: Array) -> float:
-    """The error of the mean time. A block is timed as a whole, so it counts as one reading."""
+    """Return the cluster standard error of the mean time, since a block is timed as a whole."""
     starts = np.flatnonzero(np.append(True, block[1:] != block[:-1]))
     totals = np.add.reduceat(seconds - seconds.mean(), starts)
     if len(totals) < 2:

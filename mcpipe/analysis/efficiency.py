@@ -7,12 +7,13 @@ import numpy as np
 from scipy import special
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.analysis.warnings import UNSEEN_VARIANCE, is_disqualified
+from mcpipe.analysis.warnings import UNRELIABLE_VARIANCE, is_disqualified
 from mcpipe.core.grouping import grouped
 
 RACE = ("integrand", "integrand_label", "params", "n", "budget", "tolerance", "seed", "clock")
 #: How much a machine's speed is taken to differ from one run to another.
 _DRIFT = 0.1
+#: The largest wall time over CPU time that load explains: relative to rivals, and outright.
 _MOST_WALL_OVER_RIVALS, _MOST_WALL_OVER_CPU = 3, 10
 
 
@@ -23,7 +24,7 @@ def races(rows: Iterable[Row]) -> list[list[Row]]:
 
 def compare(race: list[Row], baseline: str | None) -> None:
     """Add efficiencies, ratios and ranks to the rows of one race."""
-    _flag_waiting([row for row in race if row["clock"] == "cpu" and "wall_over_cpu" in row])
+    _flag_off_cpu([row for row in race if row["clock"] == "cpu" and "wall_over_cpu" in row])
     timed = [row for row in race if np.isfinite(row.get("sd", np.nan)) and row["seconds"] > 0]
     if not timed:
         return
@@ -35,7 +36,7 @@ def compare(race: list[Row], baseline: str | None) -> None:
     measurable = [row for row in timed if "no_hits" not in row["warnings"]]
     for row in measurable:
         if not row["sd"] or "variance" in row:
-            row["efficiency"] = float(np.exp(-_log_loss(row)))
+            row["efficiency"] = float(np.exp(-_log_inefficiency(row)))
             row["efficiency_mcse"] = row["efficiency"] * _relative_variance(row) ** 0.5
     if base and (known := _with_known_variance(base)):
         for row in measurable:
@@ -45,7 +46,7 @@ def compare(race: list[Row], baseline: str | None) -> None:
         for row in measurable
         if not is_disqualified(row) and (row["clock"] == "cost" or _same_processor(row, reference))
     ]
-    trusted.sort(key=lambda row: (_log_loss(row), row["seconds"]))
+    trusted.sort(key=lambda row: (_log_inefficiency(row), row["seconds"]))
     for rank, row in enumerate(trusted, start=1):
         row["rank"] = rank
         row["tied"] = rank > 1 and not relative_efficiency(trusted[0], row)[1] > 1
@@ -55,14 +56,14 @@ def compare(race: list[Row], baseline: str | None) -> None:
 
 def _with_known_variance(base: Row) -> Row | None:
     """Where the baseline's draws do not show its variance, theory may."""
-    if not UNSEEN_VARIANCE & set(base["warnings"]):
+    if not UNRELIABLE_VARIANCE & set(base["warnings"]):
         return base
     if not base.get("theory_variance"):
         return None
     return base | {"sd": base["theory_variance"] ** 0.5, "sd_mcse": 0.0}
 
 
-def _flag_waiting(race: list[Row]) -> None:
+def _flag_off_cpu(race: list[Row]) -> None:
     """Flag the cells that do most of their work where the CPU clock cannot see it.
 
     A busy machine slows every cell by the wall clock, so a cell is judged against its rivals.
@@ -87,11 +88,12 @@ def _same_processor(*rows: Row) -> bool:
     return len({machine.split(": ", 1)[-1] for machine in _machines(*rows)}) == 1
 
 
-def _log_loss(row: Row) -> float:
+def _log_inefficiency(row: Row) -> float:
     return float(2 * np.log(row["sd"]) + np.log(row["seconds"]))
 
 
 def _variance_error(row: Row) -> float:
+    """Give the relative error of the variance."""
     return 2 * row["sd_mcse"] / row["sd"] if row["sd"] else 0.0
 
 
@@ -103,9 +105,9 @@ def _relative_variance(row: Row) -> float:
 
 
 def _relative_variances(row: Row, base: Row) -> list[float]:
-    """Give that for both sides of a ratio. Drift cancels only between cells of one run."""
-    is_apart = row["clock"] != "cost" and row["runs"] != base["runs"]
-    return [_relative_variance(each) + is_apart * _DRIFT**2 for each in (base, row)]
+    """Give the same for both sides of a ratio. Drift cancels only between cells of one run."""
+    is_other_run = row["clock"] != "cost" and row["runs"] != base["runs"]
+    return [_relative_variance(each) + is_other_run * _DRIFT**2 for each in (base, row)]
 
 
 def relative_efficiency(row: Row, base: Row) -> tuple[float, float, float]:
@@ -114,7 +116,7 @@ def relative_efficiency(row: Row, base: Row) -> tuple[float, float, float]:
     Each product is taken as a scaled chi-square with the same relative variance, which makes the
     ratio an F variable. That is exact for normal estimates and a steady clock.
     """
-    ratio = float(np.exp(_log_loss(base) - _log_loss(row)))
+    ratio = float(np.exp(_log_inefficiency(base) - _log_inefficiency(row)))
     dofs = [2 / max(variance, 1e-8) for variance in _relative_variances(row, base)]
     tail = (1 - row["level"]) / 2
     return ratio, ratio / special.fdtri(*dofs, 1 - tail), ratio / special.fdtri(*dofs, tail)

@@ -8,17 +8,18 @@ import numpy as np
 
 from mcpipe.analysis import accuracy
 from mcpipe.analysis.accuracy import Columns, Row
+from mcpipe.analysis.advice import remedies
 from mcpipe.analysis.cost import spending
-from mcpipe.analysis.cross_checks import settle
+from mcpipe.analysis.cross_checks import cross_check
 from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.evidence import Evidence
-from mcpipe.analysis.remedies import remedies
-from mcpipe.analysis.tail_warnings import tail_of
+from mcpipe.analysis.tail_warnings import pareto_index
 from mcpipe.analysis.warnings import warnings
 from mcpipe.core.grouping import grouped
 from mcpipe.store.replicates import DISTINCT
 from mcpipe.store.schemas import BY_LEVEL
 
+#: The facts that start with one of these become columns as they are.
 _COPIED = (
     "theory_",
     "waste",
@@ -30,12 +31,12 @@ _COPIED = (
 
 
 def summarise(cells: Iterable[Evidence], baseline: str | None) -> list[Row]:
-    """Each row comes in with its identity and status, and leaves with every measure that it has."""
+    """Add the measures, warnings and rank to each cell's row, which has its names and status."""
     with np.errstate(all="ignore"):
         rows = list(starmap(_measured, cells))
         measured = (row for row in rows if "mean" in row)
         for same in grouped(measured, lambda row: (row["problem"], row["exact"])).values():
-            settle(same)
+            cross_check(same)
         for race in races(rows):
             compare(race, baseline)
     return [{key: _defined(key, value) for key, value in row.items()} for row in rows]
@@ -68,7 +69,7 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     row |= {key: value for key, value in facts.items() if key.startswith(_COPIED)}
     row |= {key: columns[key].mean(axis=0).tolist() for key in BY_LEVEL.split() if key in columns}
     evidence = Evidence(row, columns, facts)
-    row["tail_index"] = None if row["deterministic"] else tail_of(evidence)
+    row["tail_index"] = None if row["deterministic"] else pareto_index(evidence)
     row["warnings"] = warnings(evidence)
     return row | {"message": " ".join([*notes, *remedies(evidence)]) or None}
 

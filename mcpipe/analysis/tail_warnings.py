@@ -1,24 +1,30 @@
-"""The warnings on what a run did not see: too few hits, a heavy tail, and missed mass."""
+"""The warnings on rare, large values: too few hits, a heavy tail, and missed mass.
+
+The margins are empirical. `benchmarks/trust.py` counts the misses and false alarms that they give.
+"""
 
 import numpy as np
 
-from mcpipe.analysis.accuracy import ROUNDING, Row, quantile
-from mcpipe.analysis.evidence import TOO_MANY, Evidence
+from mcpipe.analysis.accuracy import LOOSE_ROUNDING, ROUNDING, Row, t_multiplier
+from mcpipe.analysis.evidence import FAULTY_SHARE, Evidence
 from mcpipe.core.arrays import Array
 from mcpipe.diagnostics.missed_mass import CHANCES
 from mcpipe.diagnostics.tails import tail_index
 
-#: Below the first number of hits, an interval is too short too often. It takes the second number
-#: of draws for each hit to make hits rare, and not the sample small.
-_ENOUGH_HITS, _RARE = 10, 50
-_INFINITE_VARIANCE = 0.495
-#: One replicate's values must be heavier than that to tell, if no probe has looked for a summit.
-_PLAINLY_INFINITE = 0.55
-#: A region counts as unseen if all of a cell's draws had less than this chance to enter it.
-_UNLIKELY = 0.2
-#: A region that is due so few draws may get too few of them to show its variance.
-_FEW_DRAWS = 6
-#: So many standard errors make a survey's estimate clearly the larger.
+#: With fewer hits than this, an interval is too short too often.
+_ENOUGH_HITS = 10
+#: If this share of the draws are hits, the sample is small but the hits are not rare.
+_RARE_SHARE = 1 / 50
+#: With this effective share of the draws, a replicate's values vary on nearly every draw.
+_VARYING_SHARE = 0.55
+#: The variance is infinite from a Pareto index of 1/2. The first allows for the error of measuring
+#: exactly that, and the second for the noise of one replicate's values, where no checks were made.
+_INFINITE_VARIANCE, _PLAINLY_INFINITE = 0.495, 0.55
+#: Far out, a tail that thins has a mean index below the first. Below the second, it has levelled.
+_THINNED_INDEX, _LEVELLED_INDEX = 0.46, 0.05
+#: Fewer expected draws than these probably miss a region, and may understate its variance.
+_UNLIKELY, _FEW_DRAWS = 0.2, 6
+#: A survey's standard error is rough, so its estimate must be larger by so many of them.
 _CLEARLY_MORE = 7
 
 
@@ -27,25 +33,27 @@ def has_no_hits(evidence: Evidence) -> bool:
     if facts["constant"]:
         return False
     return (
-        is_blank(evidence) or has_few_hits(evidence) or _too_many(columns.get("blind_pilot", 0) > 0)
+        has_false_zero_error(evidence)
+        or has_few_hits(evidence)
+        or _in_many_replicates(columns.get("blind_pilot", 0) > 0)
     )
 
 
 def has_few_hits(evidence: Evidence) -> bool:
-    """Replicates that share a map pool their hits. One with its own map stands alone."""
+    """Replicates that share a density pool their hits. Those that adapt are judged one by one."""
     row, columns, facts = evidence
     shares = columns.get("effective_share", np.full(1, facts.get("effective_share", np.nan)))
-    # A share of 0 is a run of equal values, which `is_blank` judges.
+    # A share of 0 means equal values, which `has_false_zero_error` judges.
     if facts.get("has_uneven_strata") or not (shares > 0).any():
         return False
     if facts["adapts"]:
         shares = shares[shares > 0]
-        return _too_many(shares < min(1 / _RARE, _ENOUGH_HITS / row["evaluations"]))
+        return _in_many_replicates(shares < min(_RARE_SHARE, _ENOUGH_HITS / row["evaluations"]))
     draws = row["evaluations"] * len(columns["estimate"])
-    return bool(np.nanmean(shares) < min(1 / _RARE, _ENOUGH_HITS / draws))
+    return bool(np.nanmean(shares) < min(_RARE_SHARE, _ENOUGH_HITS / draws))
 
 
-def is_blank(evidence: Evidence) -> bool:
+def has_false_zero_error(evidence: Evidence) -> bool:
     """Whether many replicates report a standard error of 0 although they are not exact."""
     row, columns, facts = evidence
     estimates = columns["estimate"]
@@ -53,18 +61,18 @@ def is_blank(evidence: Evidence) -> bool:
     # Where the terms of a quantity cancel, equal values still leave the error of their rounding.
     flat |= columns.get("effective_share", np.nan) == 0
     if row["exact"] is not None:
-        allowed = 1e-9 * abs(row["exact"]) + (row["exact_error"] or 0) + 1e-15 * (not row["exact"])
+        allowed = (LOOSE_ROUNDING * abs(row["exact"]) or 1e-15) + (row["exact_error"] or 0)
         wrong = np.abs(estimates - row["exact"]) > allowed
     elif "can_be_exact" in facts:
         wrong = not facts["can_be_exact"]
     else:
-        # Without checks, a technique gets the credit if the values vary on nearly every draw.
-        wrong = ~(columns.get("effective_share", np.zeros(1)) > 0.55)
-    return _too_many(flat & wrong)
+        # Without checks, varying values with an exact mean are put down to the technique.
+        wrong = ~(columns.get("effective_share", np.zeros(1)) > _VARYING_SHARE)
+    return _in_many_replicates(flat & wrong)
 
 
-def tail_of(evidence: Evidence) -> float | None:
-    """Give the Pareto index of the values. For a map of their own, the replicates' own tell it."""
+def pareto_index(evidence: Evidence) -> float | None:
+    """Return the values' tail index: from the checks' sample, or the replicates' if they adapt."""
     _, columns, facts = evidence
     if (inner := _inner_pole_index(evidence)) >= _INFINITE_VARIANCE:
         return max(inner, 0 if facts["adapts"] else facts["tail_index"])
@@ -77,8 +85,8 @@ def tail_of(evidence: Evidence) -> float | None:
 
 
 def has_heavy_tail(evidence: Evidence) -> bool:
-    """A fitted map has bounded weights, so it can be at fault only if the integrand's tail is."""
-    facts, index = evidence.facts, tail_of(evidence) or 0.0
+    """A fitted density has bounded weights, so its tail is heavy only if the integrand's is too."""
+    facts, index = evidence.facts, pareto_index(evidence) or 0.0
     if facts.get("has_variance"):
         return False
     if _inner_pole_index(evidence) >= _INFINITE_VARIANCE:
@@ -100,7 +108,7 @@ def _inner_pole_index(evidence: Evidence) -> float:
     if facts["adapts"] and facts.get("controls"):
         return 0.0
     keeps_pole = ~np.isin(columns.get("choice", ""), facts.get("choices_with_hints", []))
-    return facts.get("inner_pole_index", 0.0) if _too_many(keeps_pole) else 0.0
+    return facts.get("inner_pole_index", 0.0) if _in_many_replicates(keeps_pole) else 0.0
 
 
 def _thins_out(facts: Row) -> bool:
@@ -113,11 +121,11 @@ def _thins_out(facts: Row) -> bool:
         return False
     levels = [_at_chance(tables[0]["levels"], chance) for chance in 10.0 ** -np.arange(4, 9)]
     indices = np.diff(np.log10(levels))
-    return bool(indices.min() > 0.05 and indices.mean() < 0.46)
+    return bool(indices.min() > _LEVELLED_INDEX and indices.mean() < _THINNED_INDEX)
 
 
 def has_missed_mass(evidence: Evidence) -> bool:
-    """Whether a survey found more beyond the reach of the draws than their error allows for."""
+    """Whether a survey found more mass that the draws miss than their interval's half-width."""
     row, columns, facts = evidence
     tables = facts.get("reach", ())
     if "sampled" in facts and "std_error" in columns:
@@ -127,22 +135,21 @@ def has_missed_mass(evidence: Evidence) -> bool:
         return False
     count = len(columns["estimate"])
     largest = columns.get("largest_value", np.full(count, np.nan))
-    widths = quantile(0.95, columns["dof"][: len(tables)]) * columns["std_error"][: len(tables)]
-    floor = 1e-9 * abs(row["mean"])
+    widths = t_multiplier(0.95, columns["dof"][: len(tables)]) * columns["std_error"][: len(tables)]
+    floor = LOOSE_ROUNDING * abs(row["mean"])
     if facts["adapts"]:
         # Failed replicates have no row, and would put the rest out of step with their maps.
         each = zip(tables, largest, columns["evaluations"], widths, strict=False)
-        missed = [_beyond(table, top, n) > width + floor for table, top, n, width in each]
-        return not row["failures"] and np.mean(missed) >= 2 * TOO_MANY
+        missed = [_missed(table, top, n) > width + floor for table, top, n, width in each]
+        return not row["failures"] and np.mean(missed) >= 2 * FAULTY_SHARE
     (table,), draws = tables, row["evaluations"] * count
     width = np.fmax(widths[0], 2 * row["sd"]) if count == 1 else 2 * row["sd"]
-    return _beyond(table, largest.max(), draws) > width + floor or _hides_variance(
-        row, table, draws
-    )
+    missed_mass = _missed(table, largest.max(), draws)
+    return missed_mass > width + floor or _hides_variance(row, table, draws)
 
 
-def _beyond(table: Row, largest: float, draws: float) -> float:
-    """Give the mass beyond the largest value that was drawn, or that is due only a few draws."""
+def _missed(table: Row, largest: float, draws: float) -> float:
+    """Return the mass above the largest value drawn, or above what few draws are due to exceed."""
     if "levels" not in table:
         return 0.0
     sparse = _at_chance(table["mass"], _FEW_DRAWS / draws)
@@ -156,12 +163,12 @@ def _hides_variance(row: Row, table: Row, draws: float) -> bool:
     if "sd" not in table:
         return False
     hidden = _at_chance(table["sd"], _UNLIKELY / draws) / row["evaluations"] ** 0.5
-    return hidden > row["sd"] + 1e-9 * abs(row["mean"])
+    return hidden > row["sd"] + LOOSE_ROUNDING * abs(row["mean"])
 
 
 def _at_chance(entries: list[float], chance: float) -> float:
     return float(np.interp(-np.log(chance), -np.log(CHANCES), entries))
 
 
-def _too_many(is_faulty: Array | bool) -> bool:
-    return bool(np.mean(is_faulty) >= TOO_MANY)
+def _in_many_replicates(is_faulty: Array | bool) -> bool:
+    return bool(np.mean(is_faulty) >= FAULTY_SHARE)

@@ -41,7 +41,7 @@ def _absolute_by_rule(rule: Rule, n: int, slopes: Slopes | None) -> float:
     absolute = cast(Function, _Absolute(integrand, slopes.values if slopes else np.ones(1)))
     rule = replace(rule, integrand=Integrand(absolute, rule.integrand.variables))
     if isinstance(rule, TensorProduct) and rule.smallest() < _FEWEST_NODES:
-        rule = rule.filling()
+        rule = rule.with_free_size()
     values, _ = rule.apply(max(n, _FEWEST_NODES, rule.smallest()), EvaluationCounter())
     return abs(values.item())
 

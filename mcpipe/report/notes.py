@@ -3,7 +3,8 @@
 import re
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.analysis.warnings import UNSEEN_VARIANCE, advice
+from mcpipe.analysis.advice import advice
+from mcpipe.analysis.warnings import UNRELIABLE_VARIANCE
 from mcpipe.core.grouping import grouped
 from mcpipe.report.markup import printable, to_text
 from mcpipe.report.races import MOST_NAMED
@@ -34,7 +35,8 @@ def footnotes(row: Row) -> list[str]:
 
 def uses_theory(rows: list[Row]) -> bool:
     return any(
-        row["baseline"] == row["label"] and UNSEEN_VARIANCE & set(row["warnings"]) for row in rows
+        row["baseline"] == row["label"] and UNRELIABLE_VARIANCE & set(row["warnings"])
+        for row in rows
     )
 
 

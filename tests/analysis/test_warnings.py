@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import cell, checked, rows
 
-from mcpipe.analysis.warnings import ADVICE
+from mcpipe.analysis.advice import ADVICE
 from mcpipe.diagnostics.probes import inner_pole_index, is_bounded
 
 MEAN = {"f": "x", "over": "exponential(1)"}

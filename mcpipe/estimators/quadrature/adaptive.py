@@ -6,18 +6,20 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.estimators.quadrature.rules import Rule
-from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
+from mcpipe.estimators.quadrature.singularities import inner_point, values_and_poles
 from mcpipe.integrands.measures.points import Uniforms
 
-#: A pole x^-k holds 1 / (1 - k) times its height times the distance. This allows for k = 0.9.
+#: For f = x^-k, the integral from 0 to t is t f(t) / (1 - k). This factor allows for k = 0.9.
 _POLE_MASS = 10
+#: Splitting stops early at this relative error, where rounding takes over.
+_TOLERANCE = 1e-13
 
 
 class GaussKronrod(Rule):
     """SciPy's Gauss–Kronrod rule on the unit cube, halving the worst region until n is spent.
 
-    Its error estimate is the difference between the Gauss rule and Kronrod's extension of it, and
-    what a pole may hide between one float and the next.
+    Its error estimate is the difference between the Gauss rule and Kronrod's extension of it, plus
+    a bound on the mass beside any pole that a node has landed on.
     """
 
     name = "adaptive_quadrature"
@@ -31,15 +33,15 @@ class GaussKronrod(Rule):
         from scipy.integrate import cubature
 
         target, corner = FunctionTarget.of(self.integrand), np.zeros(self.integrand.dim)
-        inside, hidden = inner_point(target.dim), np.zeros(target.outputs)
+        inside, pole_mass = inner_point(target.dim), np.zeros(target.outputs)
 
         def outputs(u: Array) -> Array:
             return np.array(target(Uniforms(u)).arrays)
 
         def values_at(u: Array) -> Array:
-            values, poles = past_singularities(outputs, target.outputs, u.T, inside)
+            values, poles = values_and_poles(outputs, target.outputs, u.T, inside)
             counter.evaluations += len(u)
-            np.maximum(hidden, _POLE_MASS * poles.max(axis=1), out=hidden)
+            np.maximum(pole_mass, _POLE_MASS * poles.max(axis=1), out=pole_mass)
             return values.T
 
         splits = (n // self.smallest() - 1) // 2**target.dim
@@ -48,8 +50,8 @@ class GaussKronrod(Rule):
             corner,
             corner + 1,
             rule="gk15",
-            rtol=1e-13,
+            rtol=_TOLERANCE,
             atol=0 if splits else np.inf,
             max_subdivisions=splits,
         )
-        return result.estimate, np.abs(result.error) + hidden
+        return result.estimate, np.abs(result.error) + pole_mass

@@ -28,6 +28,8 @@ _FAMILIES: dict[str, tuple[Callable[..., Any], Callable[..., Any], int]] = {
     "laguerre": (special.roots_laguerre, np.negative, 150),
     "hermite": (special.roots_hermite, lambda t: -t * t, 300),
 }
+#: Mass that lies so many scales from a finite end is treated as if it were on the whole line.
+_FAR = 10
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Gauss(TensorProduct):
 
     name = "gauss"
 
-    def filling(self) -> "Gauss":
+    def with_free_size(self) -> "Gauss":
         return replace(self, nodes=None)
 
     def fewest_nodes(self) -> int:
@@ -47,13 +49,10 @@ class Gauss(TensorProduct):
 
     def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
         finite_ends = int(np.isfinite(variable.distribution.support).sum())
-        focus = getattr(variable.domain, "focus", None)
-        if (
-            focus
-            and np.abs(np.subtract(variable.distribution.support, focus[0])).min() > 10 * focus[1]
-        ):
-            # The mass lies so far from the end that it may as well be on the whole line.
-            finite_ends = 0
+        if isinstance(variable.domain, Interval) and variable.domain.focus:
+            location, scale = variable.domain.focus
+            if min(abs(end - location) for end in variable.distribution.support) > _FAR * scale:
+                finite_ends = 0
         family = self.family or ("hermite", "laguerre", "legendre")[finite_ends]
         if (self.nodes or 0) > (limit := _FAMILIES[family][2]):
             raise Inapplicable(f"the {family} rule has {limit} nodes at most.")

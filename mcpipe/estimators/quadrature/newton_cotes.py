@@ -26,7 +26,7 @@ class NewtonCotes(TensorProduct):
 
     name = "newton_cotes"
 
-    def filling(self) -> "NewtonCotes":
+    def with_free_size(self) -> "NewtonCotes":
         return replace(self, panels=None)
 
     def fewest_nodes(self) -> int:

@@ -23,6 +23,7 @@ from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.integrands.hints import Hints
 
+#: Beyond this, even two nodes an axis are out of the question.
 _MOST_DIMENSIONS = 32
 
 

@@ -1,4 +1,4 @@
-"""A variable that depends on others, as a function of a standard one that a rule can integrate."""
+"""A change of variables that gives each dependent variable a fixed range, for a tensor product."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from mcpipe.integrands.measures.measure import Drawn, Measure
 
 
 def standard(variable: Variable) -> Variable:
-    """That is on [0, 1] or [0, ∞) for an interval, and a normal score for a distribution."""
+    """Replace a dependent interval by [0, 1] or [0, ∞), and a dependent law by a normal score."""
     if isinstance(variable.domain, DependentInterval):
         return replace(variable, domain=Interval(0.0, 1.0 if variable.domain.finite else np.inf))
     if variable.distribution.is_fixed:
@@ -24,7 +24,7 @@ def standard(variable: Variable) -> Variable:
 
 
 def from_standard(measure: Measure, nodes: Array) -> Drawn:
-    """Give the variables at nodes of the standard ones. The weight is the change of length."""
+    """Give the variables at nodes of the standard ones. The weight is the Jacobian."""
     variables: dict[str, Array] = {}
     lengths = []
     for declared, place, law in measure.factors:

@@ -13,15 +13,18 @@ from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.streams import piece_starts
 from mcpipe.estimators.inference.delta_method import of_one_replicate
 from mcpipe.estimators.quadrature.rules import Rule
-from mcpipe.estimators.quadrature.singularities import inner_point, past_singularities
+from mcpipe.estimators.quadrature.singularities import inner_point, values_and_poles
 from mcpipe.estimators.quadrature.standard import from_standard, standard
 from mcpipe.integrands.measures.distributions.reading import joint_length
 from mcpipe.integrands.measures.domains import Variable
 
+#: Each axis is held whole, and so many nodes take 32 MB.
 _MOST_NODES = 2**22
-#: A finer rule may always have so many nodes, to estimate the error of a small one.
-_CHEAP_NODES = 4096
+#: The finer rule that estimates the error may have so many times n nodes, or at least so many.
+_FINER_FACTOR, _CHEAP_NODES = 8, 4096
+#: The cap on the ratio of successive differences, which keeps their sum finite.
 _SLOWEST_RATIO = 0.8
+#: A rule of up to so many nodes lists them in the summary.
 _MOST_LISTED = 1001
 
 
@@ -37,7 +40,7 @@ class TensorProduct(Rule):
         """The weights include the variable's density."""
 
     @abstractmethod
-    def filling(self) -> "TensorProduct":
+    def with_free_size(self) -> "TensorProduct":
         """Give the same kind of rule, with as many nodes as it is allowed."""
 
     def smallest(self) -> int:
@@ -50,14 +53,15 @@ class TensorProduct(Rule):
         return sums, sums * np.nan
 
     def error_by_comparison(self, n: int, quantity: int) -> float | None:
-        """Compare it with finer rules of its kind, or with coarser ones if those are too dear.
+        """Compare it with two coarser rules of its kind, and a finer one if that is cheap enough.
 
-        The differences between such rules shrink by some ratio, and the error is taken as
-        the sum of all the differences that would follow at that ratio.
+        If successive rules differ by d, and differences shrink by a ratio r, the error is taken as
+        the geometric sum d / (1 - r).
         """
-        own, free = self._axes(self._per_axis(n)), self.filling()
+        own, free = self._axes(self._per_axis(n)), self.with_free_size()
         nodes, dim = max(self._counts(self._per_axis(n))), self.integrand.dim
-        affordable = (m for m in (2 * nodes + 1, nodes + 2) if m**dim <= max(8 * n, _CHEAP_NODES))
+        most = max(_FINER_FACTOR * n, _CHEAP_NODES)
+        affordable = (m for m in (2 * nodes + 1, nodes + 2) if m**dim <= most)
         finer = next((m for m in affordable if max(free._counts(m)) > nodes), None)
         coarser = [m for m in (nodes * 4 // 9, nodes * 2 // 3) if m >= free.fewest_nodes()]
         rules = [*map(free._axes, coarser), own, *([free._axes(finer)] if finer else [])]
@@ -120,6 +124,6 @@ class TensorProduct(Rule):
             x, weights = np.array(chosen).swapaxes(0, 1)
             # A density that is infinite at a node has a pole there, as an integrand may have.
             weight = np.nan_to_num(weights.prod(axis=0), posinf=0, neginf=0)
-            total += (past_singularities(evaluate, len(total), x, inside)[0] * weight).sum(axis=1)
+            total += (values_and_poles(evaluate, len(total), x, inside)[0] * weight).sum(axis=1)
         counter.evaluations += starts.stop
         return total * measure.volume

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcpipe.analysis.accuracy import Row, quantile
+from mcpipe.analysis.accuracy import Row, t_multiplier
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.report.figures.axes import ROUNDING, scale
@@ -40,7 +40,7 @@ def _truth(axes: Axes, row: Row) -> None:
 def intervals(data: Data) -> Iterator[FigureSpec]:
     def first(row: Row) -> tuple[Array, Array]:
         own = {name: values[:_INTERVALS] for name, values in data.replicates(row).items()}
-        return own["estimate"], quantile(row["level"], own["dof"]) * own["std_error"]
+        return own["estimate"], t_multiplier(row["level"], own["dof"]) * own["std_error"]
 
     def panel(row: Row) -> Panel:
         estimates, half_width = first(row)
@@ -100,7 +100,7 @@ def intervals(data: Data) -> Iterator[FigureSpec]:
 def running(data: Data) -> Iterator[FigureSpec]:
     def panel(row: Row, curve: dict[str, Array]) -> Panel:
         x, y, colour = curve["x"], curve["y"], data.palette[row]["color"]
-        half_width = quantile(row["level"], curve["dof"]) * curve["std_error"]
+        half_width = t_multiplier(row["level"], curve["dof"]) * curve["std_error"]
 
         def draw(axes: Axes, style: Style) -> None:
             axes.fill_between(

@@ -1,0 +1,84 @@
+"""What each warning tells the user, and the causes and remedies that fit a particular cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcpipe.analysis.accuracy import Row
+from mcpipe.analysis.evidence import Evidence
+
+ADVICE = {
+    "no_hits": "Too few draws land where the integrand matters, so the variance and the error "
+    "bar mean little.",
+    "heavy_tail": "The values have so heavy a tail that the variance is probably infinite. Use a "
+    "proposal with heavier tails, or remove the pole by a change of variable. For a pole at the "
+    "end of a range, mixture does that for you. For one inside, split the range there.",
+    "missed_mass": "A separate search found a part of the integral that the draws did not reach. "
+    "The estimate, or its variance, is probably too small.",
+    "underflow": "The values are too small for a float, so some or all of them became 0. Give "
+    "their log as log_f, in place of f.",
+    "zero_denominator": "A denominator cannot be told from 0, so the ratio has no finite variance "
+    "and its error bar means little.",
+    "support": "The proposal never visits part of the region where the integrand is not zero, so "
+    "the estimate is biased. Use a wider proposal.",
+    "control_mean": "The draws contradict the declared mean of a control, so the estimate is "
+    "biased. Correct the mean, or leave it out to have it found by quadrature.",
+    "bias": "The estimates differ from the true value by more than chance allows. Check exact, "
+    "and for fitted controls at small n use fit: cross.",
+    "coverage": "The intervals hold the true value less often than their level says. Raise n "
+    "before you quote an error bar.",
+    "not_converged": "Some replicates reached max_n before the tolerance. Raise max_n or the "
+    "tolerance, or use a better estimator.",
+    "noisy_timing": "The time varied a lot from block to block, or other programs held it up. "
+    "Close them, and time it again with rerun=true.",
+    "off_cpu": "It takes far longer by the wall clock than by the CPU clock, as work on a GPU or "
+    "a server does, so its efficiency is overstated. Use clock: wall.",
+    "mixed_machines": "These times, or the baseline's, come from more than one machine. Time "
+    "them all on one with rerun=true.",
+}
+#: Where a code means something else for a deterministic rule.
+_ADVICE_FOR_RULES = {
+    "no_hits": "The integrand is 0 at every node. Narrow the range to where it is not.",
+    "bias": "The result differs from an independent one by more than its error estimate allows. "
+    "The nodes have probably missed a peak or a jump: narrow the range, or raise n.",
+    "not_converged": "The rule's error may be over a thousandth of the integral. Raise n, or use "
+    "adaptive_quadrature for a kink, a pole or a narrow peak. No rule helps if the integral of |f| "
+    "is infinite, as for sin(x)/x out to infinity.",
+}
+
+
+def advice(code: str, row: Row) -> str:
+    return (ADVICE | _ADVICE_FOR_RULES if row["deterministic"] else ADVICE)[code]
+
+
+def remedies(evidence: Evidence) -> Iterator[str]:
+    row, columns, facts = evidence
+    if (share := np.mean(columns.get("blind_pilot", 0.0) > 0)) > 0:
+        yield (
+            f"The pilot saw nothing in {share:.0%} of the replicates, which ran unadapted. For "
+            "an event, give a score and a threshold to guide it."
+        )
+    if (shortfall := columns.get("pilot_shortfall")) is not None:
+        yield (
+            f"The pilot stopped short of the event in {np.mean(shortfall > 0):.0%} of the "
+            f"replicates: its highest scores were still {np.nanmedian(shortfall):.3g} below the "
+            "threshold."
+        )
+    if "zero_denominator" in row["warnings"]:
+        score = np.median(columns["denominator_score"])
+        yield (
+            f"The denominator of {row['quantity']}, from {' or '.join(facts['denominators'])}, is "
+            f"only {score:.1f} standard errors from 0. If it is not truly 0, raise n."
+        )
+    if row["deterministic"] or not {"no_hits", "missed_mass"} & set(row["warnings"]):
+        return
+    if facts["adapts"]:
+        yield "Raise n, which lengthens the pilot. Only mixture adapts to several regions."
+    elif "ess_share" in facts:
+        yield "Use a wider proposal, or let mixture fit one."
+    elif facts["is_event"]:
+        yield "The event is rare. Raise n, or use mixture or cross_entropy, which adapt to it."
+    elif facts.get("is_bounded"):
+        yield "The integrand has a narrow peak, and no pole. Raise n, or use mixture or vegas."
+    else:
+        yield "Raise n, or use mixture, which searches for where the integrand matters."
