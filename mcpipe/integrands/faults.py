@@ -10,19 +10,19 @@ from mcpipe.errors import SamplingError
 
 
 class Undefined(SamplingError):
-    """Something is undefined at some points. `is_sound` marks the others."""
+    """Something is undefined at some points. `is_defined` marks the others."""
 
-    is_sound: Array
+    is_defined: Array
 
     @classmethod
     def at(
-        cls, is_sound: Array, points: Mapping[str, Array], what: str, advice: str = ""
+        cls, is_defined: Array, points: Mapping[str, Array], what: str, advice: str = ""
     ) -> "Undefined":
         """Say `what` is wrong at the first such point."""
-        i = int(np.argmin(is_sound))
+        i = int(np.argmin(is_defined))
         where = ", ".join(f"{name} = {_written(x[..., i])}" for name, x in points.items())
         error = cls(f"{what}{' at ' if where else ''}{where}. {advice}".rstrip())
-        error.is_sound = is_sound
+        error.is_defined = is_defined
         return error
 
 
@@ -32,7 +32,7 @@ def _written(value: Array) -> str:
 
 @contextmanager
 def naming(owner: str) -> Iterator[None]:
-    """Say whose fault it is, if something within is undefined."""
+    """Put the `owner` in the message of any Undefined that is raised within."""
     try:
         yield
     except Undefined as error:
@@ -44,9 +44,9 @@ def require_finite(values: Array, points: Mapping[str, Array], what: str, advice
     """Fail at the first value that is not finite. Dropping or redrawing it would add bias."""
     if not are_finite(values):
         rows = np.atleast_2d(values)
-        is_sound = np.isfinite(rows).all(axis=0)
-        first = rows[:, np.argmin(is_sound)]
-        raise Undefined.at(is_sound, points, f"{what} is {first[~np.isfinite(first)][0]}", advice)
+        is_defined = np.isfinite(rows).all(axis=0)
+        first = rows[:, np.argmin(is_defined)]
+        raise Undefined.at(is_defined, points, f"{what} is {first[~np.isfinite(first)][0]}", advice)
 
 
 def nan_at_faults(evaluate: Callable[[Array], Array], points: Array, rows: int) -> Array:
@@ -54,7 +54,7 @@ def nan_at_faults(evaluate: Callable[[Array], Array], points: Array, rows: int) 
     try:
         return evaluate(points)
     except Undefined as error:
-        parts = [np.flatnonzero(error.is_sound)]
+        parts = [np.flatnonzero(error.is_defined)]
     except SamplingError as error:
         if not error.raised:
             raise

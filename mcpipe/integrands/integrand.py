@@ -14,7 +14,7 @@ from mcpipe.integrands.faults import require_finite
 from mcpipe.integrands.measures.dependent_intervals import DependentInterval
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
-from mcpipe.integrands.overflow import past_overflow
+from mcpipe.integrands.overflow import with_overflow_as_zero
 from mcpipe.integrands.quantities import Quantity
 from mcpipe.integrands.user_code.callables import Call, Simulator
 
@@ -119,7 +119,7 @@ class Integrand(Large):
     ) -> Array:
         if not self._centres:
             return function(variables, replicates)
-        return past_overflow(function, rows, variables, replicates, self._centres)
+        return with_overflow_as_zero(function, rows, variables, replicates, self._centres)
 
     def log_size(self, variables: Mapping[str, Array], replicates: int = 1) -> Array:
         """Give the log of |f| times the volume, summed over the outputs."""

@@ -72,7 +72,7 @@ def _centred(integrand: Integrand) -> Integrand:
         if profile := _profile(integrand, variable, places[variable.name], best):
             best[places[variable.name]], found[variable.name] = profile
     variables = (
-        replace(v, domain=replace(v.domain, focus=found[v.name]))
+        replace(v, domain=replace(v.domain, location_scale=found[v.name]))
         if isinstance(v.domain, Interval) and found.get(v.name)
         else v
         for v in integrand.variables
@@ -154,5 +154,5 @@ def _profile(
 
 def _panel_masses(t: Array, logs: Array) -> Array:
     """Apply the trapezoid rule to each panel, up to a common factor."""
-    heights = np.exp(logs - logs.max())
-    return (heights[1:] + heights[:-1]) * np.diff(t)
+    values = np.exp(logs - logs.max())
+    return (values[1:] + values[:-1]) * np.diff(t)

@@ -114,7 +114,7 @@ def test_and_so_do_the_rules(method):
 )
 def test_the_default_map_stays_where_it_sees_the_mass(f, over, dim):
     (variable,) = checked(f=f, over=over, dim=dim).cells[0].problem.integrand.variables
-    assert variable.domain.focus is None
+    assert variable.domain.location_scale is None
 
 
 def test_the_true_value_follows_the_mass():

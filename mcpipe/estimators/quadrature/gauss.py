@@ -49,8 +49,8 @@ class Gauss(TensorProduct):
 
     def nodes_and_weights(self, variable: Variable, most: int) -> tuple[Array, Array]:
         finite_ends = int(np.isfinite(variable.distribution.support).sum())
-        if isinstance(variable.domain, Interval) and variable.domain.focus:
-            location, scale = variable.domain.focus
+        if isinstance(variable.domain, Interval) and variable.domain.location_scale:
+            location, scale = variable.domain.location_scale
             if min(abs(end - location) for end in variable.distribution.support) > _FAR * scale:
                 finite_ends = 0
         family = self.family or ("hermite", "laguerre", "legendre")[finite_ends]
@@ -76,8 +76,8 @@ def _standard(family: str, nodes: int) -> tuple[Array, Array]:
 def _placement(variable: Variable, family: str) -> tuple[float, float]:
     """Origin and scale that take the family's standard range to the variable's."""
     domain, (low, high) = variable.domain, variable.distribution.support
-    if isinstance(domain, Interval) and domain.focus and family in ("hermite", "laguerre"):
-        location, scale = domain.focus
+    if isinstance(domain, Interval) and domain.location_scale and family in ("hermite", "laguerre"):
+        location, scale = domain.location_scale
         if family == "hermite":
             return location, scale * np.sqrt(2)
         end = low if np.isfinite(low) else high

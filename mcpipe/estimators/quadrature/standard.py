@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import Inapplicable
-from mcpipe.integrands.measures.dependent_intervals import DependentInterval, Span
+from mcpipe.integrands.measures.dependent_intervals import DependentInterval, IntervalAtPoints
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.domains import Interval, Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
@@ -29,7 +29,7 @@ def from_standard(measure: Measure, nodes: Array) -> Drawn:
     lengths = []
     for declared, place, law in measure.factors:
         x, domain = nodes[place], declared.given(variables).domain
-        if isinstance(domain, Span):
+        if isinstance(domain, IntervalAtPoints):
             origin, step = (
                 (domain.start, domain.end - domain.start) if domain.finite else domain.half_line
             )

@@ -60,7 +60,9 @@ class DependentInterval:
             isinstance(each, float) and np.isinf(each) for each in (self.start, self.end)
         )
 
-    def given(self, name: str, variables: Mapping[str, Array], replicates: int) -> "Span":
+    def given(
+        self, name: str, variables: Mapping[str, Array], replicates: int
+    ) -> "IntervalAtPoints":
         def at_each_point(limit: float | Limit) -> Any:
             if isinstance(limit, float):
                 return limit
@@ -69,19 +71,16 @@ class DependentInterval:
             require_finite(values, used, f"a limit of {name}")
             return values
 
-        return Span(at_each_point(self.start), at_each_point(self.end), self.finite)
+        return IntervalAtPoints(at_each_point(self.start), at_each_point(self.end), self.finite)
 
 
 @dataclass(frozen=True)
-class Span:
-    """Such an interval at some points. It may be reversed or empty at any of them."""
+class IntervalAtPoints:
+    """A dependent interval with its limits evaluated. At any point it may be reversed or empty."""
 
     start: Any
     end: Any
     finite: bool
-
-    def canonical(self) -> Canonical:
-        return tagged("Span", start=self.start, end=self.end)
 
     @property
     def sign(self) -> Array:
@@ -91,9 +90,11 @@ class Span:
     def distribution(self) -> Distribution:
         """Uniform, or else half of a Cauchy distribution, as for a fixed interval."""
         if self.finite:
-            return _Even(np.minimum(self.start, self.end), np.maximum(self.start, self.end))
+            return _VaryingUniform(
+                np.minimum(self.start, self.end), np.maximum(self.start, self.end)
+            )
         origin, outwards = self.half_line
-        return Cauchy().truncated(0.0, np.inf).moved(origin, outwards * np.maximum(1, abs(origin)))
+        return Cauchy().truncated(0.0, np.inf).affine(origin, outwards * np.maximum(1, abs(origin)))
 
     @property
     def half_line(self) -> tuple[Array, float]:
@@ -103,7 +104,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class _Even(Distribution):
+class _VaryingUniform(Distribution):
     """Uniform from `low` to `high`. It is asked only about its own draws, and may have no width."""
 
     low: Array

@@ -9,7 +9,7 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.faults import naming
-from mcpipe.integrands.measures.dependent_intervals import DependentInterval, Span
+from mcpipe.integrands.measures.dependent_intervals import DependentInterval, IntervalAtPoints
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.continuous import Cauchy, Uniform
 from mcpipe.integrands.measures.distributions.dependent import Dependent, Unfixed
@@ -19,15 +19,15 @@ from mcpipe.integrands.measures.distributions.dependent import Dependent, Unfixe
 class Interval:
     """From `start` to `end`, which may be infinite, equal or reversed.
 
-    An infinite one may have a `focus`: the location and the scale of the integrand's mass.
+    An infinite one may have the `location_scale` of the integrand's mass, to centre its draws.
     """
 
     start: float
     end: float
-    focus: tuple[float, float] | None = None
+    location_scale: tuple[float, float] | None = None
 
     def canonical(self) -> Canonical:
-        return tagged("Interval", start=self.start, end=self.end, focus=self.focus)
+        return tagged("Interval", start=self.start, end=self.end, focus=self.location_scale)
 
     @property
     def finite(self) -> bool:
@@ -49,9 +49,9 @@ class Interval:
         if self.finite:
             return Uniform(low, high)
         if np.isinf(low) and np.isinf(high):
-            return Cauchy(*self.focus or ())
+            return Cauchy(*self.location_scale or ())
         end = low if np.isfinite(low) else high
-        return Cauchy(*self.focus or (end, max(1.0, abs(end)))).truncated(low, high)
+        return Cauchy(*self.location_scale or (end, max(1.0, abs(end)))).truncated(low, high)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Variable:
     """A number, or with `length` a vector. Its arrays here have shape (width, points)."""
 
     name: str
-    domain: Interval | DependentInterval | Span | Distribution
+    domain: Interval | DependentInterval | IntervalAtPoints | Distribution
     length: int | None = None
 
     def canonical(self) -> Canonical:
@@ -85,10 +85,12 @@ class Variable:
     @cached_property
     def parents(self) -> set[str]:
         """The variables that its limits or parameters use."""
-        return set() if isinstance(self.domain, Interval | Span) else self.domain.parents
+        return (
+            set() if isinstance(self.domain, Interval | IntervalAtPoints) else self.domain.parents
+        )
 
     def given(self, variables: Mapping[str, Array], replicates: int = 1) -> "Variable":
-        """Give it as it is at these values of the variables before it."""
+        """Evaluate its limits or parameters at these values of the variables before it."""
         if isinstance(self.domain, DependentInterval):
             return replace(self, domain=self.domain.given(self.name, variables, replicates))
         if isinstance(self.domain, Dependent):
@@ -104,14 +106,14 @@ class Variable:
             return float(np.float64(self.domain.volume) ** self.width)
 
     def log_density(self, x: Array) -> Array:
-        """Give the log of the density that the integral is taken against, apart from `volume`."""
+        """Return log p(x), where p is its density, or 1 on an interval that has none."""
         if self.has_distribution:
             return self.distribution.logpdf(x)
         low, high = self.distribution.support
         return np.where((x >= low) & (x <= high), 0.0, -np.inf)
 
     def log_weight(self, x: Array, log_q: Array) -> Array:
-        """Per point, the log of that density over the one that x was drawn from."""
+        """Return log p(x) - log q(x) for each point, summed over a vector's coordinates."""
         terms = self.log_density(x) - log_q
         return terms[0] if len(terms) == 1 else terms.sum(axis=0)
 

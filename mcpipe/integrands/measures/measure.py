@@ -12,7 +12,7 @@ import numpy as np
 from mcpipe.core.arrays import Array, are_finite
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.faults import naming
-from mcpipe.integrands.measures.dependent_intervals import Span
+from mcpipe.integrands.measures.dependent_intervals import IntervalAtPoints
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.points import Points
@@ -40,7 +40,7 @@ class Drawn(NamedTuple):
         return np.exp(self.log_weight) if self.sign is None else np.exp(self.log_weight) * self.sign
 
     def times_weight(self, values: Array) -> Array:
-        """A zero weight makes the value irrelevant, and the reverse."""
+        """Take 0 × ∞ and 0 × NaN as 0, whichever of the value and the weight is 0."""
         if (weight := self.weight) is None:
             return values
         product = values * weight
@@ -101,7 +101,7 @@ class Measure:
             if variable.name in self.proposal or not variable.has_distribution:
                 x, log_weight = _weighted(variable, q, x)
                 total = log_weight if total is None else total + log_weight
-            if isinstance(variable.domain, Span):
+            if isinstance(variable.domain, IntervalAtPoints):
                 signs = np.broadcast_to(variable.domain.sign, x.shape).prod(axis=0)
                 sign = signs if sign is None else sign * signs
             variables[variable.name] = variable.shaped(x)
@@ -114,7 +114,7 @@ class Measure:
             return proposal.given(before)
 
     def log_density_ratio(self, variables: Mapping[str, Array]) -> Array:
-        """Give the log of the density that these points are drawn with, over plain sampling's."""
+        """Return log q(x) - log q₀(x), where q₀ is the density of plain sampling."""
         total = np.zeros(next(iter(variables.values())).shape[-1])
         for declared in (v for v in self.variables if v.name in self.proposal):
             variable, x = declared.given(variables), np.atleast_2d(variables[declared.name])
@@ -132,7 +132,7 @@ def _weighted(variable: Variable, q: Distribution, x: Array) -> tuple[Array, Arr
         log_q = q.logpdf(x)
     log_weight = variable.log_weight(x, log_q)
     if (outside := log_weight == -np.inf).any():
-        # f need not be defined out there, so it is asked about a harmless point.
+        # f need not be defined out there, so it gets a quantile that is no round number.
         own = variable.distribution
         x = np.where(outside, own.ppf(np.full(x.shape if own.varies else (len(x), 1), 0.47)), x)
     return x, log_weight

@@ -94,6 +94,6 @@ def _draw_part(part: Measure, form: type[Scores | Uniforms], cube: Array, own: A
     try:
         return part(form(cube[:, own]))
     except Undefined as error:
-        is_sound = np.ones(cube.shape[1], bool)
-        is_sound[own], error.is_sound = error.is_sound, is_sound
+        is_defined = np.ones(cube.shape[1], bool)
+        is_defined[own], error.is_defined = error.is_defined, is_defined
         raise

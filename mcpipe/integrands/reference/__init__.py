@@ -1,1 +1,1 @@
-"""True values, by a quadrature that gives up rather than guess."""
+"""True values, by a quadrature that gives no value if in doubt."""

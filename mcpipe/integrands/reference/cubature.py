@@ -1,4 +1,4 @@
-"""Means under independent standard normals, by adaptive quadrature that would rather give up.
+"""Means under independent standard normals, by adaptive quadrature that fails if in doubt.
 
 Any variable is a function of a standard normal, and in that scale poles at the ends, heavy tails
 and events of probability 1e-200 all lie in a short range. The axes are integrated one inside
@@ -20,18 +20,35 @@ from mcpipe.errors import SamplingError
 #: From scores of shape (dim, points), and the box of each point, to values (components, points).
 Components = Callable[[Array, Array], Array]
 
+#: Each further axis multiplies the cost by some hundreds.
 MAX_DIM = 3
-DEFAULT_EFFORT = 30_000_000
-_ORDER = 16
+#: The most evaluations: in all, and in one dimension, where more would not help.
+DEFAULT_EFFORT, _EFFORT_ON_A_LINE = 30_000_000, 1_000_000
+#: A panel is interpolated by a Chebyshev series of this degree, whose last terms give its error.
+_ORDER, _LAST_TERMS = 16, 3
 _NODES = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER))
 _WEIGHTS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(_ORDER + 1)]) @ _TO_SERIES
 # Just inside the ends, so that a jump or a 0/0 exactly on an edge does no harm.
 _SHARES = np.clip((_NODES + 1) / 2, 1e-14, 1 - 1e-14)
-_SCAN = np.arange(-37.0, 37.01, 0.25) + 0.01
-_CHUNK = 2**16
+#: Scores that differ by less than this are only some tens of floats apart.
+_NARROWEST = 1e-13
+#: Beyond a score of 37, the normal density underflows.
+SCORES = np.arange(-37.0, 37.01, 0.25)
+#: The scan of an axis avoids round numbers. If the function raises, it stops at each limit in turn.
+_SCAN, _SCAN_LIMITS = SCORES + 0.01, (np.inf, 20, 12, 7.8)
+#: The function must be finite within the first score of 0, and the mesh spans at least the second.
+_BODY, _LEAST_RANGE = 2, 8.0
+#: The mesh extends as far as the scan finds this share of its largest value.
+_NEGLIGIBLE = 1e-17
+#: The points evaluated at once, which bounds memory, and the calls of the check by sampling.
+_CHUNK, _SAMPLED_CHUNKS = 2**16, 8
 #: Per dimension: panels of equal probability, the widest panel, and the tolerance of a panel.
 _MESH = {1: (512, 0.5, 1e-14), 2: (12, 2.0, 1e-10), 3: (2, 3.0, 1e-7)}
+#: Per dimension: the further panels that give the second mesh other edges than the first.
+_SECOND_MESH = {2: 7, 3: 1}
+#: A check fails at so many standard errors of the draws, or times the two meshes' error estimates.
+_SAMPLING_ERRORS, _MESH_ERRORS = 4, 10
 
 
 class NotConverged(Exception):
@@ -81,16 +98,15 @@ def checked_means(
     if dim == 1:
         return means
     total, size = means.value.sum(axis=1), means.size.sum(axis=1)
+    rounding = 1e-9 * size + floor
     rng, count = np.random.default_rng(0), min(_CHUNK, effort // 32)
     with np.errstate(all="ignore"):
-        draws = [
-            function(rng.standard_normal((dim, count)), np.zeros(count, int)) for _ in range(8)
-        ]
-        values = np.hstack(draws)
-        chance = 4 * values.std(axis=1) / (8 * count) ** 0.5 + 1e-9 * size + floor
+        draws = (rng.standard_normal((dim, count)) for _ in range(_SAMPLED_CHUNKS))
+        values = np.hstack([function(z, np.zeros(count, int)) for z in draws])
+        allowed = _SAMPLING_ERRORS * values.std(axis=1) / values.shape[1] ** 0.5 + rounding
         # Draws that fall short may have missed a rare event. An excess is what the nodes missed.
-        is_seen = np.abs(values).mean(axis=1) >= size
-        if (is_seen & (np.abs(values.mean(axis=1) - total) > chance)).any():
+        is_covered = np.abs(values).mean(axis=1) >= size
+        if (is_covered & (np.abs(values.mean(axis=1) - total) > allowed)).any():
             raise NotConverged
 
     def backwards(z: Array, box: Array) -> Array:
@@ -98,30 +114,31 @@ def checked_means(
 
     # A thin corner slips between the nodes of one mesh, but not in the same way for another mesh
     # that takes the axes in the other order.
-    turned = None if boxes is None else boxes[:, ::-1]
+    reversed_boxes = None if boxes is None else boxes[:, ::-1]
     other = normal_means(
-        backwards, dim, turned, floor, effort, 7 if dim == 2 else 1, landmarks[::-1]
+        backwards, dim, reversed_boxes, floor, effort, _SECOND_MESH[dim], landmarks[::-1]
     )
-    gap = np.abs(other.value - means.value)
-    if (gap.sum(axis=1) > 10 * (means.error + other.error).sum(axis=1) + 1e-9 * size + floor).any():
+    difference = np.abs(other.value - means.value)
+    allowed = _MESH_ERRORS * (means.error + other.error).sum(axis=1) + rounding
+    if (difference.sum(axis=1) > allowed).any():
         raise NotConverged
-    return Integrals(means.value, means.error + 2 * gap, means.size)
+    return Integrals(means.value, means.error + 2 * difference, means.size)
 
 
+@dataclass
 class _Cubature:
-    def __init__(
-        self,
-        function: Components,
-        dim: int,
-        boxes: Array,
-        floor: Array,
-        effort: int,
-        landmarks: Sequence[Array],
-    ) -> None:
-        self.landmarks = landmarks
-        self.function, self.dim, self.boxes, self.floor = function, dim, boxes, floor
-        self.effort = effort if dim > 1 else min(effort, 1_000_000)
-        self.largest: list[Array | float] = [0.0] * dim
+    """`effort` counts down. `cut_off` bounds the mass outside the meshes, as part of the error."""
+
+    function: Components
+    dim: int
+    boxes: Array
+    floor: Array
+    effort: int
+    landmarks: Sequence[Array]
+
+    def __post_init__(self) -> None:
+        self.effort = self.effort if self.dim > 1 else min(self.effort, _EFFORT_ON_A_LINE)
+        self.largest: list[Array | float] = [0.0] * self.dim
         self.cut_off: Array | float = 0.0
 
     def means(self, finer: int) -> Integrals:
@@ -154,8 +171,8 @@ class _Cubature:
 
     def scanned(self, z: Array, axis: int) -> Array:
         """Give absolute values. Far out, a function may raise where NumPy gives an infinity."""
-        for reach in (np.inf, 20, 12, 7.8):
-            near = np.abs(z[axis]) < reach
+        for limit in _SCAN_LIMITS:
+            near = np.abs(z[axis]) < limit
             with suppress(SamplingError):
                 found = np.abs(self.evaluate(z[:, near], self.box_of(z[:, near])))
                 values = np.full((len(found), len(near)), np.nan)
@@ -164,26 +181,25 @@ class _Cubature:
         raise NotConverged
 
     def mesh(self, axis: int, finer: int) -> Array:
-        """Edges over the range where the function matters, noting what its ends cut off."""
+        """Give the first edges on an axis, and add the values at its two ends to `cut_off`."""
+        # The other axes are held at a few arbitrary scores, off the diagonals.
         others = (0.0,) if self.dim == 1 else (-1.1, 0.3, 1.7)
         z = np.repeat(others, len(_SCAN)) + 0.13 * np.arange(self.dim)[:, None]
         z[axis] = np.tile(_SCAN, len(others))
         values = self.scanned(z, axis)
         profile = values.reshape(len(values), len(others), -1).max(axis=1)
-        broken = _SCAN[~np.isfinite(profile).all(axis=0)]
-        if (np.abs(broken) < 2).any():
+        failed = _SCAN[~np.isfinite(profile).all(axis=0)]
+        if (np.abs(failed) < _BODY).any():
             raise NotConverged
-        usable = (max(broken[broken < 0], default=-99) < _SCAN) & (
-            min(broken[broken > 0], default=99) > _SCAN
+        usable = (max(failed[failed < 0], default=-99) < _SCAN) & (
+            min(failed[failed > 0], default=99) > _SCAN
         )
         profile, scan = profile[:, usable], _SCAN[usable]
         self.cut_off = self.cut_off + profile[:, [0, -1]].sum(axis=1, keepdims=True)
-        matters = (profile > 1e-17 * profile.max(axis=1, keepdims=True)).any(axis=0)
-        reach = scan[matters] if matters.any() else scan
-        low, high = (
-            max(scan[0], min(-8.0, reach[0] - 0.5)),
-            min(scan[-1], max(8.0, reach[-1] + 0.5)),
-        )
+        matters = (profile > _NEGLIGIBLE * profile.max(axis=1, keepdims=True)).any(axis=0)
+        needed = scan[matters] if matters.any() else scan
+        low = max(scan[0], min(-_LEAST_RANGE, needed[0] - 0.5))
+        high = min(scan[-1], max(_LEAST_RANGE, needed[-1] + 0.5))
         panels, widest, _ = _MESH[self.dim]
         even = special.ndtri(np.arange(1, panels + finer) / (panels + finer))
         spaced = (np.arange(np.ceil(low / widest), high / widest) + 0.053 * finer) * widest
@@ -206,7 +222,7 @@ class _Cubature:
             sizes = _sum_by(owner, parts[2], len(box))
             self.largest[axis] = np.maximum(self.largest[axis], sizes.max(axis=1, keepdims=True))
             allowed = tolerance * self.largest[axis] + self.floor * width + parts[1]
-            rough = (roughness > allowed).any(axis=0) & (width > 1e-13)
+            rough = (roughness > allowed).any(axis=0) & (width > _NARROWEST)
             if self.dim == 1 and 2 * rough.sum() * len(_NODES) > self.effort:
                 rough[:] = False
             parts[1] += roughness
@@ -228,16 +244,16 @@ class _Cubature:
             boxes = box[some].repeat(len(_NODES))
             if innermost:
                 values = self.evaluate(z, boxes)
-                if (broken := ~np.isfinite(values).all(axis=0)).any():
+                if (failed := ~np.isfinite(values).all(axis=0)).any():
                     # A node may land exactly on a removable 0/0, as in sin(x) / x.
-                    values[:, broken] = self.evaluate(z[:, broken] + 1e-13, boxes[broken])
+                    values[:, failed] = self.evaluate(z[:, failed] + _NARROWEST, boxes[failed])
                     if not np.isfinite(values).all():
                         raise NotConverged
                 parts = np.stack([values, np.zeros_like(values), np.abs(values)])
             else:
                 parts = self.integrate(z, boxes)
             parts = parts.reshape(3, parts.shape[1], -1, len(_NODES))
-            roughness = np.abs(parts[0] @ _TO_SERIES[-3:].T).sum(axis=-1)
+            roughness = np.abs(parts[0] @ _TO_SERIES[-_LAST_TERMS:].T).sum(axis=-1)
             results.append(np.vstack([parts @ _WEIGHTS, roughness[None]]))
         stacked = np.concatenate(results, axis=-1) * width / np.sqrt(2 * np.pi)
         return stacked[:3], stacked[3]

@@ -4,24 +4,23 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.integrands.measures.measure import Measure
-
-_SCORES = np.arange(-37.0, 37.01, 0.25)
+from mcpipe.integrands.reference.cubature import SCORES
 
 
 class Resolution:
-    """A pole at that end would look flat from there on, and so pass for a bounded function."""
+    """A pole at that end would be constant from there on, and so pass for a bounded function."""
 
     def __init__(self, measure: Measure) -> None:
         self.lows, self.highs = np.full((2, measure.dim, 1), [[[-np.inf]], [[np.inf]]])
         for _, place, law in measure.factors:
             if law.is_fixed and not (law.discrete or law.is_joint):
                 with np.errstate(all="ignore"):
-                    x = law.from_normal(_SCORES)
+                    x = law.from_normal(SCORES)
                 first, last = np.nextafter(law.support, (np.inf, -np.inf))
                 # One score may land on that float in passing, so it takes two to be stuck.
-                if len(stuck := _SCORES[x == first]) > 1:
+                if len(stuck := SCORES[x == first]) > 1:
                     self.lows[place] = stuck.max()
-                if len(stuck := _SCORES[x == last]) > 1:
+                if len(stuck := SCORES[x == last]) > 1:
                     self.highs[place] = stuck.min()
 
     def masked(self, z: Array, values: Array) -> Array:

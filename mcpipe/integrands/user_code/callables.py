@@ -19,6 +19,11 @@ from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.user_code.code import UserCode
 
+#: The most points in a trial call, which is kept small since the function may be slow.
+_TRIAL_POINTS = 7
+#: A simulator may raise on some draws, so up to so many seeds are tried.
+_TRIAL_SEEDS = 20
+
 
 class WrongReturn(SamplingError):
     """A function returned something other than one real number per point."""
@@ -81,7 +86,7 @@ class Call:
 
     def with_its_keys(self) -> "Call":
         """Call it once, to learn the keys of the dict that it returns."""
-        inputs = self._inputs(self._trial_points(7))
+        inputs = self._inputs(self._trial_points(_TRIAL_POINTS))
         try:
             result = self.code.call(inputs, self._keywords)
         except SamplingError as error:
@@ -130,7 +135,7 @@ class Call:
 
     def _one_by_one(self, points: Mapping[str, Array]) -> Array:
         inputs = [x.tolist() if x.ndim == 1 else x for x in self._inputs(points)]
-        results, overflow, is_sound = [], None, np.ones(len(inputs[0]), bool)
+        results, overflow, is_defined = [], None, np.ones(len(inputs[0]), bool)
         for i, point in enumerate(zip(*inputs, strict=True)):
             try:
                 results.append(self.code.call(point, self._keywords))
@@ -140,30 +145,31 @@ class Call:
                 )
                 if error.raised is not OverflowError:
                     raise SamplingError(f"at {at}, {error}", error.raised) from None
-                # Overflow may be forgiven, so all of its points are found in one pass.
+                # Overflow in a far tail may count as 0, so all of its points are found in one pass.
                 overflow = overflow or Undefined(f"at {at}, {error}", OverflowError)
-                is_sound[i] = False
+                is_defined[i] = False
         if overflow:
-            overflow.is_sound = is_sound
+            overflow.is_defined = is_defined
             raise overflow
         return self._checked(results, len(results))
 
     def _trial_points(self, size: int) -> dict[str, Array]:
         measure = Measure(self.among or self.arguments)
-        u = np.random.default_rng(0).uniform(0.1, 0.9, (7, measure.dim))
+        u = np.random.default_rng(0).uniform(0.1, 0.9, (_TRIAL_POINTS, measure.dim))
         return measure(Uniforms(u[:size].T)).variables
 
     @cached_property
     def pointwise(self) -> bool:
         """Whether the function was written for one point at a time. Found by trying it."""
         widths = {variable.width for variable in self.arguments}
-        few, more = [size for size in (3, 4, 5, 6, 7) if size not in widths][:2]
+        # With as many points as a vector has entries, a mistaken axis would give the right shape.
+        few, more = [size for size in range(3, _TRIAL_POINTS + 1) if size not in widths][:2]
         points = self._trial_points(more)
         try:
             values = self._at_once(points)
-            if _same(self._at_once(self._trial_points(few)), values[..., :few]) or not _same(
-                self._at_once(points), values
-            ):
+            is_by_point = _same(self._at_once(self._trial_points(few)), values[..., :few])
+            # A function with randomness of its own cannot be compared in that way.
+            if is_by_point or not _same(self._at_once(points), values):
                 return False
             fault: SamplingError = WrongReturn(
                 f"{self.code.name} gives a point a value that depends on the other points in "
@@ -221,7 +227,7 @@ class Simulator:
     @cached_property
     def outputs(self) -> set[str] | None:
         """The names that it returns; None if every trial raised, which sampling will report."""
-        for seed in range(20):
+        for seed in range(_TRIAL_SEEDS):
             try:
                 with suppress(ReplicateError):
                     return set(self(np.random.default_rng(seed), 3))

@@ -28,7 +28,7 @@ class UserCode:
     """A function named as `module.function`, or a function object.
 
     `identity` changes whenever the function may have. An object's closure and globals can change
-    unseen, so its identity is new each time and its results are never served from the store.
+    undetected, so its identity is new each time and its results are never served from the store.
     """
 
     identity: str
@@ -97,12 +97,12 @@ class UserCode:
         except (TypeError, ValueError):
             return None
 
-    def keywords(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
-        """Check that the function can be called so, and give those of `offered` that it takes."""
+    def keywords(self, positional: int, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Check that the function can be called so, and give those of `params` that it takes."""
         if (signature := self.signature) is None:
             return {}
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-        taken = {k: v for k, v in offered.items() if takes_any or k in signature.parameters}
+        taken = {k: v for k, v in params.items() if takes_any or k in signature.parameters}
         try:
             signature.bind(*range(positional), **taken)
         except TypeError as error:

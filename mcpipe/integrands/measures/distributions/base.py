@@ -14,11 +14,15 @@ from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError
 
+#: The distance from 1 to the float below it.
 _EDGE = 2.0**-53
 #: At this share of a probability, adding to it and the midpoint rule both keep about ten digits.
 _NEAR_END = 1e-6
 #: The nanoseconds of a quantile that is a straight line, and of one that is found by iteration.
 FAST_QUANTILE, SLOW_QUANTILE = 2, 500
+#: Those of NumPy's normal sampler, of a normal quantile, of another NumPy sampler, and of a
+#: quantile that is reached from a normal score.
+_NORMAL_DRAW, _NORMAL_QUANTILE, _NUMPY_DRAW, _THROUGH_SCORE = 9, 20, 25, 45
 
 
 def interior(u: Array) -> Array:
@@ -32,9 +36,9 @@ def is_atom(value: Any, x: Array) -> Array:
 
 
 class BadParameter(InputError):
-    """`is_sound` says at which points the parameters are in range, if they vary."""
+    """`is_defined` says at which points the parameters are in range, if they vary."""
 
-    is_sound: Array
+    is_defined: Array
 
 
 def require(condition: Any, cause: str, *values: Any) -> None:
@@ -42,7 +46,7 @@ def require(condition: Any, cause: str, *values: Any) -> None:
     if not np.all(condition):
         holds, *arrays = np.broadcast_arrays(condition, *values)
         error = BadParameter(cause.format(*(f"{a.flat[holds.argmin()]:g}" for a in arrays)))
-        error.is_sound = np.asarray(np.atleast_2d(holds).all(axis=0))
+        error.is_defined = np.asarray(np.atleast_2d(holds).all(axis=0))
         raise error
 
 
@@ -51,7 +55,7 @@ def require_positive(**parameters: Any) -> None:
         require(value > 0, f"{name} must be positive, not {{}}.", value)
 
 
-def either(condition: Any, first: Callable[[], Array], second: Callable[[], Array]) -> Array:
+def _either(condition: Any, first: Callable[[], Array], second: Callable[[], Array]) -> Array:
     """Compute only what the condition needs, which may be both if it varies by point."""
     if np.all(condition) or not np.any(condition):
         return first() if np.all(condition) else second()
@@ -90,7 +94,7 @@ class Distribution(ABC):
         """The variables that its parameters use."""
         return set()
 
-    def given(self, variables: Mapping[str, Array], replicates: int = 1) -> "Distribution":
+    def given(self, variables: Mapping[str, Array]) -> "Distribution":
         """Give the law at these values of the variables before it."""
         return self
 
@@ -100,10 +104,10 @@ class Distribution(ABC):
     def nanoseconds(self, from_scores: bool, by_inversion: bool) -> int:
         """Guess the time of one draw. Only `auto` reads this, and only the ratios matter."""
         if self.gaussian:
-            return 9 if from_scores else 20
+            return _NORMAL_DRAW if from_scores else _NORMAL_QUANTILE
         if self.quantile_nanoseconds >= SLOW_QUANTILE:
-            return self.quantile_nanoseconds if by_inversion else 25
-        return 45 if from_scores else self.quantile_nanoseconds
+            return self.quantile_nanoseconds if by_inversion else _NUMPY_DRAW
+        return _THROUGH_SCORE if from_scores else self.quantile_nanoseconds
 
     @property
     def support(self) -> tuple[Any, Any]:
@@ -145,16 +149,34 @@ class Distribution(ABC):
         ends = np.maximum(low, self.support[0]), np.minimum(high, self.support[1])
         return Truncated(self, *(end if end.ndim else float(end) for end in ends))
 
-    def moved(self, shift: Any, scale: Any) -> "Distribution":
-        return Moved(self, shift, scale)
+    def affine(self, shift: Any, scale: Any) -> "Distribution":
+        return Affine(self, shift, scale)
 
     def _within(self, x: Array, log_density: Array | float) -> Array:
         low, high = self.support
         return np.where((x >= low) & (x <= high), log_density, -np.inf)
 
 
+class FromNormal(Distribution):
+    """A law that is defined as a function of standard normals, by `from_normal`."""
+
+    gaussian = True
+
+    @abstractmethod
+    def from_normal(self, z: Array) -> Array: ...
+
+    def ppf(self, u: Array) -> Array:
+        return self.from_normal(special.ndtri(u))
+
+    def isf(self, q: Array) -> Array:
+        return self.from_normal(-special.ndtri(q))
+
+    def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        return self.from_normal(rng.standard_normal(shape))
+
+
 @dataclass(frozen=True)
-class Moved(Distribution):
+class Affine(Distribution):
     """The law of shift + scale × X."""
 
     base: Distribution
@@ -173,29 +195,29 @@ class Moved(Distribution):
         ends = [self.shift + self.scale * end for end in self.base.support]
         return np.minimum(*ends), np.maximum(*ends)
 
-    def _back(self, x: Array) -> Array:
+    def _standardised(self, x: Array) -> Array:
         return (x - self.shift) / self.scale
 
-    def _facing(
-        self, upright: Callable[..., Array], flipped: Callable[..., Array], x: Array
+    def _by_sign(
+        self, if_positive: Callable[..., Array], if_negative: Callable[..., Array], x: Array
     ) -> Array:
-        return either(self.scale > 0, lambda: upright(x), lambda: flipped(x))
+        return _either(self.scale > 0, lambda: if_positive(x), lambda: if_negative(x))
 
     def logpdf(self, x: Array) -> Array:
         stretch = 0.0 if self.discrete else np.log(abs(self.scale))
-        return self.base.logpdf(self._back(x)) - stretch
+        return self.base.logpdf(self._standardised(x)) - stretch
 
     def cdf(self, x: Array) -> Array:
-        return self._facing(self.base.cdf, self.base.sf, self._back(x))
+        return self._by_sign(self.base.cdf, self.base.sf, self._standardised(x))
 
     def sf(self, x: Array) -> Array:
-        return self._facing(self.base.sf, self.base.cdf, self._back(x))
+        return self._by_sign(self.base.sf, self.base.cdf, self._standardised(x))
 
     def ppf(self, u: Array) -> Array:
-        return self.shift + self.scale * self._facing(self.base.ppf, self.base.isf, u)
+        return self.shift + self.scale * self._by_sign(self.base.ppf, self.base.isf, u)
 
     def isf(self, q: Array) -> Array:
-        return self.shift + self.scale * self._facing(self.base.isf, self.base.ppf, q)
+        return self.shift + self.scale * self._by_sign(self.base.isf, self.base.ppf, q)
 
     def from_normal(self, z: Array) -> Array:
         return self.shift + self.scale * self.base.from_normal(np.sign(self.scale) * z)
@@ -253,7 +275,7 @@ class Truncated(Distribution):
         return self._between(np.clip(x, *self.support), np.array(self.high)) / self.mass
 
     def ppf(self, u: Array) -> Array:
-        x = either(
+        x = _either(
             self._below > 0.5,
             lambda: self.base.isf(self._above + (1 - u) * self.mass),
             lambda: self.base.ppf(np.minimum(self._below + u * self.mass, 1 - _EDGE)),
@@ -262,7 +284,7 @@ class Truncated(Distribution):
         return self._inside(self._near_end(x, u, self.low, beside, 1))
 
     def isf(self, q: Array) -> Array:
-        x = either(
+        x = _either(
             self._above > 0.5,
             lambda: self.base.ppf(self._below + (1 - q) * self.mass),
             lambda: self.base.isf(np.minimum(self._above + q * self.mass, 1 - _EDGE)),
@@ -271,10 +293,10 @@ class Truncated(Distribution):
         return self._inside(self._near_end(x, q, self.high, beside, -1))
 
     def _near_end(self, x: Array, share: Array, end: Any, beside: Array, inwards: int) -> Array:
-        """Mend the quantiles `x` that leave only a tiny `share` of the mass between them and `end`.
+        """Recompute the quantiles `x` that leave a tiny `share` of the mass before the `end`.
 
-        The base is asked about that mass plus the probability `beside` it, where it is rounded
-        away. Over so short a distance, the mass is the width times the density at the middle.
+        That mass is lost in rounding when it is added to the base's probability `beside` it. So
+        solve the midpoint rule instead: mass = width × density(end + width / 2).
         """
         if not np.any(is_near := share < _NEAR_END * beside / self.mass):
             return x
@@ -283,6 +305,6 @@ class Truncated(Distribution):
         mass, width = share[some] * self.mass, np.zeros(1)
         for _ in range(2):
             width = mass * np.exp(-self.base.logpdf(end + inwards * width / 2))
-        x, is_mended = np.array(x), is_near[some] & np.isfinite(width) & (width > 0)
-        x[some] = np.where(is_mended, end + inwards * width, x[some])
+        x, is_usable = np.array(x), is_near[some] & np.isfinite(width) & (width > 0)
+        x[some] = np.where(is_usable, end + inwards * width, x[some])
         return x

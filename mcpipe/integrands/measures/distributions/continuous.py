@@ -12,6 +12,7 @@ from mcpipe.integrands.measures.distributions.base import (
     FAST_QUANTILE,
     SLOW_QUANTILE,
     Distribution,
+    FromNormal,
     require,
     require_positive,
 )
@@ -78,10 +79,9 @@ class Uniform(Distribution):
 
 
 @dataclass(frozen=True)
-class Normal(Distribution):
+class Normal(FromNormal):
     mean: float = 0.0
     sd: float = 1.0
-    gaussian = True
 
     def canonical(self) -> Canonical:
         return tagged("Normal", mean=unless(self.mean, 0), sd=unless(self.sd, 1))
@@ -98,28 +98,18 @@ class Normal(Distribution):
     def sf(self, x: Array) -> Array:
         return special.ndtr((self.mean - x) / self.sd)
 
-    def ppf(self, u: Array) -> Array:
-        return self.from_normal(special.ndtri(u))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_normal(-special.ndtri(q))
-
     def from_normal(self, z: Array) -> Array:
         is_standard = not self.varies and (self.mean, self.sd) == (0, 1)
         return z if is_standard else self.mean + self.sd * z
 
-    def draw(self, rng: Generator, shape: Shape) -> Array:
-        return self.from_normal(rng.standard_normal(shape))
-
-    def moved(self, shift: float, scale: float) -> "Normal":
+    def affine(self, shift: float, scale: float) -> "Normal":
         return Normal(shift + scale * self.mean, abs(scale) * self.sd)
 
 
 @dataclass(frozen=True)
-class LogNormal(_OnHalfLine):
+class LogNormal(_OnHalfLine, FromNormal):
     meanlog: float = 0.0
     sdlog: float = 1.0
-    gaussian = True
 
     def canonical(self) -> Canonical:
         return tagged("LogNormal", meanlog=unless(self.meanlog, 0), sdlog=unless(self.sdlog, 1))
@@ -141,17 +131,8 @@ class LogNormal(_OnHalfLine):
     def sf(self, x: Array) -> Array:
         return special.ndtr(-self._score(x))
 
-    def ppf(self, u: Array) -> Array:
-        return self.from_normal(special.ndtri(u))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_normal(-special.ndtri(q))
-
     def from_normal(self, z: Array) -> Array:
         return np.exp(self.meanlog + self.sdlog * z)
-
-    def draw(self, rng: Generator, shape: Shape) -> Array:
-        return self.from_normal(rng.standard_normal(shape))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from mcpipe.integrands.measures.distributions.base import BadParameter, Distribu
 
 @dataclass(frozen=True)
 class Unfixed(Distribution):
-    """Stands for a law that has no one quantile function, and says only what kind it is."""
+    """A placeholder for a law that differs from point to point. It says only what kind it is."""
 
     discrete: bool = field(default=False, kw_only=True)
     gaussian: bool = field(default=False, kw_only=True)
@@ -56,7 +56,7 @@ class Dependent(Unfixed):
     def formulas(self) -> list[Formula]:
         return list(formulas_in((self.arguments, self.keywords)))
 
-    def given(self, variables: Mapping[str, Array], replicates: int = 1) -> Distribution:
+    def given(self, variables: Mapping[str, Array]) -> Distribution:
         used = {name: values for name, values in variables.items() if name in self.parents}
 
         def resolved(argument: Any) -> Any:
@@ -72,7 +72,7 @@ class Dependent(Unfixed):
             return self.make(*resolved(self.arguments), **dict(resolved(self.keywords)))
         except BadParameter as error:
             cause = f"in {self.usage}, {str(error).removesuffix('.')},"
-            raise Undefined.at(error.is_sound, used, cause) from None
+            raise Undefined.at(error.is_defined, used, cause) from None
 
 
 @dataclass(frozen=True)

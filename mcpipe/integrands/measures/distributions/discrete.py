@@ -14,8 +14,12 @@ from mcpipe.core.identity import Canonical, tagged
 from mcpipe.integrands.measures.distributions.base import Distribution, is_atom, require
 from mcpipe.integrands.measures.distributions.guide_table import GuideTable
 
+#: So many values take 16 MB in each of a table's arrays.
 MAX_VALUES = 2_000_000
+#: A probability with a smaller log is about to round to 0.
 _LOG_SMALLEST = -740.0
+#: A normal density rounds to 0 within 40 sd. The further values allow for skew at a small mean.
+_TABLE_SDS, _TABLE_MARGIN = 40, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +48,13 @@ class Discrete(Distribution):
         return np.append(0.0, np.cumsum(np.exp(self.log_probabilities[::-1])))
 
     @cached_property
-    def _lookup(self) -> GuideTable:
+    def _guide_table(self) -> GuideTable:
         return GuideTable(self._below[1:-1])
 
     @cached_property
     def _spacing(self) -> float | None:
-        gaps = np.diff(self.values)
-        return float(gaps[0]) if len(gaps) and np.ptp(gaps) < 1e-9 * gaps[0] else None
+        steps = np.diff(self.values)
+        return float(steps[0]) if len(steps) and np.ptp(steps) < 1e-9 * steps[0] else None
 
     def logpdf(self, x: Array) -> Array:
         if self._spacing:
@@ -68,7 +72,7 @@ class Discrete(Distribution):
         return self._above[::-1][np.searchsorted(self.values, x, side="right")]
 
     def ppf(self, u: Array) -> Array:
-        return self.values[self._lookup(u)]
+        return self.values[self._guide_table(u)]
 
     def isf(self, q: Array) -> Array:
         return self.values[::-1][np.searchsorted(self._above[1:-1], q, side="right")]
@@ -86,9 +90,9 @@ class Discrete(Distribution):
         name = f"truncate({self.name}, {low!r}, {high!r})"
         return tabulate(name, self.values[kept], self.log_probabilities[kept])
 
-    def moved(self, shift: Any, scale: Any) -> Distribution:
+    def affine(self, shift: Any, scale: Any) -> Distribution:
         if np.ndim(shift) or np.ndim(scale):
-            return super().moved(shift, scale)
+            return super().affine(shift, scale)
         order = slice(None, None, 1 if scale > 0 else -1)
         values, log_probabilities = self.values[order], self.log_probabilities[order]
         name = f"{shift!r} + {scale!r} * ({self.name})"
@@ -103,9 +107,9 @@ def tabulate(name: str, values: Array, log_weights: Array, *numpy_sampler: Any) 
 
 
 def _integers_around(mean: float, variance: float, largest: float) -> Array:
-    reach = 40 * np.sqrt(variance) + 200
-    require(2 * reach < MAX_VALUES, f"it spreads over more than {MAX_VALUES:,} values.")
-    return np.arange(max(0.0, np.floor(mean - reach)), min(largest, mean + reach) + 1)
+    radius = _TABLE_SDS * np.sqrt(variance) + _TABLE_MARGIN
+    require(2 * radius < MAX_VALUES, f"it spreads over more than {MAX_VALUES:,} values.")
+    return np.arange(max(0.0, np.floor(mean - radius)), min(largest, mean + radius) + 1)
 
 
 def binomial(n: float, p: float) -> Discrete:
@@ -155,9 +159,9 @@ class Choice(Distribution):
 
     def ppf(self, u: Array) -> Array:
         """The largest value that has less than u below it."""
-        reached = (np.where(self._total(np.less, v) < u, v, -np.inf) for v in self.values)
-        return reduce(np.maximum, reached)
+        candidates = (np.where(self._total(np.less, v) < u, v, -np.inf) for v in self.values)
+        return reduce(np.maximum, candidates)
 
     def isf(self, q: Array) -> Array:
-        reached = (np.where(self.sf(v) <= q, v, np.inf) for v in self.values)
-        return reduce(np.minimum, reached)
+        candidates = (np.where(self.sf(v) <= q, v, np.inf) for v in self.values)
+        return reduce(np.minimum, candidates)

@@ -4,6 +4,7 @@ A parameter is a number, or an array with its value at each point if it depends 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,32 +28,20 @@ def _uniform(a: Any = 0.0, b: Any = 1.0) -> Distribution:
     if not _vary(a, b):
         return continuous.Uniform(a, b)
     require(a < b, "a must be below b, not {} and {}.", a, b)
-    return continuous.Uniform().moved(a, b - a)
+    return continuous.Uniform().affine(a, b - a)
 
 
-def _weibull(shape: Any, scale: Any = 1.0) -> Distribution:
+def _by_shape(name: str, shape: Any, scale: Any = 1.0) -> Distribution:
     require_positive(shape=shape, scale=scale)
-    return named("weibull_min", shape, scale=scale)
+    return named(name, shape, scale=scale)
 
 
-def _pareto(shape: Any, scale: Any = 1.0) -> Distribution:
-    require_positive(shape=shape, scale=scale)
-    return named("pareto", shape, scale=scale)
-
-
-def _gumbel(location: Any = 0.0, scale: Any = 1.0) -> Distribution:
+def _by_location(name: str, location: Any = 0.0, scale: Any = 1.0) -> Distribution:
     require_positive(scale=scale)
-    return named("gumbel_r", location, scale)
+    return named(name, location, scale)
 
 
-def _logistic(location: Any = 0.0, scale: Any = 1.0) -> Distribution:
-    require_positive(scale=scale)
-    return named("logistic", location, scale)
-
-
-def _laplace(location: Any = 0.0, scale: Any = 1.0) -> Distribution:
-    require_positive(scale=scale)
-    return named("laplace", location, scale)
+_weibull, _gumbel = partial(_by_shape, "weibull_min"), partial(_by_location, "gumbel_r")
 
 
 def _chisq(df: Any) -> Distribution:
@@ -121,7 +110,7 @@ def _mixture(weights: tuple[Any, ...], *distributions: Distribution) -> Distribu
 def _multivariate_normal(mean: Any, cov: Any) -> Distribution:
     if not _vary(*mean):
         return MultivariateNormal(np.array(mean), cov)
-    return MultivariateNormal(np.zeros(len(mean)), cov).moved(
+    return MultivariateNormal(np.zeros(len(mean)), cov).affine(
         np.array(np.broadcast_arrays(*mean)), 1.0
     )
 
@@ -165,9 +154,9 @@ def _weibull_by_moments(mean: Any, sd: Any) -> Distribution:
     return _weibull(1 / inverse_shape, mean / special.gamma(1 + inverse_shape))
 
 
-def moved(distribution: Distribution, shift: Any, scale: Any, divisor: Any = 1.0) -> Distribution:
+def affine(distribution: Distribution, shift: Any, scale: Any, divisor: Any = 1.0) -> Distribution:
     require((scale != 0) & (divisor != 0), "a distribution cannot be scaled by 0.")
-    return distribution.moved(shift, scale / divisor)
+    return distribution.affine(shift, scale / divisor)
 
 
 FAMILIES: dict[str, Callable[..., Distribution]] = {
@@ -181,10 +170,10 @@ FAMILIES: dict[str, Callable[..., Distribution]] = {
     "t": continuous.StudentT,
     "weibull": _weibull,
     "gumbel": _gumbel,
-    "pareto": _pareto,
+    "pareto": partial(_by_shape, "pareto"),
     "chisq": _chisq,
-    "logistic": _logistic,
-    "laplace": _laplace,
+    "logistic": partial(_by_location, "logistic"),
+    "laplace": partial(_by_location, "laplace"),
     "triangular": _triangular,
     "bernoulli": _bernoulli,
     "binomial": _binomial,

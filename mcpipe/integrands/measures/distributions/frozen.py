@@ -2,8 +2,11 @@
 
 import hashlib
 import pickle
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,11 +17,17 @@ from mcpipe.core.identity import Canonical, digest, tagged
 from mcpipe.errors import InputError, suggestion
 from mcpipe.integrands.measures.distributions.base import Distribution, interior, is_atom, require
 from mcpipe.integrands.measures.distributions.discrete import MAX_VALUES, tabulate
-from mcpipe.integrands.measures.distributions.inversion import LEAST_PROBABILITY, QuantileTable
 from mcpipe.integrands.measures.distributions.multivariate import MultivariateNormal
 
-#: By a law's key. A table takes about a second to make, and cannot be sent to a worker.
-_tables: dict[str, QuantileTable] = {}
+#: The errors in probability that an interpolated quantile may have, tried in turn. A distribution
+#: function that is itself a quadrature cannot meet the finest.
+_RESOLUTIONS = (1e-12, 1e-9, 1e-7)
+#: A probability below this has fewer than three sure digits in the interpolation.
+_LEAST_PROBABILITY = 1e-9
+#: A discrete law is tabulated until both its tails are below this.
+_LEAST_TAIL = 1e-100
+#: By a law's key. An interpolation takes about a second to make, and cannot be sent to a worker.
+_interpolations: dict[str, Callable[[Array], Array]] = {}
 
 
 class _SciPyLaw(Distribution):
@@ -61,17 +70,29 @@ class _SciPyLaw(Distribution):
         return self._from_table(1 - q, q) if self.is_slow else self.scipy.isf(q)
 
     def from_uniform(self, u: Array) -> Array:
-        return self._table.ppf(interior(u)) if self.is_slow else super().from_uniform(u)
+        return self._interpolated_ppf(interior(u)) if self.is_slow else super().from_uniform(u)
 
     def _from_table(self, u: Array, tail: Array) -> Array:
         """NaN marks what is too far out for the table, so that quadrature stops short of it."""
-        return np.where(tail < LEAST_PROBABILITY, np.nan, self._table.ppf(u))
+        return np.where(tail < _LEAST_PROBABILITY, np.nan, self._interpolated_ppf(u))
 
-    @property
-    def _table(self) -> QuantileTable:
-        if (key := digest(self)) not in _tables:
-            _tables[key] = QuantileTable.of(self.scipy, self.support)
-        return _tables[key]
+    def _interpolated_ppf(self, u: Array) -> Array:
+        if (key := digest(self)) not in _interpolations:
+            _interpolations[key] = _hermite_inverse(self.scipy, self.support)
+        return _interpolations[key](u)
+
+
+def _hermite_inverse(law: Any, support: tuple[float, float]) -> Callable[[Array], Array]:
+    from scipy.stats.sampling import NumericalInverseHermite, UNURANError
+
+    curves = SimpleNamespace(cdf=lambda x: float(law.cdf(x)), pdf=lambda x: float(law.pdf(x)))
+    for resolution in _RESOLUTIONS:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return NumericalInverseHermite(curves, domain=support, u_resolution=resolution).ppf
+        except UNURANError as error:
+            cause = error
+    raise InputError(f"SciPy cannot invert this distribution: {cause}")
 
 
 @dataclass(frozen=True)
@@ -96,7 +117,7 @@ class Named(_SciPyLaw):
             names = ", ".join(filter(None, [family.shapes, "loc", "scale" * (not self.discrete)]))
             raise InputError(f"SciPy's parameters for {self.name} are {names}.") from None
         require(is_accepted, f"SciPy rejects these parameters for {self.name}.")
-        own["is_slow"] = not self.discrete and _searches(family)
+        own["is_slow"] = not self.discrete and _is_generic(family)
         cause = f"{self.name} is too slow to invert for its parameters to depend on a variable."
         require(not (self.is_slow and self.varies), cause)
 
@@ -119,7 +140,7 @@ class _Bound:
 
 @dataclass(frozen=True)
 class Frozen(_SciPyLaw):
-    """An object from Python. `quantiles` identifies it: whatever matters changes them."""
+    """An object from Python. Its key is made from its `quantiles`, as it has no stable name."""
 
     quantiles: tuple[str, ...]
     scipy: Any = field(compare=False)
@@ -129,10 +150,16 @@ class Frozen(_SciPyLaw):
 
     @cached_property
     def is_slow(self) -> bool:  # type: ignore[override]
-        return self.scipy.is_slow if isinstance(self.scipy, _Newer) else _searches(self.scipy.dist)
+        return (
+            self.scipy.is_slow
+            if isinstance(self.scipy, _NewStyle)
+            else _is_generic(self.scipy.dist)
+        )
 
     def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
-        if isinstance(self.scipy, _Newer) or (self.is_slow and _searches(self.scipy.dist, "_rvs")):
+        if isinstance(self.scipy, _NewStyle) or (
+            self.is_slow and _is_generic(self.scipy.dist, "_rvs")
+        ):
             return super().draw(rng, shape)
         # SciPy's samplers may fill an array in several passes, so each replicate gets its own.
         seeds = rng.integers(2**63, size=shape[0])
@@ -140,7 +167,7 @@ class Frozen(_SciPyLaw):
 
 
 @dataclass(frozen=True)
-class _Newer:
+class _NewStyle:
     """One of SciPy's newer objects, such as stats.Normal(), under the older methods' names."""
 
     law: Any
@@ -155,8 +182,8 @@ class _Newer:
         return type(self.law).__name__ == "Mixture"
 
 
-def _searches(family: Any, method: str = "_ppf") -> bool:
-    """Whether the family leaves a method to SciPy's generic one, which goes by the quantile."""
+def _is_generic(family: Any, method: str = "_ppf") -> bool:
+    """Whether the family leaves a method to SciPy's generic one, which searches for quantiles."""
     from scipy.stats import rv_continuous
 
     return getattr(type(family), method) is getattr(rv_continuous, method)
@@ -187,7 +214,7 @@ def from_scipy(scipy: Any) -> Distribution:
     if hasattr(scipy, "icdf"):
         require(not isinstance(scipy, type), "give the distribution its parameters.")
         is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(scipy).__mro__)
-        scipy = _Newer(scipy)
+        scipy = _NewStyle(scipy)
     elif hasattr(scipy, "ppf"):
         require(not getattr(scipy, "shapes", None), "give the distribution its parameters.")
         scipy = scipy if hasattr(scipy, "dist") else scipy.freeze()
@@ -208,11 +235,11 @@ def _tabulated(scipy: Any) -> Distribution:
     if hasattr(family := getattr(scipy, "dist", None), "xk"):
         values = family.xk + (scipy.support()[0] - family.xk[0])  # type: ignore[union-attr]
     else:
-        median, reach = np.asarray(scipy.ppf(0.5)), 64
-        while max(scipy.sf(median + reach), scipy.cdf(median - reach)) > 1e-100:
-            reach *= 2
-            require(2 * reach < MAX_VALUES, f"it spreads over more than {MAX_VALUES:,} values.")
-        values = median + np.arange(-reach, reach + 1)
+        median, radius = np.asarray(scipy.ppf(0.5)), 64
+        while max(scipy.sf(median + radius), scipy.cdf(median - radius)) > _LEAST_TAIL:
+            radius *= 2
+            require(2 * radius < MAX_VALUES, f"it spreads over more than {MAX_VALUES:,} values.")
+        values = median + np.arange(-radius, radius + 1)
     with np.errstate(divide="ignore"):
         log_weights = scipy.logpmf(values)
     name = hashlib.sha256(pickle.dumps((values.tolist(), log_weights.tolist()), 4)).hexdigest()

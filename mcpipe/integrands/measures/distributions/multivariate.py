@@ -5,23 +5,20 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.random import Generator
-from scipy import special
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError
-from mcpipe.integrands.measures.distributions.base import Distribution, require
+from mcpipe.integrands.measures.distributions.base import Distribution, FromNormal, require
 from mcpipe.integrands.measures.distributions.continuous import LOG_ROOT_TWO_PI
 
 
 @dataclass(frozen=True, eq=False)
-class MultivariateNormal(Distribution):
+class MultivariateNormal(FromNormal):
     """mean + Lz, for the Cholesky factor L of cov. Arrays have shape (length, points)."""
 
     mean: Array
     cov: Array
-    gaussian = True
     is_joint = True
     varies = False
 
@@ -54,21 +51,12 @@ class MultivariateNormal(Distribution):
     def from_normal(self, z: Array) -> Array:
         return self.mean[:, None] + self._factor @ z
 
-    def ppf(self, u: Array) -> Array:
-        return self.from_normal(special.ndtri(u))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_normal(-special.ndtri(q))
-
-    def draw(self, rng: Generator, shape: tuple[int, ...]) -> Array:
-        return self.from_normal(rng.standard_normal(shape))
-
     def cdf(self, x: Array) -> NoReturn:
         raise InputError("a multivariate normal cannot be cut or truncated at a point.")
 
     sf = cdf
 
-    def moved(self, shift: Any, scale: Any) -> Distribution:
+    def affine(self, shift: Any, scale: Any) -> Distribution:
         if np.ndim(shift) or np.ndim(scale):
-            return super().moved(shift, scale)
+            return super().affine(shift, scale)
         return MultivariateNormal(shift + scale * self.mean, scale**2 * self.cov)

@@ -37,8 +37,12 @@ def joint_length(law: Distribution) -> int | None:
 def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
     if depth > MAX_DEPTH:
         raise FormulaError(node, f"a distribution may be nested {MAX_DEPTH} deep at most.")
-    if node.kind == "operator" and node.text in ("+", "-", "*", "/", "negate") and _is_random(node):
-        return _moved(node, scope, depth)
+    if (
+        node.kind == "operator"
+        and node.text in ("+", "-", "*", "/", "negate")
+        and _randomness(node)
+    ):
+        return _shifted_or_scaled(node, scope, depth)
     positional = [child for child in node.children if child.kind != "keyword"]
     named = {child.text: child.children[0] for child in node.children if child.kind == "keyword"}
     if len(positional) + len(named) < len(node.children):
@@ -67,7 +71,7 @@ def _distribution(node: Node, scope: Scope, depth: int = 0) -> Distribution:
 
 def _not_a_distribution(node: Node, scope: Scope) -> FormulaError:
     names = {each.text for each in bottom_up(node) if each.kind == "name" and each is not node}
-    is_formula = not _is_random(node) and names - set(scope.params) - set(CONSTANTS)
+    is_formula = not _randomness(node) and names - set(scope.params) - set(CONSTANTS)
     # R puts one of these letters before a family's name, as in rexp.
     name = node.text.lower()
     near = nearest(name, FAMILIES) or (name[:1] in "dpqr" and nearest(name[1:], FAMILIES))
@@ -162,38 +166,40 @@ def _number(node: Node, scope: Scope, finite: bool = True) -> Any:
     return value
 
 
-def _is_random(tree: Node) -> int:
-    """Score 2 for a sure distribution, and 1 for gamma or beta, which are also functions."""
+def _randomness(tree: Node) -> int:
+    """Give 2 if it calls a distribution, 1 if only gamma or beta (also functions), or else 0."""
     calls = {node.text.lower() for node in bottom_up(tree) if node.kind == "call"}
     return 2 if calls - set(FUNCTIONS) - set(SYNONYMS) else int(bool(calls & set(FAMILIES)))
 
 
-def _moved(node: Node, scope: Scope, depth: int) -> Distribution:
+def _shifted_or_scaled(node: Node, scope: Scope, depth: int) -> Distribution:
     """Read a distribution that is shifted or scaled, as in 4.5 + exponential(1)."""
 
-    def moved(inner: Node, shift: Any = 0.0, scale: Any = 1.0, divisor: Any = 1.0) -> Distribution:
+    def affine(inner: Node, shift: Any = 0.0, scale: Any = 1.0, divisor: Any = 1.0) -> Distribution:
         arguments = _distribution(inner, scope, depth + 1), shift, scale, divisor
         try:
-            return _fixed_or_dependent("moved", "shift + scale * D", families.moved, arguments, {})
+            return _fixed_or_dependent(
+                "affine", "shift + scale * D", families.affine, arguments, {}
+            )
         except InputError as error:
             raise FormulaError(node, str(error)) from None
 
     if node.text == "negate":
-        return moved(node.children[0], scale=-1.0)
+        return affine(node.children[0], scale=-1.0)
     left, right = node.children
-    first = _is_random(left) > _is_random(right)
-    if _is_random(left) == _is_random(right) or (node.text == "/" and not first):
+    first = _randomness(left) > _randomness(right)
+    if _randomness(left) == _randomness(right) or (node.text == "/" and not first):
         raise FormulaError(node, "one distribution may be shifted or scaled by a number, no more.")
     inner, other = (left, right) if first else (right, left)
-    if _is_random(other):
+    if _randomness(other):
         raise FormulaError(
             other,
             "gamma and beta are ambiguous here, being both distributions and functions. Give a "
             "second distribution a variable of its own, or a function's value as a param.",
         )
     if node.text == "-" and first:
-        return moved(inner, _number(Node("operator", "negate", node.column, (other,)), scope))
+        return affine(inner, _number(Node("operator", "negate", node.column, (other,)), scope))
     number = _number(other, scope)
     if node.text in "+-":
-        return moved(inner, number, 1.0 if node.text == "+" else -1.0)
-    return moved(inner, scale=number) if node.text == "*" else moved(inner, divisor=number)
+        return affine(inner, number, 1.0 if node.text == "+" else -1.0)
+    return affine(inner, scale=number) if node.text == "*" else affine(inner, divisor=number)
