@@ -20,7 +20,10 @@ from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 _PROBE_SECONDS = 4e-3
 #: The interpreter's time for a replicate that watches its own clock or error.
 _OVERHEAD_SECONDS = 3e-4
+#: A tolerance has no n to size a pilot from. This one lets an adaptive map reach a rare event.
 _ADAPTIVE_NOMINAL = 20_000
+#: A cost budget's size is forecast from so many draws, with other seeds if the simulator fails.
+_COST_DRAWS, _COST_SEEDS = 64, 20
 NO_COSTS = "clock: cost needs a simulator that reports a cost."
 #: How long a block should take. A batch that calls a user's code is divided if it takes longer.
 BLOCK_SECONDS = 0.05
@@ -196,8 +199,8 @@ def _draws_within(cell: Cell, budget: float) -> int:
     """Estimate the draws that a cost budget buys, from a probe that no real clock sizes."""
     simulator = cell.problem.integrand.f
     assert isinstance(simulator, Simulator)
-    for seed in range(20):
+    for seed in range(_COST_SEEDS):
         with suppress(SamplingError):
-            if (cost := simulator(np.random.default_rng(seed), 64)["cost"].mean()) > 0:
+            if (cost := simulator(np.random.default_rng(seed), _COST_DRAWS)["cost"].mean()) > 0:
                 return int(min(budget / cost, 2**40)) + 1
-    return 64
+    return _COST_DRAWS

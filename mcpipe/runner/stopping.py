@@ -21,6 +21,21 @@ from mcpipe.runner.clocks import Clocks, Times
 
 #: Below this many draws that carry the variance, a standard error is not believed.
 _ENOUGH_DRAWS = 20
+#: A standard error below this share of the estimate is rounding, and so counts as 0.
+_ROUNDING = 1e-14
+#: A tolerance has many groups, which keep the standard error steady. Then stopping on a low one
+#: costs no coverage. A budget needs enough of them that dropping the last wastes little.
+_GROUPS_FOR_TOLERANCE, _GROUPS_FOR_BUDGET = 32, 16
+#: The sequential rule adds this share of what seems to be missing, so that it seldom overshoots.
+#: It adds at least 1/50 of the sample, so that checks stay few, and at most 3 times the sample.
+_SHARE_OF_SHORTFALL, _FINEST_DIVISION, _MOST_GROWTH = 0.7, 50, 3
+#: Under a budget of time, a piece that overruns is lost. So the first is 1/64 of the forecast,
+#: and each later one is a share of what still fits, and at most 8 times all that is done.
+_FIRST_DIVISION, _SHARE_OF_ROOM, _MOST_GROWTH_IN_TIME = 64, 0.6, 8
+#: What is left beyond this share of a budget is not worth another piece.
+_NEARLY_SPENT = 0.99
+#: A clock keeps a deadline to 2% if it ticks this often before it.
+_TICKS_PER_BUDGET = 50
 
 
 @dataclass(frozen=True)
@@ -81,7 +96,7 @@ def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
 
 def is_kept_by_wall(size: Budget, clocks: Clocks) -> bool:
     """A CPU clock that ticks every 16 ms cannot keep a deadline of 10 ms."""
-    return size.clock == "wall" or clocks.tick > size.budget / 50
+    return size.clock == "wall" or clocks.tick > size.budget / _TICKS_PER_BUDGET
 
 
 def within_time(
@@ -94,17 +109,18 @@ def within_time(
         return times.wall if by_wall else times.cpu
 
     counter, start = EvaluationCounter(), clocks.now()
-    run = _started(estimator, streams, counter, Allowance(expected, parts=16))
+    run = _started(estimator, streams, counter, Allowance(expected, parts=_GROUPS_FOR_BUDGET))
     times, cost = clocks.since(start), counter.cost
     pilot, pilot_time, done = counter.evaluations, spent(times), 0
-    piece = max(run.step, int(min(expected, estimator.largest)) // 64)
-    while piece >= run.step and spent(times) < 0.99 * size.budget:
+    piece = max(run.step, int(min(expected, estimator.largest)) // _FIRST_DIVISION)
+    while piece >= run.step and spent(times) < _NEARLY_SPENT * size.budget:
         longer = run.extended(piece)
         if spent(now := clocks.since(start)) > size.budget:
             break
         run, times, cost, done = longer, now, counter.cost, counter.evaluations - pilot
         fitting = (size.budget - spent(now)) * done / max(spent(now) - pilot_time, 1e-9)
-        piece = max(int(min(0.6 * fitting, 8 * done)), run.step if fitting >= run.step else 0)
+        piece = int(min(_SHARE_OF_ROOM * fitting, _MOST_GROWTH_IN_TIME * done))
+        piece = max(piece, run.step if fitting >= run.step else 0)
         piece = int(min(piece, estimator.largest - counter.evaluations))
     if by_wall and size.clock == "cpu":
         times = Times(times.wall, times.wall)
@@ -123,6 +139,7 @@ def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: 
             raise ReplicateError(
                 f"it can keep {estimator.largest:,} draws, and the budget buys more."
             )
+        # Three standard deviations more, so that the first piece nearly always ends the run.
         run = run.extended(int(min(max(piece + 3 * int(expected**0.5), run.least), room)))
         piece = counter.evaluations // 8
     estimates = _result(run, counter.evaluations - pilot, size)
@@ -148,9 +165,8 @@ def to_tolerance(
     """
     kurtosis = RunningKurtosis()
     counter = EvaluationCounter(kurtosis=kurtosis)
-    # Many groups keep the standard error steady, so that stopping on a low one costs no coverage.
-    run = _started(estimator, streams, counter, Allowance(nominal, parts=32))
-    piece = max(size.min_n, run.least, 32 * run.step if run.refined() else 0)
+    run = _started(estimator, streams, counter, Allowance(nominal, parts=_GROUPS_FOR_TOLERANCE))
+    piece = max(size.min_n, run.least, _GROUPS_FOR_TOLERANCE * run.step if run.refined() else 0)
     done, last, most = 0, False, int(min(size.max_n, estimator.largest))
     while True:
         before = counter.evaluations
@@ -162,7 +178,7 @@ def to_tolerance(
         if np.isnan(error) and not estimator.may_lack_error_at_first:
             raise SamplingError("a tolerance needs a standard error, and this estimator gave NaN.")
         goal = size.tolerance * (abs(estimate) if size.relative else 1)
-        if error <= 1e-14 * abs(estimate) < np.inf:
+        if error <= _ROUNDING * abs(estimate) < np.inf:
             believed = can_be_exact
         else:
             believed = kurtosis.effective_draws >= _ENOUGH_DRAWS and np.isfinite(error)
@@ -176,4 +192,5 @@ def to_tolerance(
         elif short > 2 * done and room >= 2 * done and (finer := run.refined()):
             run, piece, done = finer, 2 * done, 0
         else:
-            piece = int(min(max(0.7 * short, done / 50), 3 * done)) + run.step
+            wanted = max(_SHARE_OF_SHORTFALL * short, done / _FINEST_DIVISION)
+            piece = int(min(wanted, _MOST_GROWTH * done)) + run.step
