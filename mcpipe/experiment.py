@@ -279,6 +279,7 @@ def brief(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def qualified(title: str, settings: Mapping[str, Any]) -> str:
-    details = ", ".join(f"{key}={brief(value)}" for key, value in settings.items())
-    return f"{title} ({details})" if details else title
+def varying(settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """List the keys whose values are not the same in all these settings or params."""
+    keys = dict.fromkeys(key for own in settings for key in own)
+    return [key for key in keys if len({as_json(own.get(key)) for own in settings}) > 1]

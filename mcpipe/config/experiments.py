@@ -13,7 +13,7 @@ from mcpipe.config.raw_config import Override, RawConfig
 from mcpipe.config.schema import FOR_TOLERANCE, SCHEMA, SIZES, TOP_LEVEL, folder_name, read_compute
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, suggestion
-from mcpipe.experiment import Cell, Experiment, Method, Problem, as_json, brief, qualified
+from mcpipe.experiment import Cell, Experiment, Method, Problem, as_json, brief, varying
 from mcpipe.formulas import values
 from mcpipe.integrands.user_code.sources import portable
 
@@ -91,13 +91,11 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
     if len(cells) > MAX_CELLS:
         raise InputError(f"the jobs have {len(cells):,} cells, and the limit is {MAX_CELLS:,}.")
     config = dict(first.config)
-    varying = {
-        k for job in jobs for k in (*config, *job.config) if job.config.get(k) != config.get(k)
-    }
-    if varying:
+    keys = {key for job in jobs for key in job.config}
+    if differing := {k for k in keys if any(job.config.get(k) != config.get(k) for job in jobs)}:
         # Each job states its integrand whole, since merging a part would count as a change to it.
-        varying |= set(TOP_LEVEL) if varying & set(TOP_LEVEL) else set()
-        config = {key: value for key, value in config.items() if key not in varying}
+        differing |= set(TOP_LEVEL) if differing & set(TOP_LEVEL) else set()
+        config = {key: value for key, value in config.items() if key not in differing}
         config["jobs"] = [{k: v for k, v in job.config.items() if k not in config} for job in jobs]
     whole = replace(first, cells=tuple(labelled(list(cells.values()))), config=config)
     return replace(whole, baseline=_baseline(whole)) if cells else whole
@@ -131,14 +129,14 @@ def labelled(cells: list[Cell]) -> list[Cell]:
 def _relabelled(settings: Mapping[Named, Mapping[str, Any]]) -> dict[Named, Named]:
     result = {}
     for same in grouped(settings, lambda item: item.name).values():
-        keys = dict.fromkeys(key for item in same for key in settings[item])
-        varying = [k for k in keys if len({as_json(settings[i].get(k)) for i in same}) > 1]
+        keys = varying([settings[item] for item in same])
         for item in same:
             own, label = settings[item], item.title
             filled = [key for key in own if f"{{{key}}}" in "".join(label.split("$")[::2])]
             for key in filled:
                 label = label.replace(f"{{{key}}}", brief(own[key]))
-            label = qualified(label, {k: own[k] for k in varying if k in own and k not in filled})
+            if details := [f"{k}={brief(own[k])}" for k in keys if k in own and k not in filled]:
+                label += f" ({', '.join(details)})"
             result[item] = replace(item, label=label, title=item.name if filled else item.title)
     return result
 

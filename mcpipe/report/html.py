@@ -2,8 +2,10 @@
 
 import base64
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
+
+from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.experiment import ReportOptions
@@ -16,20 +18,10 @@ from mcpipe.store.results import Results
 
 #: More rows would swamp a notebook. The summary itself has them all.
 _MOST_NOTEBOOK_ROWS = 200
-
-
-@cache
-def _templates() -> Any:
-    import jinja2
-    from markupsafe import Markup
-
-    loader = jinja2.PackageLoader("mcpipe.report")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["label"] = lambda text: Markup(to_html(text))
-    environment.filters["text"] = to_text
-    return environment
+_TEMPLATES = Environment(
+    loader=PackageLoader("mcpipe.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+)
+_TEMPLATES.filters |= {"label": lambda text: Markup(to_html(text)), "text": to_text}
 
 
 def _table(rows: list[Row], columns: Sequence[str]) -> dict[str, Any]:
@@ -40,8 +32,7 @@ def _table(rows: list[Row], columns: Sequence[str]) -> dict[str, Any]:
 
 def notebook_table(results: Results, options: ReportOptions) -> str:
     rows = readable(results.summary.to_pylist())
-    template = _templates().get_template("table.html")
-    return template.render(
+    return _TEMPLATES.get_template("table.html").render(
         **_table(rows[:_MOST_NOTEBOOK_ROWS], options.columns), headline=findings(rows, options)[:1]
     )
 
@@ -65,19 +56,15 @@ def page(
             f"{name} {number}" for name, number in provenance["versions"].items()
         ),
     }
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            title=title,
-            description=description,
-            findings=findings(rows, options),
-            statements=list(statements(rows)),
-            others=[each for each in tables if each.name in named or each.subject == "level"],
-            figures=[(base64.b64encode(png).decode(), caption) for png, caption in figures],
-            notes=[note.split("\n", 1) for note in notes(rows)],
-            config="\n".join(map(printable, results.config.splitlines())),
-            facts=facts,
-            **_table(rows, options.columns),
-        )
+    return _TEMPLATES.get_template("report.html").render(
+        title=title,
+        description=description,
+        findings=findings(rows, options),
+        statements=list(statements(rows)),
+        others=[each for each in tables if each.name in named or each.subject == "level"],
+        figures=[(base64.b64encode(png).decode(), caption) for png, caption in figures],
+        notes=[note.split("\n", 1) for note in notes(rows)],
+        config="\n".join(map(printable, results.config.splitlines())),
+        facts=facts,
+        **_table(rows, options.columns),
     )

@@ -61,9 +61,8 @@ def readable(rows: list[Row]) -> list[Row]:
 
 def qualified(title: str, settings: Row) -> str:
     def phrase(key: str, value: str) -> str:
-        return _PHRASES.get(key, f"{key.replace('{', '{{').replace('}', '}}')} = {{}}").format(
-            _NAMES.get(value, value)
-        )
+        value = _NAMES.get(value, value)
+        return _PHRASES[key].format(value) if key in _PHRASES else f"{key} = {value}"
 
     phrases = (phrase(key, brief(value)) for key, value in settings.items())
     return ", ".join([_NAMES.get(title, title), *phrases])
@@ -90,24 +89,19 @@ def _integrand(row: Row) -> Row:
     if title in ("f", row["formula"]):
         is_short = row["typeset"] and len(to_text(row["typeset"])) <= _LONGEST_TITLE
         distributions = re.findall(r"(?:where|;) (\w+ ~ [^;]*)", row["formula"])
-        title = (
-            ", ".join([row["typeset"], *distributions]).replace(" ~ ", " ∼ ")
-            if is_short
-            else row["formula"]
-        )
+        title = row["formula"]
+        if is_short:
+            title = ", ".join([row["typeset"], *distributions]).replace(" ~ ", " ∼ ")
     elif title.startswith("f: "):
         title = title.removeprefix("f: ")
     symbols = " ".join(piece.tex for piece in pieces(title) if not isinstance(piece, str))
-    fixed = {
-        k: v
-        for k, v in params.items()
-        if k not in varying and k in re.findall(r"[A-Za-z]+", symbols)
-    }
+    mentioned = set(re.findall(r"[A-Za-z]+", symbols)) - set(varying)
+    fixed = {k: v for k, v in params.items() if k in mentioned and not isinstance(v, list)}
 
     def with_values(start: str, values: Row) -> str:
         return ", ".join([start, *(f"{key} = {brief(value)}" for key, value in values.items())])
 
-    title = with_values(title, {k: v for k, v in fixed.items() if not isinstance(v, list)})
+    title = with_values(title, fixed)
     return {"integrand_title": title, "integrand_label": with_values(title, varying)}
 
 

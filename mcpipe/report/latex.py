@@ -143,13 +143,9 @@ def document(
     ]
     for path, caption in figures:
         size = r"width=0.85\linewidth,height=0.85\textheight,keepaspectratio"
-        picture = (
-            rf"\input{{{path}}}"
-            if path.endswith(".pgf")
-            else rf"\includegraphics[{size}]{{{path}}}"
-        )
+        command = r"\input" if path.endswith(".pgf") else rf"\includegraphics[{size}]"
         floats.append(
-            rf"\begin{{figure}}[htbp]\centering{picture}"
+            rf"\begin{{figure}}[htbp]\centering{command}{{{path}}}"
             "\n"
             rf"\caption{{{_prose(caption)}}}\end{{figure}}"
         )

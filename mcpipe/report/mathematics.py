@@ -55,7 +55,7 @@ SYMBOLS = {name: _greek(name) for name in _GREEK.split()} | {
 _SHORT = {"le": "leq", "ge": "geq", "ne": "neq", "dots": "ldots", "rightarrow": "to"}
 _SHORT |= {"text": "mathrm", "operatorname": "mathrm", "mathbb": "mathbf", "tfrac": "frac"}
 _SPACES = {",": " ", ";": " ", " ": " ", "!": "", "quad": " ", "{": "{", "}": "}", "%": "%"}
-_WORDS = (
+_OPERATORS = (
     *("exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan"),
     *("min", "max", "lim", "sup", "inf", "det", "Pr"),
 )
@@ -135,11 +135,7 @@ def _atom(tokens: list[str]) -> Mathematics:
     token = tokens.pop()
     if token == "{":
         inner = _sequence(tokens)
-        if (
-            tokens.pop() != "}"
-            or not inner.text.strip()
-            or sum(map(inner.tex.count, "{")) > _MOST_BRACES
-        ):
+        if tokens.pop() != "}" or not inner.text.strip() or inner.tex.count("{") > _MOST_BRACES:
             raise ValueError
         return Mathematics(f"{{{inner.tex}}}", _element("mrow", inner.html), inner.text)
     if token in _COMMAND_OF or token.startswith("\\"):
@@ -152,7 +148,7 @@ def _atom(tokens: list[str]) -> Mathematics:
 
 
 def _command(name: str, tokens: list[str]) -> Mathematics:
-    if name in SYMBOLS or name in _SPACES or name in _WORDS:
+    if name in SYMBOLS or name in _SPACES or name in _OPERATORS:
         text = SYMBOLS.get(name) or _SPACES.get(name, name)
         markup = _token(text) if text.strip() else _element("mtext", "\u2009" * len(text))
         return Mathematics(f"\\{name}" + " " * name.isalpha(), markup, text)

@@ -7,7 +7,7 @@ from mcpipe.analysis.advice import advice
 from mcpipe.analysis.warnings import UNRELIABLE_VARIANCE
 from mcpipe.core.grouping import grouped
 from mcpipe.report.markup import printable, to_text
-from mcpipe.report.races import MOST_NAMED
+from mcpipe.report.races import first_few
 
 THEORY_AS_BASELINE = "The baseline's draws do not show its variance, so that is taken from theory."
 
@@ -28,9 +28,8 @@ def footnotes(row: Row) -> list[str]:
     found = [first_sentence(advice(code, row)) for code in row["warnings"]]
     if row["status"] != "ok":
         return [*found, f"{row['status'].capitalize()}: {first_sentence(row['message'] or '')}"]
-    return found + [f"{row['failures']:,} of {row['replicates']:,} replicates failed."] * bool(
-        row["failures"]
-    )
+    failed = f"{row['failures']:,} of {row['replicates']:,} replicates failed."
+    return [*found, failed] if row["failures"] else found
 
 
 def uses_theory(rows: list[Row]) -> bool:
@@ -58,7 +57,6 @@ def notes(rows: list[Row], skipped: bool = True) -> list[str]:
     found = []
     for same in grouped(pairs, lambda row: note_key(row, row["remark"])).values():
         names = list(dict.fromkeys(f"{r['label']} on {r['integrand_label']}" for r in same))
-        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
         text = "\n".join(map(printable, same[0]["remark"].splitlines()))
-        found.append(f"{to_text('; '.join(names[:MOST_NAMED]))}{more}\n{text}")
+        found.append(f"{to_text(first_few(names, '; '))}\n{text}")
     return found

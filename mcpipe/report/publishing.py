@@ -1,12 +1,20 @@
 """Every file of a report, made in memory, so that a failure leaves the last report whole."""
 
+import csv
+import io
+import json
 import logging
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
 
 from mcpipe.experiment import ReportOptions
-from mcpipe.report import html, latex, text_formats
+from mcpipe.report import html, latex
 from mcpipe.report.labels import heading, readable, statements
+from mcpipe.report.markup import to_csv, to_markdown
 from mcpipe.report.races import findings
-from mcpipe.report.tables import tables
+from mcpipe.report.tables import Table, tables
 from mcpipe.store.results import Results
 
 log = logging.getLogger("mcpipe")
@@ -35,10 +43,47 @@ def report_files(results: Results, options: ReportOptions) -> dict[str, bytes]:
     included = [(f"figures/{p.name}.{in_latex}", p.caption) for p in drawn if in_latex]
     texts = {f"tables/{name}.tex": text for name, text in fragments.items()} | {
         "report.tex": latex.document(title, paragraphs, fragments, included),
-        "summary.md": text_formats.as_markdown(title, paragraphs, made),
+        "summary.md": _markdown(title, paragraphs, made),
         "report.html": html.page(
             results, options, made, [(p.files["png"], p.caption) for p in drawn]
         ),
     }
     figures = {f"figures/{p.name}.{kind}": p.files[kind] for p in drawn for kind in options.formats}
     return figures | {name: text.encode() for name, text in texts.items()}
+
+
+def as_csv(summary: pa.Table) -> bytes:
+    """Every column in full precision. Lists of words are joined by semicolons.
+
+    Without a byte-order mark, Excel would read it in the local code page.
+    """
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, list):
+            value = ";".join(value) if all(isinstance(v, str) for v in value) else json.dumps(value)
+        return to_csv(value) if isinstance(value, str) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(summary.column_names)
+    writer.writerows(map(cell, row.values()) for row in summary.to_pylist())
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) -> str:
+    lines = [f"# {to_markdown(title)}", *(f"\n{to_markdown(text)}" for text in paragraphs)]
+    for table in tables:
+        lines += ["", f"**{to_markdown(table.caption).strip()}**"]
+        for subtitle, section in table.sections:
+            rows = [["rank", table.subject, *map(to_markdown, table.headings)]]
+            rows.append(["--:", ":--", *["--:"] * len(table.headings)])
+            for line in section:
+                label = to_markdown(line.row["label"]).strip()
+                label = f"**{label}**" if line.best else label
+                label += f" ({line.marks})" if line.marks else ""
+                rows.append([line.rank, label, *(to_markdown(str(e)) for e in line.entries)])
+            lines += ["", f"*{to_markdown(subtitle).strip()}*", ""]
+            lines += [f"| {' | '.join(row if table.is_ranked else row[1:])} |" for row in rows]
+        lines += ["", table.legend]
+        lines += [f"\n({key}) {to_markdown(note)}" for key, note in table.notes.items()]
+    return "\n".join(lines) + "\n"

@@ -6,7 +6,6 @@ A race is the rows that are ranked against one another: those of one problem, si
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable
-from operator import itemgetter
 from typing import Any
 
 from mcpipe.analysis.accuracy import Row
@@ -16,21 +15,30 @@ from mcpipe.experiment import ReportOptions
 from mcpipe.report.numbers import duration, measured, with_interval
 
 #: A setting that takes this many numbers is a sweep: two points show no curve.
-FEWEST_IN_SWEEP = 3
+_FEWEST_IN_SWEEP = 3
 #: The relative error that a long sum can owe to rounding: some thousands of times 2⁻⁵².
 _ROUNDING = 1e-12
 #: A sentence names so many, and counts the rest.
-MOST_NAMED = 3
+_MOST_NAMED = 3
 
 
 def by_problem(rows: Iterable[Row]) -> list[list[Row]]:
     return list(grouped(rows, lambda row: (row["integrand"], row["integrand_label"])).values())
 
 
-def variables_of(row: Row) -> Row:
-    """All that a sweep can vary: the params, the settings, the size and the seed."""
+def value_of(row: Row, key: str) -> Any:
+    """Look up a param, a setting, the size or the seed."""
     sizes = {key: row[key] for key in ("n", "budget", "tolerance", "seed") if row[key] is not None}
-    return json.loads(row["params"]) | json.loads(row["settings"]) | sizes
+    return _unlisted((json.loads(row["params"]) | json.loads(row["settings"]) | sizes).get(key))
+
+
+def _unlisted(value: Any) -> Any:
+    """Unwrap a list of one, so that a single coefficient can be swept as a number."""
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def is_sweep(values: Iterable[Any]) -> bool:
+    return len({value for value in values if type(value) in (int, float)}) >= _FEWEST_IN_SWEEP
 
 
 def ranked(race: list[Row]) -> list[Row]:
@@ -39,20 +47,11 @@ def ranked(race: list[Row]) -> list[Row]:
 
 def as_sweep(same: list[Row]) -> list[Row] | None:
     """Sort one estimator's rows by a setting that takes three numbers or more, if there is one."""
-    settings = [json.loads(row["settings"]) for row in same]
-    for key in settings[0]:
-        values = [unlisted(own.get(key)) for own in settings]
-        if (
-            all(type(value) in (int, float) for value in values)
-            and len(set(values)) >= FEWEST_IN_SWEEP
-        ):
-            return [row for _, row in sorted(zip(values, same, strict=True), key=itemgetter(0))]
+    for key in json.loads(same[0]["settings"]):
+        values = [_unlisted(json.loads(row["settings"]).get(key)) for row in same]
+        if is_sweep(values) and all(type(value) in (int, float) for value in values):
+            return [same[i] for i in sorted(range(len(same)), key=values.__getitem__)]
     return None
-
-
-def unlisted(value: Any) -> Any:
-    """Unwrap a list of one, so that a single coefficient can be swept as a number."""
-    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def in_order(race: list[Row], by_rank: bool) -> list[Row]:
@@ -76,8 +75,8 @@ def main_races(rows: Iterable[Row]) -> list[list[Row]]:
 
 def true_value(row: Row) -> str:
     """Write the true value to the digits that are sure."""
-    is_sharp = (row["exact_error"] or 0) <= 1e-10 * abs(row["exact"])
-    return f"{row['exact']:.{10 if is_sharp else 5}g}"
+    is_precise = (row["exact_error"] or 0) <= 1e-10 * abs(row["exact"])
+    return f"{row['exact']:.{10 if is_precise else 5}g}"
 
 
 def size_of(row: Row) -> str:
@@ -85,11 +84,8 @@ def size_of(row: Row) -> str:
         return f"n = {row['n']:,}"
     if row["tolerance"] is not None:
         return f"tolerance {row['tolerance']:g}"
-    return (
-        f"budget {row['budget']:g}"
-        if row["clock"] == "cost"
-        else f"budget {duration(row['budget'])}"
-    )
+    budget = row["budget"]
+    return f"budget {budget:g}" if row["clock"] == "cost" else f"budget {duration(budget)}"
 
 
 def size_of_all(race: list[Row]) -> str:
@@ -134,6 +130,11 @@ def _least_error(race: list[Row]) -> Row | None:
     return min([*rules, *leaders], key=lambda row: row["rmse"])
 
 
+def first_few(names: list[str], separator: str) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return separator.join(names[:_MOST_NAMED]) + more
+
+
 def finding(race: list[Row]) -> str | None:
     """Say which estimator is best, by what factor and how surely, if there is a comparison."""
     leaders = [row for row in ranked(race) if row["rank"]]
@@ -161,8 +162,7 @@ def finding(race: list[Row]) -> str | None:
         sentence += f": {factor} times as efficient as {best['baseline']}"
         sentence += f" ({100 * best['level']:g}% interval {ends[0]} to {ends[1]})" if ends else ""
     if tied := [row["label"] for row in leaders[1:] if row["tied"]]:
-        more = f" and {len(tied) - MOST_NAMED} more" if len(tied) > MOST_NAMED else ""
-        sentence += f". It cannot be told apart from {', '.join(tied[:MOST_NAMED])}{more}"
+        sentence += f". It cannot be told apart from {first_few(tied, ', ')}"
     return f"{sentence}."
 
 
@@ -183,7 +183,7 @@ def findings(rows: list[Row], options: ReportOptions) -> list[str]:
         merit = "has the least error"
     if len(mains) == 1 or not winners:
         return each
-    (label, wins), *others = winners.most_common(MOST_NAMED)
+    (label, wins), *others = winners.most_common(_MOST_NAMED)
     tally = f"Of the {len(mains)} problems, {label} {merit} on {wins}"
     tally += "".join(f", {other} on {count}" for other, count in others)
     if ties := sum(any(row["tied"] for row in race) for race in mains):

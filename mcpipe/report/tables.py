@@ -3,9 +3,8 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
@@ -27,6 +26,10 @@ _BY_LEVEL = {
     "level_costs": "cost of a draw",
     "level_draws": "draws",
 }
+#: The digits of a value that has no error. Two suffice for the size of an error.
+_DIGITS = {"mean": 10, "exact": 10, "bias": 2, "rmse": 2, "tail_index": 2}
+#: A longer list would make its column too wide.
+_MOST_LISTED = 4
 Entry = Number | str
 
 
@@ -58,18 +61,6 @@ class Table:
     @property
     def lines(self) -> list[Line]:
         return [line for _, lines in self.sections for line in lines]
-
-    def without(self, *columns: str) -> "Table":
-        def kept(items: list[Any]) -> list[Any]:
-            return [item for item, c in zip(items, self.columns, strict=True) if c not in columns]
-
-        sections = [
-            (title, [replace(line, entries=kept(line.entries)) for line in lines])
-            for title, lines in self.sections
-        ]
-        return replace(
-            self, columns=kept(self.columns), headings=kept(self.headings), sections=sections
-        )
 
     @property
     def is_ranked(self) -> bool:
@@ -104,11 +95,8 @@ def entry(row: Row, column: str) -> Entry:
         return at_place(value, last_place(row["mean"], error, 0)) if error else ""
     if isinstance(value, list):
         numbers = [measured(v, e) for v, e in zip(value, error or [None] * len(value), strict=True)]
-        return (
-            numbers[0]
-            if len(numbers) == 1
-            else ", ".join(map(str, numbers[:4])) + ", …" * (len(numbers) > 4)
-        )
+        listed = ", ".join(map(str, numbers[:_MOST_LISTED])) + ", …" * (len(numbers) > _MOST_LISTED)
+        return numbers[0] if len(numbers) == 1 else listed
     if isinstance(value, int) or (column == "evaluations" and not error):
         return Number(Decimal(round(value)), is_count=True)
     if column == "std_error" and 0 < value < math.inf:
@@ -116,10 +104,7 @@ def entry(row: Row, column: str) -> Entry:
         return at_place(value, max(last_place(value, error, 4), last_place(value, None, 4)))
     if column == "variance_reduction":
         value, error = 100 * value, error and 100 * error
-    digits = (
-        10 if column in ("mean", "exact") else 2 if column in ("bias", "rmse", "tail_index") else 4
-    )
-    return measured(value, error, digits)
+    return measured(value, error, _DIGITS.get(column, 4))
 
 
 def _headings(rows: list[Row]) -> dict[str, str]:
@@ -139,9 +124,11 @@ def is_ranking(columns: Sequence[str]) -> bool:
     return bool({"efficiency", RATIO[0]} & set(columns))
 
 
-def make_table(name: str, caption: str, rows: list[Row], wanted: Sequence[str]) -> Table:
+def make_table(
+    name: str, caption: str, rows: list[Row], wanted: Sequence[str], ratio: Sequence[str] = RATIO
+) -> Table:
     """Tabulate the wanted columns, with ranks only if one of them is an efficiency."""
-    asked = dict.fromkeys(c for each in wanted for c in (RATIO if each == RATIO[0] else [each]))
+    asked = dict.fromkeys(c for each in wanted for c in (ratio if each == RATIO[0] else [each]))
     cells = {column: alike([entry(row, column) for row in rows]) for column in asked}
     columns = [column for column, own in cells.items() if any(own)]
     places, names = {id(row): i for i, row in enumerate(rows)}, _headings(rows)
@@ -170,11 +157,9 @@ def _by_level(name: str, rows: list[Row]) -> Table:
     title, count = race_titles(rows), 0
 
     def number(key: str, value: float) -> Number:
-        return (
-            Number(Decimal(round(value)), is_count=True)
-            if key == "level_draws"
-            else at_place(value, last_place(value, None, 3))
-        )
+        if key == "level_draws":
+            return Number(Decimal(round(value)), is_count=True)
+        return at_place(value, last_place(value, None, 3))
 
     cells = [alike([number(key, v) for row in rows for v in row[key]]) for key in _BY_LEVEL]
     sections = []
@@ -214,18 +199,11 @@ def tables(rows: list[Row], options: ReportOptions) -> Iterator[Table]:
         chosen = [row for row in rows if exhibit.selects(row)]
         several = len({row["integrand"] for row in chosen}) > 1
         split = exhibit.kind == "auto" and not exhibit.name
-        parts = (
-            grouped(chosen, lambda r: (r["integrand"], r["deterministic"]))
-            if split
-            else {("", False): chosen}
-        )
-        for (integrand, _), part in parts.items():
-            if not part:
-                continue
+        parts = grouped(chosen, lambda row: (row["integrand"], row["deterministic"]))
+        for part in filter(None, parts.values() if split else [chosen]):
             are_rules = all(row["deterministic"] for row in part)
-            name = exhibit.name or names.new(
-                "rules" if are_rules else "summary", integrand * several
-            )
+            whose = part[0]["integrand"] if split and several else ""
+            name = exhibit.name or names.new("rules" if are_rules else "summary", whose)
             columns = exhibit.columns or (RULES if are_rules else options.columns or ranking(part))
             caption = exhibit.caption or options.captions.get(name) or _caption(part, columns)
             title = exhibit.title or options.titles.get(name)

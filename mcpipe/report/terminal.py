@@ -21,15 +21,16 @@ WIDTH = 80
 _MOST_ROWS, _MOST_NOTES, _MOST_PLANNED = 60, 12, 200
 #: Columns move to a further block before they squeeze labels below this many characters.
 _LEAST_LABEL = 16
+#: A column that wraps stays this wide, even if its line then overflows.
+_LEAST_WRAPPED = 10
 
 
 def _grid(rows: Sequence[Sequence[str] | str], left: int) -> list[str]:
     """Right-aligned columns, but for column `left`, which wraps. A lone string is a heading."""
     cells = [row for row in rows if not isinstance(row, str)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    widths[left] = max(
-        10, min(widths[left], WIDTH - sum(widths) + widths[left] - 2 * (len(widths) - 1))
-    )
+    excess = max(sum(widths) + 2 * (len(widths) - 1) - WIDTH, 0)
+    widths[left] = max(_LEAST_WRAPPED, widths[left] - excess)
     lines = []
     for row in rows:
         if isinstance(row, str):
@@ -96,11 +97,11 @@ def as_text(results: Results, options: ReportOptions) -> str:
     shown = [row for race in chosen for row in race][:_MOST_ROWS]
     usual = [column for column in ranking(shown) if column != "coverage"]
     usual += ["bias"] * any(row["deterministic"] for row in shown)
-    table = make_table("", "", shown, options.columns or usual)
-    if not options.columns:
-        # The finding gives the interval of the ratio that matters most.
-        table = table.without(*RATIO[1:])
-        table = table.without("variance") if len(list(_blocks(table))) > 1 else table
+    # By default a ratio has no interval here. The finding gives the one that matters most.
+    ratio = RATIO if options.columns else RATIO[:1]
+    table = make_table("", "", shown, options.columns or usual, ratio)
+    if not options.columns and len(list(_blocks(table))) > 1:
+        table = make_table("", "", shown, [c for c in usual if c != "variance"], ratio)
     lines = [line for block in _blocks(table) for line in ("", *block)][1:]
     if len(shown) < len(rows):
         lines.append(f"... and {len(rows) - len(shown):,} more cells in summary.csv.")
@@ -108,15 +109,8 @@ def as_text(results: Results, options: ReportOptions) -> str:
     for note in remarked[:_MOST_NOTES]:
         names, first, *frames = note.split("\n")
         lines += ["", *textwrap.wrap(f"! {names}", WIDTH, subsequent_indent="  ")]
-        lines += textwrap.wrap(
-            first,
-            WIDTH,
-            initial_indent="  ",
-            subsequent_indent="  ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        lines += [f"  {frame}" for frame in frames]
+        wrapped = textwrap.wrap(first, WIDTH - 2, break_long_words=False, break_on_hyphens=False)
+        lines += [f"  {line}" for line in (*wrapped, *frames)]
     if len(remarked) > _MOST_NOTES:
         lines.append(f"... and {len(remarked) - _MOST_NOTES:,} more notes in summary.csv.")
     for headline in findings(rows, options)[:1]:
@@ -129,11 +123,9 @@ def show_table(experiment: Experiment, results: Results) -> None:
 
 
 def show_files(experiment: Experiment) -> None:
-    made = (
-        "summary.csv, summary.parquet"
-        if experiment.stage == "run"
-        else "report.html, report.tex, figures/, tables/"
-    )
+    made = "report.html, report.tex, figures/, tables/"
+    if experiment.stage == "run":
+        made = "summary.csv, summary.parquet"
     print(f"\nIn {printable(str(experiment.folder))}:\n  {made}", flush=True)
 
 

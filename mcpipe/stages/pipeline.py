@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 from mcpipe.experiment import Experiment
 from mcpipe.report.progress import progress_bar
-from mcpipe.report.publishing import report_files
+from mcpipe.report.publishing import as_csv, report_files
 from mcpipe.report.terminal import show_plan
-from mcpipe.report.text_formats import as_csv
 from mcpipe.runner.engines.choice import worker_count
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling

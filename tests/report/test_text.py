@@ -14,7 +14,7 @@ from support import AWKWARD_NAMES, compiled, needs_latex
 from mcpipe.report.figures.style import STYLES
 from mcpipe.report.markup import printable, to_html, to_latex, to_text
 from mcpipe.report.numbers import measured, with_interval
-from mcpipe.report.text_formats import as_csv
+from mcpipe.report.publishing import as_csv
 
 PARTS = [
     *AWKWARD_NAMES,

@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcpipe.report.numbers import RAISED
 
 #: Anything smaller counts as 0 on a log axis, and its limits stay within 10^±305, so that the
 #: room around the data neither underflows nor overflows.
-LEAST_POSITIVE, _MOST_EXPONENT = 1e-300, 305
+_LEAST_POSITIVE, _MOST_EXPONENT = 1e-300, 305
 #: A log axis spans at least this many decades, so that it has ticks.
 _LEAST_DECADES = 0.4
 #: Values that differ by less than this share are equal but for rounding.
 ROUNDING = 1e-13
 #: Where 0 and ∞ are drawn on a log axis, as shares of its length.
-_ZERO_AT, INFINITY_AT = 0.06, 0.94
+_ZERO_AT, _INFINITY_AT = 0.06, 0.94
+#: Where the axis is cut before them. No tick stands beyond a cut, or just short of it.
+_ZERO_BREAK, _INFINITY_BREAK = 0.13, 0.85
+_LOWEST_TICK, _HIGHEST_TICK = 0.17, 0.8
 #: Outside this range a number is written with a power of ten, which is then no longer.
 _LEAST_DECIMAL, _MOST_DECIMAL = 1e-3, 1e5
 
@@ -34,6 +36,8 @@ class Scale:
     log: bool = False
     #: The share of the way along a log axis at which 0 is drawn.
     zero: float = 0.0
+    #: The share at which the axis leaves its scale, for 0 or ∞.
+    break_at: float = 0.0
 
     def at(self, share: float) -> float:
         """The value at a share of the way along the axis."""
@@ -42,11 +46,14 @@ class Scale:
         return self.low + (self.high - self.low) * share
 
     def share(self, value: float) -> float:
-        if self.log:
-            return (math.log(value) - math.log(self.low)) / (
-                math.log(self.high) - math.log(self.low)
-            )
-        return (value - self.low) / (self.high - self.low)
+        low, at, high = map(math.log if self.log else float, (self.low, value, self.high))
+        return (at - low) / (high - low)
+
+    def clipped(self, value: float) -> float:
+        """Where a value is drawn. On a log axis, 0 and infinity go to the ends."""
+        if self.log and value <= _LEAST_POSITIVE:
+            return self.at(self.zero) if self.zero else self.low
+        return self.at(_INFINITY_AT) if value == math.inf else min(max(value, self.low), self.high)
 
 
 def scale(
@@ -57,7 +64,7 @@ def scale(
 ) -> Scale:
     """An axis that holds `values`, with `room` to spare at each end as shares of their span."""
     usable = [
-        v for v in values if v is not None and math.isfinite(v) and (v > LEAST_POSITIVE or not log)
+        v for v in values if v is not None and math.isfinite(v) and (v > _LEAST_POSITIVE or not log)
     ]
     low, high = (min(usable), max(usable)) if usable else (1.0, 1.0)
     if log:
@@ -73,32 +80,21 @@ def scale(
     return Scale(label, 10.0**low, 10.0**high, *_log_ticks(low, high), log=True)
 
 
+def _ticks_between(axis: Scale, low: float, high: float) -> list[tuple[float, str]]:
+    return [t for t in zip(axis.ticks, axis.names, strict=True) if low < axis.share(t[0]) < high]
+
+
 def with_zero(axis: Scale, name: str = "0") -> Scale:
     """Give 0 a tick of its own, just clear of the corner. The axis needs room at its low end."""
-    kept = [pair for pair in zip(axis.ticks, axis.names, strict=True) if axis.share(pair[0]) > 0.17]
+    kept = _ticks_between(axis, _LOWEST_TICK, math.inf)
     ticks, names = zip((axis.at(_ZERO_AT), name), *kept, strict=True)
-    return replace(axis, ticks=ticks, names=names, zero=_ZERO_AT)
+    return replace(axis, ticks=ticks, names=names, zero=_ZERO_AT, break_at=_ZERO_BREAK)
 
 
 def with_infinity(axis: Scale) -> Scale:
-    kept = [pair for pair in zip(axis.ticks, axis.names, strict=True) if axis.share(pair[0]) < 0.8]
-    ticks, names = zip(*kept, (axis.at(INFINITY_AT), "∞"), strict=True)
-    return replace(axis, ticks=ticks, names=names)
-
-
-def mark_break(axes: Axes, share: float, is_vertical: bool) -> None:
-    """Cut an axis with two strokes, where it leaves its scale for 0 or ∞."""
-    for place in (share - 0.008, share + 0.008):
-        at = ([0], [place]) if is_vertical else ([place], [0])
-        stroke = [(-1, -0.5), (1, 0.5)] if is_vertical else [(-0.5, -1), (0.5, 1)]
-        axes.plot(
-            *at,
-            marker=stroke,
-            color="black",
-            markeredgewidth=0.6,
-            transform=axes.transAxes,
-            clip_on=False,
-        )
+    kept = _ticks_between(axis, -math.inf, _HIGHEST_TICK)
+    ticks, names = zip(*kept, (axis.at(_INFINITY_AT), "∞"), strict=True)
+    return replace(axis, ticks=ticks, names=names, break_at=_INFINITY_BREAK)
 
 
 def categories(label: str, names: Sequence[str], downwards: bool = False) -> Scale:
@@ -114,11 +110,7 @@ def is_decimal(value: float) -> bool:
 def compact(value: float, as_power: bool = False) -> str:
     """Write a tick as 0.02, 500 or 2×10⁻⁷."""
     if value == 0 or (is_decimal(value) and not as_power):
-        return (
-            f"{value:,.10g}".replace("-", "−")
-            if abs(value) >= 1e4
-            else f"{value:.10g}".replace("-", "−")
-        )
+        return format(value, ",.10g" if abs(value) >= 1e4 else ".10g").replace("-", "−")
     mantissa, exponent = f"{value:.8e}".split("e")
     mantissa = mantissa.rstrip("0").rstrip(".").replace("-", "−")
     return f"{'' if mantissa == '1' else mantissa + '×'}10{str(int(exponent)).translate(RAISED)}"
@@ -152,10 +144,8 @@ def _log_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     if high - low > 2.2:
         stride = math.ceil((high - low) / 8)
         powers = [int(k) for k in decades if low <= k <= high and k % stride == 0]
-        ordinary = min(powers) >= -3 and max(powers) <= 3
-        return [10.0**k for k in powers], [
-            compact(10.0**k) if ordinary else f"10{str(k).translate(RAISED)}" for k in powers
-        ]
+        ticks = [10.0**k for k in powers]
+        return ticks, [compact(tick, as_power=max(map(abs, powers)) > 3) for tick in ticks]
     steps = (1, 3) if high - low > 1.5 else (1, 2, 5) if high - low > 0.8 else (1, 1.5, 2, 3, 5, 7)
     ticks = [float(f"{s}e{k}") for k in decades for s in steps if low <= math.log10(s) + k <= high]
     return ticks, _alike(ticks)

@@ -23,16 +23,20 @@ LABEL_WIDTH = 30
 _PAD = 0.08
 
 
+#: A text for a panel's right margin, after its height on the panel's scale and before its colour.
+Remark = tuple[float, str, str]
+
+
 @dataclass(frozen=True)
 class Panel:
-    """One plot. `rows` is its height in lines of text, and `margin` text to fit on its right."""
+    """One plot. `rows` is its height in lines of text."""
 
     title: str
     x: Scale
     y: Scale
     draw: Callable[[Axes, Style], None]
     rows: float | None = None
-    margin: str = ""
+    remarks: Sequence[Remark] = ()
     grid: str | None = "both"
 
 
@@ -50,18 +54,16 @@ class FigureSpec:
 
 
 def laid_out(
-    spec: FigureSpec,
-    style: Style,
-    title: str | None,
-    height: float | None,
-    kind: type[Figure] = Figure,
+    figure: Figure, spec: FigureSpec, style: Style, title: str | None, height: float | None
 ) -> Figure:
+    """Size an empty figure and draw on it. Bare numbers here are spacings, in inches or lines."""
     panels, line = spec.panels, style.line
     columns = min(spec.columns, len(panels))
     rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
     cell = style.width / columns
     left = max(_left_margin(panel, style) for panel in panels)
-    right = _PAD + max(style.inches(p.margin) + 0.9 * line if p.margin else line for p in panels)
+    remarks = (text for panel in panels for _, text, _ in panel.remarks if text)
+    right = _PAD + max([line, *(style.inches(text) + 0.9 * line for text in remarks)])
     inner = max(cell - left - right, 0.25 * cell)
     letters = int((inner + right) / (0.58 * style.font / 72))
     titles = [style.text(panel.title, letters) if panel.title else "" for panel in panels]
@@ -78,7 +80,7 @@ def laid_out(
         heights = [each * (height - fixed) / sum(heights) for each in heights]
     total = fixed + sum(heights)
 
-    figure = kind(figsize=(style.width, total))
+    figure.set_size_inches(style.width, total)
     if heading:
         figure.text(
             0.5, 1 - _PAD / total, heading, ha="center", va="top", fontsize=1.25 * style.font
@@ -86,39 +88,21 @@ def laid_out(
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
         bottom = total - top - (row + 1) * above - row * below - sum(heights[: row + 1])
-        box = (
-            (column * cell + left) / style.width,
-            bottom / total,
-            inner / style.width,
-            heights[row] / total,
-        )
-        axes = figure.add_axes(box)
+        start, width = (column * cell + left) / style.width, inner / style.width
+        axes = figure.add_axes((start, bottom / total, width, heights[row] / total))
         _frame(axes, panel, style, spec.slanted, inner)
         axes.set_title(titles[index], y=1.0, pad=0.5 * style.font)
         axes.set_xlabel(x_labels[index], va="bottom")
         axes.xaxis.set_label_coords(0.5, -(below - _PAD) / heights[row])
-        axes.set_ylabel(
-            style.text(panel.y.label, max(20, int(letters * heights[row] / inner * 1.15))), va="top"
-        )
+        upright_letters = max(20, int(letters * heights[row] / inner * 1.15))
+        axes.set_ylabel(style.text(panel.y.label, upright_letters), va="top")
         axes.yaxis.set_label_coords(-(left - _PAD) / inner, 0.5)
         panel.draw(axes, style)
+        _write_remarks(axes, panel, style, 0.9 * line / heights[row])
     if spec.legend:
-        handles = [
-            Line2D([], [], markersize=style.marker, **properties)
-            for properties in spec.legend.values()
-        ]
+        handles = [Line2D([], [], markersize=style.marker, **own) for own in spec.legend.values()]
         labels = [style.text(label, 2 * LABEL_WIDTH) for label in spec.legend]
-        figure.legend(
-            handles,
-            labels,
-            loc="lower center",
-            ncols=legend_columns,
-            labelspacing=0.3,
-            columnspacing=1.2,
-            handlelength=1.6,
-            handletextpad=0.5,
-            borderaxespad=0.2,
-        )
+        figure.legend(handles, labels, loc="lower center", ncols=legend_columns)
     return figure
 
 
@@ -157,20 +141,43 @@ def _legend_shape(spec: FigureSpec, style: Style) -> tuple[int, float]:
 
 def _frame(axes: Axes, panel: Panel, style: Style, slanted: bool, width: float) -> None:
     x, y = panel.x, panel.y
-    if x.log:
-        axes.set_xscale("log")
-    if y.log:
-        axes.set_yscale("log")
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
     axes.minorticks_off()
     widest = max((style.inches(name, LABEL_WIDTH) for name in x.names), default=0.0)
     gaps = [abs(x.share(b) - x.share(a)) * width for a, b in pairwise(x.ticks)]
     stride = 1 if slanted else math.ceil((widest + 0.06) / min(gaps, default=width))
-    axes.set_xticks(
-        x.ticks[::stride],
-        [style.text(name, LABEL_WIDTH) for name in x.names[::stride]],
-        rotation=90 * slanted,
-    )
+    names = [style.text(name, LABEL_WIDTH) for name in x.names[::stride]]
+    axes.set_xticks(x.ticks[::stride], names, rotation=90 * slanted)
     axes.set_yticks(y.ticks, [style.text(name, LABEL_WIDTH) for name in y.names])
     axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), autoscale_on=False, axisbelow=True)
+    if panel.rows:
+        axes.tick_params(axis="y", length=0)
+    for scale, is_vertical in ((x, False), (y, True)):
+        if scale.break_at:
+            _mark_break(axes, scale.break_at, is_vertical)
     if panel.grid:
         axes.grid(axis=panel.grid, color=PALE, linewidth=0.5)  # type: ignore[arg-type]
+
+
+def _mark_break(axes: Axes, share: float, is_vertical: bool) -> None:
+    """Cut an axis with two strokes, where it leaves its scale for 0 or ∞."""
+    along, across = [share - 0.008, share + 0.008], [0, 0]
+    at = (across, along) if is_vertical else (along, across)
+    stroke = [(-1, -0.5), (1, 0.5)] if is_vertical else [(-0.5, -1), (0.5, 1)]
+    (line,) = axes.plot(*at, "k", linestyle="", marker=stroke, markeredgewidth=0.6)
+    line.set(transform=axes.transAxes, clip_on=False)
+
+
+def _write_remarks(axes: Axes, panel: Panel, style: Style, gap: float) -> None:
+    """Fill the right margin. `gap` is the height of a remark, as a share of the panel's."""
+    remarks = panel.remarks if panel.rows else sorted(panel.remarks, key=lambda each: each[0])
+    places = [panel.y.share(height) for height, _, _ in remarks]
+    # With `rows`, each remark stands beside its own label. Otherwise crowded ones are left out.
+    if not panel.rows:
+        if len(places) * gap > 1.05:
+            return
+        for i in range(1, len(places)):
+            places[i] = max(places[i], places[i - 1] + gap)
+        places = [min(place, 1 - (len(places) - 1 - i) * gap) for i, place in enumerate(places)]
+    for place, (_, text, colour) in zip(places, remarks, strict=True):
+        axes.text(1.02, place, style.text(text), c=colour, va="center", transform=axes.transAxes)

@@ -70,28 +70,19 @@ def _specs(
         [r for r in rows if r[measure(rows)] is not None and r[x]] for rows in by_problem(placed)
     ]
     for page in pages([rows for rows in problems if rows]):
-        panels, legend = [], dict[str, dict[str, Any]]()
-        for rows in page:
-            every, theory = _series(rows, x, measure(rows), with_rates), x == "evaluations"
-            label = data.exhibit.xlabel or data.axis_label(x)
-            if theory and not data.exhibit.xlabel and any(row["node_count"] for row in rows):
-                label = (
-                    "nodes" if all(row["deterministic"] for row in rows) else "evaluations or nodes"
-                )
-            axis = scale(label, [place for series in every for place in series.x or ()], log=True)
-            # The panels of one integrand share a scale, whatever its params.
-            siblings = (
-                own
-                for own in page
-                if (own[0]["integrand"], measure(own)) == (rows[0]["integrand"], measure(rows))
-            )
-            alike = [each for own in siblings for each in _series(own, x, measure(own), with_rates)]
+        panels, legend, theory = [], dict[str, dict[str, Any]](), x == "evaluations"
+        drawn = [_series(rows, x, measure(rows), with_rates) for rows in page]
+        # The panels of one integrand share a scale, whatever its params.
+        kinds = [(rows[0]["integrand"], measure(rows)) for rows in page]
+        for rows, every, kind in zip(page, drawn, kinds, strict=True):
+            label, title = data.axis_label(x), rows[0]["integrand_label"]
+            if theory and any(row["node_count"] for row in rows):
+                label = "nodes" if all(r["deterministic"] for r in rows) else "evaluations or nodes"
+            places = [place for series in every for place in series.x or ()]
+            across = scale(data.exhibit.xlabel or label, places, log=True)
+            alike = [s for i, own in enumerate(drawn) if kinds[i] == kind for s in own]
             up = vertical_scale(data, measure(rows), alike, True, theory)
-            panels.append(
-                series_panel(
-                    data, rows[0]["integrand_label"], axis, up, measure(rows), every, theory
-                )
-            )
+            panels.append(series_panel(data, title, across, up, measure(rows), every, theory))
             legend |= series_legend(data, every, measure(rows), theory)
         yield FigureSpec(panels, caption, legend)
 
@@ -113,14 +104,11 @@ def error(data: Data) -> Iterator[FigureSpec]:
 
 
 def error_time(data: Data) -> Iterator[FigureSpec]:
-    return _specs(
-        data,
-        "seconds",
-        "rmse",
+    caption = (
         "Error against time, at the sizes whose times differ. The numbers on the right are "
-        "fitted rates.",
-        with_rates=True,
+        "fitted rates."
     )
+    return _specs(data, "seconds", "rmse", caption, with_rates=True)
 
 
 def tradeoff(data: Data) -> Iterator[FigureSpec]:

@@ -16,9 +16,8 @@ from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
 from mcpipe.experiment import Exhibit
-from mcpipe.report.figures.axes import INFINITY_AT, LEAST_POSITIVE, Scale
 from mcpipe.report.figures.palette import Palette
-from mcpipe.report.figures.style import GREY, Style
+from mcpipe.report.figures.style import Style
 from mcpipe.store.results import Results
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -29,14 +28,6 @@ Curve = dict[str, Array]
 PANELS_PER_PAGE = 6
 #: An interval on the log scale is cut at value × exp(±5), so that one cell cannot stretch the axis.
 _MOST_LOG_HALF_WIDTH = 5
-FLAGGED = {
-    "flagged: see the warnings": {
-        "color": GREY,
-        "marker": "o",
-        "markerfacecolor": "white",
-        "linestyle": "",
-    }
-}
 
 
 @dataclass(frozen=True)
@@ -127,24 +118,7 @@ def dots(
     size: float = 1.0,
 ) -> None:
     """Draw a marker for each row, hollow if its cell is flagged."""
-    for flagged in (False, True):
-        if chosen := [
-            (a, b) for row, a, b in zip(rows, x, y, strict=True) if is_disqualified(row) == flagged
-        ]:
-            face = "white" if flagged else symbol["color"]
-            axes.plot(
-                *zip(*chosen, strict=True),
-                linestyle="",
-                markersize=size * style.marker,
-                markerfacecolor=face,
-                zorder=3,
-                clip_on=False,
-                **symbol,
-            )
-
-
-def on_axis(value: float, scale: Scale) -> float:
-    """0 and infinity have no place on a log axis, and go to its ends."""
-    if scale.log and value <= LEAST_POSITIVE:
-        return scale.at(scale.zero) if scale.zero else scale.low
-    return scale.at(INFINITY_AT) if value == math.inf else min(max(value, scale.low), scale.high)
+    for row, a, b in zip(rows, x, y, strict=True):
+        face = "white" if is_disqualified(row) else symbol["color"]
+        (dot,) = axes.plot(a, b, linestyle="", zorder=3, clip_on=False, **symbol)
+        dot.set(markersize=size * style.marker, markerfacecolor=face)

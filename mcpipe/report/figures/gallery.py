@@ -4,7 +4,7 @@ import io
 import logging
 import shutil
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,13 +14,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mcpipe.analysis.accuracy import Row
+from mcpipe.diagnostics.curves import CURVES
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Exhibit, ReportOptions
-from mcpipe.report.figures import convergence, illustrations, proposals, rankings, structure, sweeps
+from mcpipe.report.figures import convergence, illustrations, proposals, rankings, sweeps
 from mcpipe.report.figures.canvas import FigureSpec, laid_out
 from mcpipe.report.figures.data import PANELS_PER_PAGE, Data
 from mcpipe.report.figures.palette import Palette
-from mcpipe.report.figures.style import STYLES, Style, fallback_fonts
+from mcpipe.report.figures.style import STYLES, fallback_fonts
 from mcpipe.report.labels import readable
 from mcpipe.report.races import by_problem, effort
 from mcpipe.report.tables import Names
@@ -42,8 +43,8 @@ KINDS: dict[str, Callable[[Data], Iterator[FigureSpec]]] = {
     "control": illustrations.control,
     "integrand": illustrations.integrand,
     "proposal": proposals.proposal,
-    "nodes": structure.nodes,
-    "levels": structure.levels,
+    "nodes": illustrations.nodes,
+    "levels": illustrations.levels,
 }
 #: What the default figures can hold and stay legible, all empirical: series in a panel, panels of
 #: single intervals, figures of sweeps, and the problems from which a heat map is the better view.
@@ -69,8 +70,9 @@ class Picture:
     files: dict[str, bytes]
 
 
-def _suitable(rows: list[Row]) -> list[Exhibit]:
+def _suitable(auto: Exhibit, rows: list[Row]) -> list[Exhibit]:
     """Choose the default figures: those that the grid has data for, and that stay legible."""
+    rows = list(filter(auto.selects, rows))
     problems, labels = len(by_problem(rows)), len({row["label"] for row in rows})
     few, several_sizes = problems <= PANELS_PER_PAGE, len({effort(row) for row in rows}) > 1
     lines = few and labels <= _MOST_SERIES
@@ -85,39 +87,48 @@ def _suitable(rows: list[Row]) -> list[Exhibit]:
         "levels": few and any(row["level_values"] for row in rows),
     }
     exhibits = [Exhibit(kind) for kind, is_wanted in wanted.items() if is_wanted]
-    return exhibits + [Exhibit("sweep", x=key) for key in sweeps.swept(rows)[:_MOST_SWEEPS]]
+    exhibits += [Exhibit("sweep", x=key) for key in sweeps.swept(rows)[:_MOST_SWEEPS]]
+    return [replace(each, only=auto.only, size=auto.size) for each in exhibits if rows]
 
 
-def _prepared(results: Results, options: ReportOptions) -> tuple[list[Row], Palette, Style]:
-    rows = readable(results.summary.to_pylist())
-    texts = [repr(options), *(row[key] for row in rows for key in ("label", "integrand_label"))]
-    return rows, Palette(rows), replace(STYLES[options.style], fallbacks=fallback_fonts(set(texts)))
+class _Gallery:
+    """Draws figures of one set of results, all in the same style and colours."""
 
+    def __init__(self, results: Results, options: ReportOptions) -> None:
+        self.results, self.options = results, options
+        self.rows = readable(results.summary.to_pylist())
+        self.palette = Palette(self.rows)
+        labels = {row[key] for row in self.rows for key in ("label", "integrand_label")}
+        fallbacks = fallback_fonts({repr(options), *labels})
+        self.style = replace(STYLES[options.style], fallbacks=fallbacks)
 
-@contextmanager
-def _drawing_in(style: Style) -> Iterator[None]:
-    """Apply the style to Matplotlib's defaults, ignoring the user's matplotlibrc."""
-    with _DRAWING, matplotlib.style.context(["default", style.settings]), np.errstate(all="ignore"):
-        yield
+    @contextmanager
+    def drawing(self) -> Iterator[None]:
+        """Apply the style to Matplotlib's defaults, ignoring the user's matplotlibrc."""
+        settings: list[Any] = ["default", self.style.settings]
+        with _DRAWING, matplotlib.style.context(settings), np.errstate(all="ignore"):
+            yield
 
+    def specs(self, exhibit: Exhibit) -> list[FigureSpec]:
+        """Say what each page of the figure shows."""
+        data = Data(list(filter(exhibit.selects, self.rows)), exhibit, self.results, self.palette)
+        return list(KINDS[exhibit.kind](data)) if data.rows and exhibit.kind != "auto" else []
 
-def _specs(
-    exhibit: Exhibit, rows: list[Row], results: Results, palette: Palette
-) -> list[FigureSpec]:
-    return list(KINDS[exhibit.kind](Data(rows, exhibit, results, palette))) if rows else []
+    def figure(self, spec: FigureSpec, exhibit: Exhibit, for_latex: bool = False) -> Figure:
+        width, height = exhibit.size or self.options.size or (self.style.width, None)
+        style = replace(self.style, width=width, for_latex=for_latex)
+        title = exhibit.title or _text_for(exhibit, self.options.titles)
+        return laid_out(ShownFigure(), spec, style, title, height)
 
-
-def one_figure(results: Results, options: ReportOptions, exhibit: Exhibit) -> Figure:
-    rows, palette, style = _prepared(results, replace(options, figures=(exhibit,)))
-    chosen = [row for row in rows if exhibit.selects(row)]
-    width, height = exhibit.size or options.size or (style.width, None)
-    title = exhibit.title or options.titles.get(exhibit.name or exhibit.kind)
-    with _drawing_in(style):
-        if exhibit.kind == "auto" or not (specs := _specs(exhibit, chosen, results, palette)):
-            raise InputError(
-                f"there is nothing to draw for the figure {exhibit.kind}.{_why(exhibit)}"
-            )
-        return laid_out(specs[0], replace(style, width=width), title, height, ShownFigure)
+    def files(self, spec: FigureSpec, exhibit: Exhibit) -> dict[str, bytes]:
+        """Save a figure in each format. A PNG is always made, for the HTML page."""
+        figure, formats = self.figure(spec, exhibit), self.options.formats
+        files = {kind: saved(figure, kind) for kind in sorted({"png", *formats} - {"pgf"})}
+        if "pgf" in formats:
+            if shutil.which("pdflatex") is None:
+                raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")
+            files["pgf"] = saved(self.figure(spec, exhibit, for_latex=True), "pgf")
+        return files
 
 
 class ShownFigure(Figure):
@@ -127,64 +138,40 @@ class ShownFigure(Figure):
         return saved(self, "png")
 
 
+def one_figure(results: Results, options: ReportOptions, exhibit: Exhibit) -> Figure:
+    gallery = _Gallery(results, replace(options, figures=(exhibit,)))
+    with gallery.drawing():
+        if not (specs := gallery.specs(exhibit)):
+            raise InputError(_nothing_to_draw(exhibit))
+        return gallery.figure(specs[0], exhibit)
+
+
 def pictures(results: Results, options: ReportOptions) -> list[Picture]:
-    rows, palette, style = _prepared(results, options)
-    with _drawing_in(style):
-        return list(_drawn(results, options, rows, palette, style))
+    gallery, names, found = _Gallery(results, options), Names(options.figures), []
+    with gallery.drawing():
+        for asked in options.figures:
+            for exhibit in _suitable(asked, gallery.rows) if asked.kind == "auto" else [asked]:
+                if not (specs := gallery.specs(exhibit)) and asked.kind != "auto":
+                    log.warning("report: %s", _nothing_to_draw(exhibit))
+                stem = exhibit.name or names.new(exhibit.kind, exhibit.y or "", exhibit.x or "")
+                named = replace(exhibit, name=stem)
+                caption = exhibit.caption or _text_for(named, options.captions)
+                for page, spec in enumerate(specs, start=1):
+                    name = stem if page == 1 else names.new(stem, str(page))
+                    files = gallery.files(spec, named)
+                    found.append(Picture(exhibit.kind, name, caption or spec.caption, files))
+    return found
 
 
-def _drawn(
-    results: Results, options: ReportOptions, rows: list[Row], palette: Palette, usual: Style
-) -> Iterator[Picture]:
-    names = Names(options.figures)
-    for asked in options.figures:
-        chosen = [row for row in rows if asked.selects(row)]
-        automatic = (
-            [replace(e, only=asked.only, size=asked.size) for e in _suitable(chosen)]
-            if chosen
-            else []
-        )
-        for exhibit in automatic if asked.kind == "auto" else [asked]:
-            specs = _specs(exhibit, chosen, results, palette)
-            if not specs and asked.kind != "auto":
-                log.warning(
-                    "report: there is nothing to draw for the figure %s.%s",
-                    exhibit.name or exhibit.kind,
-                    _why(exhibit),
-                )
-            stem = exhibit.name or names.new(exhibit.kind, exhibit.y or "", exhibit.x or "")
-            title = exhibit.title or options.titles.get(stem) or options.titles.get(exhibit.kind)
-            caption = (
-                exhibit.caption or options.captions.get(stem) or options.captions.get(exhibit.kind)
-            )
-            width, height = exhibit.size or options.size or (usual.width, None)
-            for page, spec in enumerate(specs, start=1):
-                files = _files(spec, replace(usual, width=width), title, height, options.formats)
-                name = stem if page == 1 else names.new(stem, str(page))
-                yield Picture(exhibit.kind, name, caption or spec.caption, files)
+def _text_for(exhibit: Exhibit, texts: Mapping[str, str]) -> str | None:
+    return texts.get(exhibit.name or "") or texts.get(exhibit.kind)
 
 
-def _why(exhibit: Exhibit) -> str:
-    if exhibit.kind in ("running", "control", "proposal", "integrand"):
-        return " Its curves are computed at the run stage, for the cells that have them."
-    return f' No cell has both "{exhibit.x}" and the measure.' if exhibit.x else ""
-
-
-def _files(
-    spec: FigureSpec,
-    style: Style,
-    title: str | None,
-    height: float | None,
-    formats: tuple[str, ...],
-) -> dict[str, bytes]:
-    """Save a figure in each format. A PNG is always made, for the HTML page."""
-    figure = laid_out(spec, style, title, height)
-    files = {kind: saved(figure, kind) for kind in sorted({"png", *formats} - {"pgf"})}
-    if "pgf" in formats:
-        if shutil.which("pdflatex") is None:
-            raise RunError("report.formats: pgf needs pdflatex, which is not on the PATH.")
-        files["pgf"] = saved(laid_out(spec, replace(style, for_latex=True), title, height), "pgf")
-    return files
+def _nothing_to_draw(exhibit: Exhibit) -> str:
+    message = f"there is nothing to draw for the figure {exhibit.name or exhibit.kind}."
+    if exhibit.kind in CURVES:
+        return f"{message} Its curves are computed at the run stage, for the cells that have them."
+    return f'{message} No cell has both "{exhibit.x}" and the measure.' if exhibit.x else message
 
 
 def saved(figure: Figure, kind: str) -> bytes:

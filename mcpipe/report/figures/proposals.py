@@ -8,14 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mcpipe.analysis.accuracy import Row
-from mcpipe.report.figures.axes import categories, mark_break, scale, with_zero
+from mcpipe.report.figures.axes import categories, scale, with_zero
 from mcpipe.report.figures.canvas import FigureSpec, Panel
-from mcpipe.report.figures.data import Curve, Data, on_axis, variable_of
+from mcpipe.report.figures.data import Curve, Data, variable_of
 from mcpipe.report.figures.style import GREY, PALE, Style
 from mcpipe.report.races import main_races
 
 #: Smaller positive ratios are drawn at this one, so that they do not stretch the axis.
 _LEAST_RATIO = 0.01
+#: Draws outside the domain are shaded where they take this share of the axis, so the label fits.
+_LEAST_SHADED = 0.1
 _IDEAL: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 4}
 _CAPTION = (
     "The proposals, and the integrand over the proposal at each one's draws, in order of size. A "
@@ -67,18 +69,10 @@ def _densities(data: Data, found: list[_Proposal]) -> Panel:
 
     def draw(axes: Axes, style: Style) -> None:
         for low, high in ((x.low, start), (end, x.high)):
-            if high - low > 0.1 * (x.high - x.low):
+            if high - low > _LEAST_SHADED * (x.high - x.low):
                 axes.axvspan(low, high, color=PALE, alpha=0.6, linewidth=0)
-                at = axes.get_xaxis_transform()
-                axes.text(
-                    (low + high) / 2,
-                    0.97,
-                    "wasted",
-                    color=GREY,
-                    ha="center",
-                    va="top",
-                    transform=at,
-                )
+                label = axes.text((low + high) / 2, 0.97, "wasted", ha="center", va="top")
+                label.set(color=GREY, transform=axes.get_xaxis_transform())
         if kind == "density":
             axes.plot(widest["x"], ideal, **_IDEAL)
         else:
@@ -95,22 +89,14 @@ def _densities(data: Data, found: list[_Proposal]) -> Panel:
 
 def _draws(data: Data, found: list[_Proposal]) -> Panel:
     values = [each.curves["draws"]["y"] / each.size for each in found]
-    y = with_zero(
-        scale(
-            "ratio / integral",
-            [0.1, 10, *np.clip(np.ravel(values), _LEAST_RATIO, None)],
-            True,
-            (0.25, 0.06),
-        )
-    )
-
+    shown = [0.1, 10, *np.clip(np.ravel(values), _LEAST_RATIO, None)]
+    y = with_zero(scale("ratio / integral", shown, log=True, room=(0.25, 0.06)))
     y = replace(y, names=[f"≤ {name}" if name == f"{_LEAST_RATIO:g}" else name for name in y.names])
 
     def draw(axes: Axes, style: Style) -> None:
-        mark_break(axes, 0.13, is_vertical=True)
         axes.axhline(1, **_IDEAL)
         for i, (each, own) in enumerate(zip(found, values, strict=True)):
-            heights = [on_axis(value and max(value, _LEAST_RATIO), y) for value in own]
+            heights = [y.clipped(value and max(value, _LEAST_RATIO)) for value in own]
             symbol: dict[str, Any] = data.palette[each.row] | {"markevery": (11 * i % 60, 60)}
             axes.plot(each.curves["draws"]["x"], heights, markersize=0.8 * style.marker, **symbol)
 
@@ -120,22 +106,18 @@ def _draws(data: Data, found: list[_Proposal]) -> Panel:
 def _variances(data: Data, found: list[_Proposal]) -> Panel:
     """If a share w of the draws give 0, that alone makes a relative variance of w / (1 - w)."""
     ordered = sorted(found, key=lambda each: each.variance)
-    remarks = [f"{each.waste:.0%} give 0" for each in ordered]
+    remarks = [(place, f"{each.waste:.0%} give 0", GREY) for place, each in enumerate(ordered)]
 
     def draw(axes: Axes, style: Style) -> None:
-        axes.tick_params(axis="y", length=0)
-        for place, (each, remark) in enumerate(zip(ordered, remarks, strict=True)):
+        for place, each in enumerate(ordered):
             wasted = min(each.waste / max(1 - each.waste, 1e-9), each.variance)
             colour = data.palette[each.row]["color"]
             axes.barh(place, each.variance, 0.7, color=colour)
             axes.barh(
                 place, wasted, 0.7, facecolor="white", edgecolor=colour, hatch="////", linewidth=0.6
             )
-            axes.text(
-                1.02, place, remark, color=GREY, va="center", transform=axes.get_yaxis_transform()
-            )
 
     label = "variance of a draw / integral² (hatched: due to draws that give 0)"
     x = scale(label, [0, *(each.variance for each in found)], room=(0, 0.04))
     y = categories("", [each.row["label"] for each in ordered], downwards=True)
-    return Panel("", x, y, draw, 1.3 * len(found) + 0.3, max(remarks, key=len), grid="x")
+    return Panel("", x, y, draw, 1.3 * len(found) + 0.3, remarks, grid="x")

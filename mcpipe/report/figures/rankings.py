@@ -12,10 +12,10 @@ from scipy import special
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.efficiency import races
 from mcpipe.analysis.warnings import is_disqualified
-from mcpipe.report.figures.axes import Scale, categories, compact, mark_break, scale, with_infinity
-from mcpipe.report.figures.canvas import LABEL_WIDTH, FigureSpec, Panel
-from mcpipe.report.figures.data import Data, dots, interval, on_axis
-from mcpipe.report.figures.style import ALARM, GREY, PALE, Style, wrapped
+from mcpipe.report.figures.axes import Scale, categories, compact, scale, with_infinity
+from mcpipe.report.figures.canvas import LABEL_WIDTH, FigureSpec, Panel, Remark
+from mcpipe.report.figures.data import Data, dots, interval
+from mcpipe.report.figures.style import ALARM, GREY, PALE, REFERENCE, Style, wrapped
 from mcpipe.report.notes import THEORY_AS_BASELINE, uses_theory
 from mcpipe.report.races import main_races, race_titles, ranked
 
@@ -30,50 +30,33 @@ _LONGEST_REMARK = 22
 Painter = Callable[[Axes, Style], None]
 
 
-def _chosen(data: Data, every_size: bool = True) -> list[list[Row]]:
+def _chosen(data: Data, usable: Callable[[Row], bool], every_size: bool = True) -> list[list[Row]]:
+    """Choose the races that have a usable cell, each in the order of its ranks."""
     rows = [row for row in data.rows if not row["deterministic"]]
     few = every_size and len(races(rows)) <= _MOST_RACES
-    return [ranked(race)[:_MOST_ESTIMATORS] for race in (races(rows) if few else main_races(rows))]
+    found = (ranked(race)[:_MOST_ESTIMATORS] for race in (races(rows) if few else main_races(rows)))
+    return [race for race in found if any(map(usable, race))]
 
 
-def _status(row: Row) -> str:
+def _remark(place: int, row: Row, usual: str) -> Remark:
+    """Give a cell's text in the margin: the `usual` one, unless it has a fault to show."""
     if row["status"] != "ok":
-        return row["status"]
-    return ", ".join(["failures"] * bool(row["failures"]) + row["warnings"]).replace("_", " ")
+        text = row["status"]
+    elif is_disqualified(row):
+        text = ", ".join(["failures"] * bool(row["failures"]) + row["warnings"]).replace("_", " ")
+    else:
+        text = usual + " !" * bool(row["warnings"])
+    text = text.split(", ")[0] + " …" if len(text) > _LONGEST_REMARK else text
+    return place, text, ALARM if is_disqualified(row) or row["status"] == "failed" else GREY
 
 
-def _panel(data: Data, race: list[Row], x: Scale, paint: Painter, remarks: list[str]) -> Panel:
-    """`remarks` go in the right margin, unless a cell has a warning to show there."""
-    remarks = [
-        _status(row)
-        if is_disqualified(row) or row["status"] != "ok"
-        else remark + " !" * bool(row["warnings"])
-        for row, remark in zip(race, remarks, strict=True)
-    ]
-    remarks = [
-        remark.split(", ")[0] + " …" if len(remark) > _LONGEST_REMARK else remark
-        for remark in remarks
-    ]
-
-    def draw(axes: Axes, style: Style) -> None:
-        paint(axes, style)
-        axes.tick_params(axis="y", length=0)
-        for place, (row, remark) in enumerate(zip(race, remarks, strict=True)):
-            colour = ALARM if is_disqualified(row) or row["status"] == "failed" else GREY
-            axes.text(
-                1.022,
-                place,
-                style.text(remark),
-                color=colour,
-                va="center",
-                transform=axes.get_yaxis_transform(),
-            )
-
+def _panel(data: Data, race: list[Row], x: Scale, draw: Painter, texts: list[str]) -> Panel:
+    remarks = list(map(_remark, range(len(race)), race, texts))
     heights = [len(wrapped(row["label"], LABEL_WIDTH)) for row in race]
     lines = max((a + b) / 2 for a, b in pairwise(heights * (2 if len(race) == 1 else 1)))
     y = categories("", [row["label"] for row in race], downwards=True)
     rows = (len(race) + 0.2) * (lines + 0.25)
-    return Panel(race_titles(data.rows)(race[0]), x, y, draw, rows, max(remarks, key=len), grid="x")
+    return Panel(race_titles(data.rows)(race[0]), x, y, draw, rows, remarks, grid="x")
 
 
 def _specs(panels: list[Panel], caption: str) -> Iterator[FigureSpec]:
@@ -87,54 +70,30 @@ def _specs(panels: list[Panel], caption: str) -> Iterator[FigureSpec]:
         yield FigureSpec(page, caption, columns=1)
 
 
-def _bars(data: Data, race: list[Row], measure: str, x: Scale) -> Painter:
-    def paint(axes: Axes, style: Style) -> None:
-        for place, row in enumerate(race):
-            if row[measure] is not None:
-                symbol = data.palette[row]
-                ends = [on_axis(end, x) for end in interval(row, measure)]
-                axes.plot(ends, [place, place], color=symbol["color"])
-                dots(axes, style, symbol, [row], [on_axis(row[measure], x)], [place])
-
-    return paint
-
-
 def efficiency(data: Data) -> Iterator[FigureSpec]:
-    chosen = [
-        race
-        for race in _chosen(data)
-        if any(
-            row["efficiency"] is not None or row["relative_efficiency"] is not None for row in race
-        )
-    ]
+    chosen = _chosen(data, lambda r: (r["efficiency"], r["relative_efficiency"]) != (None, None))
+    shown = [row for race in chosen for row in race]
 
     def panel(race: list[Row]) -> Panel:
         baseline = next((row["baseline"] for row in race if row["baseline"]), None)
         finite = any(0 < (row["relative_efficiency"] or 0) < math.inf and row["sd"] for row in race)
-        measure = "relative_efficiency" if baseline and finite else "efficiency"
-        alike = [
-            row
-            for other in chosen
-            for row in other
-            if row["integrand_label"] == race[0]["integrand_label"]
-        ]
+        is_ratio = bool(baseline and finite)
+        measure = "relative_efficiency" if is_ratio else "efficiency"
+        alike = (row for row in shown if row["integrand_label"] == race[0]["integrand_label"])
         ends = [end for row in alike if row[measure] is not None for end in interval(row, measure)]
-        label = (
-            f"efficiency relative to {baseline}"
-            if measure != "efficiency"
-            else data.axis_label(measure)
-        )
-        ends += [1.0] * (measure != "efficiency")
+        ends += [1.0] * is_ratio
+        label = f"efficiency relative to {baseline}" if is_ratio else data.axis_label(measure)
         x = scale(label, ends, log=True, room=(0.06, 0.35 if math.inf in ends else 0.06))
         x = with_infinity(x) if math.inf in ends else x
-        bars = _bars(data, race, measure, x)
 
         def paint(axes: Axes, style: Style) -> None:
-            if measure != "efficiency":
-                axes.axvline(1, color=GREY, linewidth=0.7, linestyle="--")
-            if math.inf in ends:
-                mark_break(axes, 0.85, is_vertical=False)
-            bars(axes, style)
+            if is_ratio:
+                axes.axvline(1, **REFERENCE)
+            for place, row in enumerate(race):
+                if row[measure] is not None:
+                    symbol, bar = data.palette[row], list(map(x.clipped, interval(row, measure)))
+                    axes.plot(bar, [place, place], color=symbol["color"])
+                    dots(axes, style, symbol, [row], [x.clipped(row[measure])], [place])
 
         def remark(row: Row) -> str:
             if row["sd"] == 0 or row[measure] is None:
@@ -144,9 +103,9 @@ def efficiency(data: Data) -> Iterator[FigureSpec]:
         return _panel(data, race, x, paint, [remark(row) for row in race])
 
     caption = f"Efficiency, 1 / (variance × time), ranked, with {data.percent} intervals."
-    if any(is_disqualified(row) for race in chosen for row in race):
+    if any(map(is_disqualified, shown)):
         caption += " Flagged cells have no rank, and hollow markers."
-    if uses_theory([row for race in chosen for row in race]):
+    if uses_theory(shown):
         caption += f" {THEORY_AS_BASELINE}"
     return _specs([panel(race) for race in chosen], caption)
 
@@ -164,24 +123,15 @@ def coverage(data: Data) -> Iterator[FigureSpec]:
 
         def paint(axes: Axes, style: Style) -> None:
             axes.axvspan(*band, color=PALE, linewidth=0)
-            axes.axvline(level, color=GREY, linewidth=0.7, linestyle="--")
+            axes.axvline(level, **REFERENCE)
             for place, row in enumerate(race):
                 if row["coverage"] is not None:
                     dots(axes, style, data.palette[row], [row], [row["coverage"]], [place])
 
-        return _panel(
-            data,
-            race,
-            x,
-            paint,
-            ["" if r["coverage"] is None else f"{r['coverage']:.3f}" for r in race],
-        )
+        texts = ["" if row["coverage"] is None else f"{row['coverage']:.3f}" for row in race]
+        return _panel(data, race, x, paint, texts)
 
-    chosen = [
-        race
-        for race in _chosen(data)
-        if any(row["coverage"] is not None and row["replicates"] > 1 for row in race)
-    ]
+    chosen = _chosen(data, lambda row: row["coverage"] is not None and row["replicates"] > 1)
     caption = (
         "How often the intervals hold the true value. Chance keeps 95% of sound estimators "
         "inside the grey band."
@@ -201,27 +151,17 @@ def spread(data: Data) -> Iterator[FigureSpec]:
 
         def paint(axes: Axes, style: Style) -> None:
             if exact is not None:
-                axes.axvline(exact, color=GREY, linewidth=0.7, linestyle="--")
+                axes.axvline(exact, **REFERENCE)
             for place, five in quantiles.items():
                 symbol = data.palette[race[place]]
                 axes.plot(five[[0, 4]], [place] * 2, color=symbol["color"])
-                axes.plot(
-                    five[[1, 3]],
-                    [place] * 2,
-                    color=symbol["color"],
-                    linewidth=0.9 * style.font,
-                    alpha=0.35,
-                    solid_capstyle="butt",
-                )
+                (box,) = axes.plot(five[[1, 3]], [place] * 2, color=symbol["color"], alpha=0.35)
+                box.set(linewidth=0.9 * style.font, solid_capstyle="butt")
                 dots(axes, style, symbol, [race[place]], [five[2]], [place])
 
         return _panel(data, race, x, paint, [""] * len(race))
 
-    chosen = [
-        race
-        for race in _chosen(data, every_size=False)
-        if any(row["status"] == "ok" and row["replicates"] > 1 for row in race)
-    ]
+    chosen = _chosen(data, lambda r: r["status"] == "ok" and r["replicates"] > 1, every_size=False)
     caption = (
         "The estimates of the replicates: their median, middle half and middle 95%. The dashed "
         "line is the true value, where it is known."

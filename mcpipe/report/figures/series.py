@@ -13,10 +13,9 @@ from scipy.interpolate import PchipInterpolator
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.arrays import Array
-from mcpipe.report.figures.axes import Scale, mark_break, scale, with_zero
+from mcpipe.report.figures.axes import Scale, scale, with_zero
 from mcpipe.report.figures.canvas import Panel
-from mcpipe.report.figures.data import FLAGGED, Data, dots, interval, on_axis
-from mcpipe.report.figures.palette import Symbol
+from mcpipe.report.figures.data import Data, dots, interval
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -93,11 +92,8 @@ def vertical_scale(
         log, ends = False, [0.0, *ends]
     elif log is None:
         positive = [value for value in values if 0 < value < math.inf]
-        log = (
-            PLOTTABLE[measure].scaled
-            and bool(positive)
-            and max(positive) > LOG_RATIO * min(positive)
-        )
+        is_wide = bool(positive) and max(positive) > LOG_RATIO * min(positive)
+        log = PLOTTABLE[measure].scaled and is_wide
     has_zero = log and min(values) <= 0
     label = data.exhibit.ylabel or data.axis_label(measure)
     y = scale(label, ends, log, (0.25 if has_zero else 0.06, 0.06))
@@ -114,8 +110,6 @@ def series_panel(
     theory: bool = True,
 ) -> Panel:
     def draw(axes: Axes, style: Style) -> None:
-        if y.zero:
-            mark_break(axes, 0.13, is_vertical=True)
         drawn = [series for series in every if series.x and theory]
         if measure in _SHARED:
             drawn = sorted(drawn, key=lambda s: -np.isfinite(_theory(s, measure)).sum())[:1]
@@ -123,29 +117,38 @@ def series_panel(
             colour = GREY if measure in _SHARED else data.palette.of_all(series.rows)["color"]
             _draw_theory(axes, style, series, measure, colour, x, y)
         for i, series in enumerate(every):
-            has_theory = theory and bool(np.isfinite(_theory(series, measure)).all())
             # Later markers are smaller, so that those which coincide can all be seen.
-            size = 1.25 - 0.55 * i / max(len(every) - 1, 1) if len(every) > 1 else 1.0
-            _draw(
-                axes, style, data.palette.of_all(series.rows), series, measure, y, has_theory, size
-            )
-        _margin(axes, style, data, [s for s in every if s.remark], measure, y)
+            size = 1.25 - 0.55 * i / (len(every) - 1) if len(every) > 1 else 1.0
+            draw_measurements(axes, style, series, size)
 
-    return Panel(title, x, y, draw, margin=max((series.remark for series in every), key=len))
+    def draw_measurements(axes: Axes, style: Style, series: Series, size: float) -> None:
+        rows, symbol = series.rows, data.palette.of_all(series.rows)
+        colour, values = symbol["color"], [y.clipped(row[measure]) for row in rows]
+        if series.x is None:
+            axes.axhline(values[0], color=colour, linestyle="--")
+            return
+        if not (theory and np.isfinite(_theory(series, measure)).all()):
+            axes.plot(series.x, values, color=colour, linestyle=":")
+        bars = [[*map(y.clipped, interval(row, measure)), np.nan] for row in rows]
+        axes.plot(np.repeat(series.x, 3), np.ravel(bars), color=colour)
+        dots(axes, style, symbol, rows, series.x, values, size)
+
+    remarks = [
+        (y.clipped(each.rows[-1][measure]), each.remark, data.palette.of_all(each.rows)["color"])
+        for each in every
+        if each.remark
+    ]
+    return Panel(title, x, y, draw, remarks=remarks)
 
 
 def _draw_theory(
     axes: Axes, style: Style, series: Series, measure: str, colour: str, x: Scale, y: Scale
 ) -> None:
-    known = {
-        a: b
-        for a, b in zip(series.x or (), _theory(series, measure), strict=True)
-        if not math.isnan(b)
-    }
-    if not known:
+    pairs = zip(series.x or (), _theory(series, measure), strict=True)
+    if not (known := {place: value for place, value in pairs if not math.isnan(value)}):
         return
     places = sorted(known)
-    heights = [on_axis(known[place], y) for place in places]
+    heights = [y.clipped(known[place]) for place in places]
     across, up = np.array([list(map(x.share, places)), list(map(y.share, heights))])
     if measure in _LIMITS:
         low, high = interval(series.rows[-1], _LIMITS[measure])
@@ -164,10 +167,8 @@ def _draw_theory(
         smooth = PchipInterpolator(across, up)(shares)
         axes.plot(list(map(x.at, shares)), list(map(y.at, smooth)), color=colour)
     else:
-        lone: dict[str, Any] = (
-            {"marker": "_", "markersize": 3 * style.marker} if len(places) == 1 else {}
-        )
-        axes.plot(places, heights, color=colour, **lone)
+        marker = "_" if len(places) == 1 else ""
+        axes.plot(places, heights, color=colour, marker=marker, markersize=3 * style.marker)
 
 
 def _is_straight(across: Array, up: Array) -> bool:
@@ -175,65 +176,18 @@ def _is_straight(across: Array, up: Array) -> bool:
     return bool(np.abs(chord - up).max() < _STRAIGHT_TOLERANCE)
 
 
-def _draw(
-    axes: Axes,
-    style: Style,
-    symbol: Symbol,
-    series: Series,
-    measure: str,
-    y: Scale,
-    has_theory: bool,
-    size: float,
-) -> None:
-    colour, values = symbol["color"], [on_axis(row[measure], y) for row in series.rows]
-    if series.x is None:
-        axes.axhline(values[0], color=colour, linestyle="--")
-        return
-    if not has_theory:
-        axes.plot(series.x, values, color=colour, linestyle=":")
-    bars = [[*(on_axis(end, y) for end in interval(row, measure)), np.nan] for row in series.rows]
-    axes.plot(np.repeat(series.x, 3), np.ravel(bars), color=colour)
-    dots(axes, style, symbol, series.rows, series.x, values, size)
-
-
-def _margin(
-    axes: Axes, style: Style, data: Data, remarked: list[Series], measure: str, y: Scale
-) -> None:
-    """Write each remark beside its series' last point, moving apart those that would overlap."""
-    wanted = sorted((y.share(on_axis(s.rows[-1][measure], y)), i) for i, s in enumerate(remarked))
-    gap = 0.9 * style.line / (axes.get_position().height * axes.figure.get_size_inches()[1])  # type: ignore[union-attr]
-    if len(wanted) * gap > 1.05:
-        return
-    places = [place for place, _ in wanted]
-    for i in range(1, len(places)):
-        places[i] = max(places[i], places[i - 1] + gap)
-    for i in reversed(range(len(places))):
-        places[i] = min(places[i], 1 - (len(places) - 1 - i) * gap)
-    for place, (_, i) in zip(places, wanted, strict=True):
-        colour = data.palette.of_all(remarked[i].rows)["color"]
-        axes.text(
-            1.02,
-            place,
-            style.text(remarked[i].remark),
-            color=colour,
-            va="center",
-            transform=axes.transAxes,
-        )
-
-
 def series_legend(
     data: Data, every: Sequence[Series], measure: str, theory: bool = True
 ) -> dict[str, dict[str, Any]]:
     legend = {}
     for series in every:
-        symbol = data.palette.of_all(series.rows)
-        legend[series.label] = symbol | (
-            {"linestyle": ""} if series.x else {"linestyle": "--", "marker": ""}
-        )
+        line = {"linestyle": ""} if series.x else {"linestyle": "--", "marker": ""}
+        legend[series.label] = data.palette.of_all(series.rows) | line
     if theory and any(series.x and np.isfinite(_theory(series, measure)).any() for series in every):
         names = {"mean": "true value", "coverage": "nominal level"}
-        names |= dict.fromkeys(
-            ("draw_rate", "budget_variance"), "limit for a large budget, with its interval"
-        )
+        names |= dict.fromkeys(_LIMITS, "limit for a large budget, with its interval")
         legend[names.get(measure, "theory")] = {"color": GREY}
-    return legend | (FLAGGED if any(is_disqualified(row) for s in every for row in s.rows) else {})
+    if any(is_disqualified(row) for series in every for row in series.rows):
+        hollow = {"marker": "o", "markerfacecolor": "white", "linestyle": ""}
+        legend["flagged: see the warnings"] = {"color": GREY, **hollow}
+    return legend

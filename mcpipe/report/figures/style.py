@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -13,6 +13,8 @@ from matplotlib.textpath import text_to_path
 from mcpipe.report.markup import pieces, rendered, to_latex
 
 GREY, PALE, ALARM = "#666666", "#E4E4E4", "#D55E00"
+#: A line at a true value, a nominal level or a ratio of 1.
+REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": "--"}
 _FONT = "DejaVu Sans"
 
 
@@ -47,6 +49,11 @@ class Style:
             "axes.linewidth": 0.6,
             "lines.linewidth": self.font / 9,
             "legend.frameon": False,
+            "legend.labelspacing": 0.3,
+            "legend.columnspacing": 1.2,
+            "legend.handlelength": 1.6,
+            "legend.handletextpad": 0.5,
+            "legend.borderaxespad": 0.2,
             "pdf.fonttype": 42,
             "svg.hashsalt": "mcpipe",
             "pgf.texsystem": "pdflatex",
@@ -73,11 +80,8 @@ class Style:
 
     def inches(self, label: str, width: int = 0) -> float:
         """The width of a label on the page."""
-        plain = Style(self.width, self.font, self.panel_height, self.fallbacks)
-        return max(
-            _inches(line, self.font, self.fallbacks)
-            for line in plain.text(label, width).split("\n")
-        )
+        lines = replace(self, for_latex=False).text(label, width).split("\n")
+        return max(_inches(line, self.font, self.fallbacks) for line in lines)
 
 
 STYLES = {"paper": Style(6.3, 8.5, 2.9), "slides": Style(10.0, 14.0, 3.9)}
@@ -91,15 +95,13 @@ def wrapped(label: str, width: int) -> list[str]:
         lambda text: text.replace(" = ", "\xa0=\xa0"),
         lambda m: "\x01" * min(len(m.text), width - 1) + "\x02",
     )
-    lines = textwrap.wrap(masked, width, break_on_hyphens=False, break_long_words=not formulas) or [
-        ""
-    ]
+    lines = textwrap.wrap(masked, width, break_on_hyphens=False, break_long_words=not formulas)
     if len(lines) > 3 and not formulas:
         lines = [*lines[:2], "…" + masked[-(width - 1) :]]
     remaining = iter(formulas)
     return [
         re.sub("\x01*\x02", lambda _: f"${next(remaining).tex.strip()}$", line) for line in lines
-    ]
+    ] or [""]
 
 
 @cache

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from matplotlib.patches import Rectangle
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.warnings import is_disqualified
 from mcpipe.core.grouping import grouped
-from mcpipe.experiment import as_json, brief
+from mcpipe.experiment import brief, varying
 from mcpipe.report.figures.axes import Scale, categories, compact, is_decimal, scale
 from mcpipe.report.figures.canvas import LABEL_WIDTH, FigureSpec, Panel
 from mcpipe.report.figures.data import Data, pages
@@ -28,14 +29,13 @@ from mcpipe.report.figures.series import (
 from mcpipe.report.figures.style import GREY, Style
 from mcpipe.report.labels import qualified
 from mcpipe.report.races import (
-    FEWEST_IN_SWEEP,
     effort,
     is_rounding,
+    is_sweep,
     main_races,
     size_of,
     size_of_all,
-    unlisted,
-    variables_of,
+    value_of,
 )
 from mcpipe.store.schemas import PLOTTABLE
 
@@ -45,15 +45,11 @@ _MOST_STRETCH = 10
 #: The swept values are themselves the ticks if they stay legible: so many at most, further apart
 #: than this share of the axis, and with no more than so many characters.
 _MOST_TICKS, _LEAST_TICK_GAP, _LONGEST_TICK = 8, 0.06, 7
-#: What fits on one page of a heat map.
-_HEATMAP_ROWS, _HEATMAP_COLUMNS = 30, 10
+#: What fits on one page of a heat map, and the characters of its headings that fit side by side.
+_HEATMAP_ROWS, _HEATMAP_COLUMNS, _HEATMAP_CHARACTERS = 30, 10, 50
 #: The decades on each side of 1 that a ratio's colours span: enough that noise stays pale, and
 #: few enough that one huge ratio does not make all the others pale.
 _LEAST_DECADES, _MOST_DECADES = 0.5, 4
-
-
-def _value(row: Row, key: str) -> Any:
-    return unlisted(variables_of(row).get(key))
 
 
 def swept(rows: list[Row]) -> list[str]:
@@ -62,8 +58,7 @@ def swept(rows: list[Row]) -> list[str]:
     for owner, column in (("estimator", "settings"), ("integrand", "params")):
         for same in grouped(rows, lambda row: row[owner]).values():  # noqa: B023
             for key in dict.fromkeys(key for row in same for key in json.loads(row[column])):
-                values = [_value(row, key) for row in same]
-                if len({v for v in values if type(v) in (int, float)}) >= FEWEST_IN_SWEEP:
+                if is_sweep(value_of(row, key) for row in same):
                     found.append(key)
     return list(dict.fromkeys(found))
 
@@ -74,9 +69,9 @@ def _labels_without(rows: list[Row], key: str, owner: str) -> dict[int, str]:
     labels = {}
     for same in grouped(rows, lambda row: row[owner]).values():
         own = [json.loads(row[column]) for row in same]
-        varying = {k for values in own for k in values if len({as_json(v.get(k)) for v in own}) > 1}
+        others = set(varying(own)) - {key}
         for row, values in zip(same, own, strict=True):
-            rest = {k: v for k, v in values.items() if k in varying - {key}}
+            rest = {k: v for k, v in values.items() if k in others}
             labels[id(row)] = (
                 qualified(row[f"{owner}_title"], rest) if key in values else row[whole]
             )
@@ -92,18 +87,13 @@ def sweep(data: Data) -> Iterator[FigureSpec]:
     if key in _SIZES:
         groups = grouped(rows, lambda row: titles[id(row)])
     else:
-        largest = max(map(effort, rows), default=0)
-        rows = (
-            rows
-            if set(_SIZES) & set(data.exhibit.only)
-            else [r for r in rows if effort(r) == largest]
-        )
+        if not set(_SIZES) & set(data.exhibit.only):
+            largest = max(map(effort, rows), default=0)
+            rows = [row for row in rows if effort(row) == largest]
         size = size_of_all(rows) if len({size_of(row) for row in rows}) == 1 else None
         groups = grouped(rows, lambda row: f"{titles[id(row)]}, {size or size_of(row)}")
-    groups = {
-        title: own for title, own in groups.items() if any(_value(r, key) is not None for r in own)
-    }
-    for page in pages(list(groups.items())):
+    kept = [item for item in groups.items() if any(value_of(r, key) is not None for r in item[1])]
+    for page in pages(kept):
         drawn = [_series(data, key, own, names) for _, own in page]
         scales = [vertical_scale(data, measure, every) for _, every in drawn]
         shared = vertical_scale(data, measure, [series for _, every in drawn for series in every])
@@ -118,11 +108,8 @@ def sweep(data: Data) -> Iterator[FigureSpec]:
             legend |= series_legend(data, every, measure)
         what = data.exhibit.ylabel or data.axis_label(measure)
         what = what if what.startswith("n ") else what[:1].upper() + what[1:]
-        yield FigureSpec(
-            panels,
-            f"{what} against {data.exhibit.xlabel or key}, with {data.percent} intervals.",
-            legend,
-        )
+        caption = f"{what} against {data.exhibit.xlabel or key}, with {data.percent} intervals."
+        yield FigureSpec(panels, caption, legend)
 
 
 def _series(
@@ -130,15 +117,15 @@ def _series(
 ) -> tuple[Scale, list[Series]]:
     """Give one panel's horizontal axis, and its series."""
     x, place = _axis(
-        data.exhibit.xlabel or key, [v for r in rows if (v := _value(r, key)) is not None]
+        data.exhibit.xlabel or key, [v for r in rows if (v := value_of(r, key)) is not None]
     )
     every = []
     for label, same in grouped(rows, lambda row: names[id(row)]).items():
-        if _value(same[0], key) is None:
+        if value_of(same[0], key) is None:
             every.append(Series(label, same[:1], None))
         else:
-            same.sort(key=lambda row: place[brief(_value(row, key))])
-            every.append(Series(label, same, [place[brief(_value(row, key))] for row in same]))
+            same.sort(key=lambda row: place[brief(value_of(row, key))])
+            every.append(Series(label, same, [place[brief(value_of(row, key))] for row in same]))
     return x, every
 
 
@@ -167,19 +154,15 @@ def heatmap(data: Data) -> Iterator[FigureSpec]:
     chosen = main_races(
         row for row in data.rows if not row["deterministic"] or measure != "relative_efficiency"
     )
-    numbers = [
-        row[measure]
-        for race in chosen
-        for row in race
-        if row[measure] is not None and not is_disqualified(row)
-    ]
+    rows = [row for race in chosen for row in race]
+    numbers = [r[measure] for r in rows if r[measure] is not None and not is_disqualified(r)]
     if not numbers:
         return
     shade = _shading(measure, numbers)
-    labels = list(dict.fromkeys(row["label"] for race in chosen for row in race))
+    labels = list(dict.fromkeys(row["label"] for row in rows))
     is_ratio = measure in ("relative_efficiency", "variance_ratio")
     what = data.axis_label(measure)
-    if is_ratio and (baselines := {row["baseline"] for race in chosen for row in race} - {None}):
+    if is_ratio and (baselines := {row["baseline"] for row in rows} - {None}):
         what += f", against {min(baselines)}"
     caption = (
         f"{what[0].upper()}{what[1:]} at the largest size. "
@@ -197,20 +180,10 @@ def heatmap(data: Data) -> Iterator[FigureSpec]:
             names = [race[0]["integrand_label"] for race in races]
             lines = 1.45 if max(map(len, names)) <= LABEL_WIDTH else 2.3
             x, y = categories("", columns), categories("", names, downwards=True)
-            yield FigureSpec(
-                [
-                    Panel(
-                        what,
-                        x,
-                        y,
-                        _painter(cells, measure, shade),
-                        lines * (len(races) + 0.2),
-                        grid=None,
-                    )
-                ],
-                caption,
-                slanted=len(columns) * (2 + max(map(len, columns))) > 50,
-            )
+            draw = partial(_draw_cells, cells, measure, shade)
+            panel = Panel(what, x, y, draw, lines * (len(races) + 0.2), grid=None)
+            width = len(columns) * (2 + max(map(len, columns)))
+            yield FigureSpec([panel], caption, slanted=width > _HEATMAP_CHARACTERS)
 
 
 def _shading(measure: str, numbers: list[float]) -> Any:
@@ -231,36 +204,25 @@ def _shading(measure: str, numbers: list[float]) -> Any:
     return shade
 
 
-def _painter(cells: dict[tuple[int, int], Row], measure: str, shade: Any) -> Any:
-    def draw(axes: Axes, style: Style) -> None:
-        axes.spines[:].set_visible(False)
-        axes.tick_params(length=0)
-        for (x, y), row in cells.items():
-            value, colour = row[measure], GREY
+def _draw_cells(
+    cells: dict[tuple[int, int], Row], measure: str, shade: Any, axes: Axes, style: Style
+) -> None:
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    for (x, y), row in cells.items():
+        value, colour = row[measure], GREY
+        box = Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, facecolor="white", linewidth=0)
+        if value is None:
             text = {"skipped": "skip", "failed": "fail"}.get(row["status"], "–")
-            box = Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, facecolor="white", linewidth=0)
-            if value is not None:
-                rounded = float(f"{value:.2g}")
-                text = (
-                    "∞"
-                    if math.isinf(value)
-                    else compact(rounded if is_decimal(value) else float(f"{value:.0e}"))
-                )
-            if is_disqualified(row):
-                box.set(hatch="////", edgecolor="#BBBBBB")
-            elif value is not None:
-                box.set_facecolor(face := shade(value))
-                colour = "white" if np.dot(face[:3], (0.3, 0.59, 0.11)) < 0.5 else "black"
-            axes.add_artist(box)
-            axes.text(
-                x,
-                y,
-                style.text(text),
-                color=colour,
-                ha="center",
-                va="center",
-                fontsize=0.85 * style.font,
-                weight="bold" if row["rank"] == 1 else "normal",
-            )
-
-    return draw
+        else:
+            rounded = float(format(value, ".2g" if is_decimal(value) else ".0e"))
+            text = "∞" if math.isinf(value) else compact(rounded)
+        if is_disqualified(row):
+            box.set(hatch="////", edgecolor="#BBBBBB")
+        elif value is not None:
+            box.set_facecolor(face := shade(value))
+            luma = np.dot(face[:3], (0.3, 0.59, 0.11))
+            colour = "white" if luma < 0.5 else "black"
+        axes.add_artist(box)
+        label = axes.text(x, y, style.text(text), color=colour, ha="center", va="center")
+        label.set(fontsize=0.85 * style.font, weight="bold" if row["rank"] == 1 else "normal")
