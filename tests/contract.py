@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from support import checked, rows
 
-from mcpipe.diagnostics.theory import is_within_reach
+from mcpipe.diagnostics.theory import suits_quadrature
 from mcpipe.estimators.core.recipe import SamplingRecipe
 
 INTEGRAND = {
@@ -80,7 +80,7 @@ def has_theory(estimator):
     """Theory is promised within its own limits, which tests of theory pin down."""
     experiment = checked(integrands={"it": INTEGRAND}, estimators={"it": estimator}, estimator="it")
     recipe = experiment.cells[0].method.recipe
-    return isinstance(recipe, SamplingRecipe) and is_within_reach(recipe.estimator())
+    return isinstance(recipe, SamplingRecipe) and suits_quadrature(recipe.estimator())
 
 
 def broken_promises(estimator, replicates=150):

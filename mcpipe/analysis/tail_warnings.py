@@ -79,7 +79,7 @@ def pareto_index(evidence: Evidence) -> float | None:
     if "tail_index" in facts and not facts["adapts"]:
         return facts["tail_index"]
     own = columns.get("tail_index", np.empty(0))
-    poles = [entry["pole_index"] for entry in facts.get("reach", ()) if "pole_index" in entry]
+    poles = [entry["pole_index"] for entry in facts.get("upper_tails", ()) if "pole_index" in entry]
     indices = [np.median(each) for each in (own[~np.isnan(own)], poles) if len(each)]
     return float(max(indices)) if indices else tail_index(columns["estimate"])
 
@@ -116,7 +116,7 @@ def _thins_out(facts: Row) -> bool:
 
     A lognormal's is. Values that stop rising prove nothing, since the survey may have lost a pole.
     """
-    tables = [table for table in facts.get("reach", ()) if "levels" in table]
+    tables = [table for table in facts.get("upper_tails", ()) if "levels" in table]
     if not tables or facts.get("has_pole"):
         return False
     levels = [_at_chance(tables[0]["levels"], chance) for chance in 10.0 ** -np.arange(4, 9)]
@@ -127,10 +127,10 @@ def _thins_out(facts: Row) -> bool:
 def has_missed_mass(evidence: Evidence) -> bool:
     """Whether a survey found more mass that the draws miss than their interval's half-width."""
     row, columns, facts = evidence
-    tables = facts.get("reach", ())
-    if "sampled" in facts and "std_error" in columns:
-        error = np.hypot(facts["sampled_error"], row["std_error"] / len(columns["estimate"]) ** 0.5)
-        return bool(abs(facts["sampled"]) - abs(row["mean"]) > _CLEARLY_MORE * error)
+    tables = facts.get("upper_tails", ())
+    if "survey_estimate" in facts and "std_error" in columns:
+        error = np.hypot(facts["survey_error"], row["std_error"] / len(columns["estimate"]) ** 0.5)
+        return bool(abs(facts["survey_estimate"]) - abs(row["mean"]) > _CLEARLY_MORE * error)
     if not any("levels" in table for table in tables) or "std_error" not in columns:
         return False
     count = len(columns["estimate"])

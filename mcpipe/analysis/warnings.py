@@ -86,8 +86,8 @@ def _of_rule(evidence: Evidence) -> list[str]:
     if row["exact"] is not None:
         other, other_error = row["exact"], row["exact_error"] or _TYPED_ERROR * scale
     else:
-        other = facts.get("sampled", value)
-        other_error = _SURVEY_ERRORS * facts.get("sampled_error", np.inf)
+        other = facts.get("survey_estimate", value)
+        other_error = _SURVEY_ERRORS * facts.get("survey_error", np.inf)
     if abs(value - other) > _RULE_ERRORS * error + other_error + LOOSE_ROUNDING * scale:
         return ["bias"]
     if not (scale or facts["constant"] or row["exact"] == 0):
@@ -101,7 +101,7 @@ def _of_rule(evidence: Evidence) -> list[str]:
 def _underflow(evidence: Evidence) -> bool:
     """If any check found larger values, zeros come from a missed peak and not from underflow."""
     row, columns, facts = evidence
-    levels = (level for table in facts.get("reach", ()) for level in table.get("levels", ()))
+    levels = (level for table in facts.get("upper_tails", ()) for level in table.get("levels", ()))
     found = [row["mean"], row["exact"] or 0, facts.get("absolute_integral", 0), *levels]
     if (
         max(map(abs, found)) > _SMALLEST

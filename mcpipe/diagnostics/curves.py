@@ -19,7 +19,12 @@ from mcpipe.integrands.measures.points import Uniforms
 
 #: Series by name, each with lists "x" and "y", and perhaps "std_error" and "dof".
 Curves = dict[str, dict[str, list[Any]]]
-_DRAWS = 4000
+#: These only set how fine a figure is: the points of a running estimate, those of a scatter plot,
+#: the draws behind a curve of quantiles, and where along its range any other curve is evaluated.
+_STEPS, _SCATTERED, _DRAWS = 150, 300, 4000
+_SHARES = np.arange(0.5, 400) / 400
+#: The probability that a plot leaves out of each tail. An infinite interval's Cauchy needs more.
+_TAIL, _CAUCHY_TAIL = 1e-3, 0.05
 
 
 def _series(**columns: Array | list[float]) -> dict[str, list[Any]]:
@@ -32,7 +37,7 @@ def running(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
     run = estimator.start(streams, counter, Allowance(n, parts=32))
     first = counter.evaluations + max(run.least, 10)
     rows = []
-    for goal in np.unique(np.geomspace(min(first, n), n, 150).round().astype(int)):
+    for goal in np.unique(np.geomspace(min(first, n), n, _STEPS).round().astype(int)):
         if goal - counter.evaluations >= run.step:
             run = run.extended(int(goal) - counter.evaluations)
             if found := run.result():
@@ -49,7 +54,9 @@ def control(estimator: Estimator, n: int, streams: Streams, quantity: int) -> Cu
     base = estimator.plan.base
     if base.quantities:
         base = influence_of(base, slopes_of(quantity, run_for_slopes(estimator, n, streams)))
-    arrays = base(IndependentPoints(base.dim, estimator.plan.form).points(streams, 300)).arrays
+    arrays = base(
+        IndependentPoints(base.dim, estimator.plan.form).points(streams, _SCATTERED)
+    ).arrays
     return {
         base.columns[i].name: _series(x=arrays[i] + base.columns[i].centre, y=arrays[0])
         for i in base.controls
@@ -63,7 +70,7 @@ def _on_one_axis(estimator: Estimator) -> FunctionTarget | None:
 
 
 def _grid(law: Distribution, low: float, high: float) -> Array:
-    x = low + (high - low) * np.arange(0.5, 400) / 400
+    x = low + (high - low) * _SHARES
     return np.unique(law.ppf(law.cdf(x))) if law.discrete else x
 
 
@@ -80,10 +87,8 @@ def integrand(estimator: Estimator, n: int, streams: Streams, quantity: int) -> 
     if (base := _on_one_axis(estimator)) is None or base.measure.proposal:
         return {}
     (variable,) = base.integrand.variables
-    x = _grid(
-        variable.distribution,
-        *_range(variable.distribution, 1e-3 if variable.has_distribution else 0.05),
-    )
+    law = variable.distribution
+    x = _grid(law, *_range(law, _TAIL if variable.has_distribution else _CAUCHY_TAIL))
     variables = {variable.name: variable.shaped(x[None])}
     found = {"": _series(x=x, y=np.ravel(base.integrand.values(variables)))}
     for column, function in base.extras if variable.has_distribution else ():
@@ -100,7 +105,7 @@ def proposal(estimator: Estimator, n: int, streams: Streams, quantity: int) -> C
     own = variable.distribution
     # A mixture's density is known, and its range is that of the variable.
     law = drawn_from if drawn_from.is_fixed else own
-    low, high = _range(law, 1e-3)
+    low, high = _range(law, _TAIL)
     if np.isfinite(own.support).all() and not own.discrete:
         a, b = own.support
         low, high = np.clip(low, a - (b - a), a), np.clip(high, b, b + (b - a) / 2)
@@ -113,14 +118,12 @@ def proposal(estimator: Estimator, n: int, streams: Streams, quantity: int) -> C
     )
     u = streams.coordinates(uniform, base.dim, _DRAWS)
     u[0] = np.arange(0.5, _DRAWS) / _DRAWS
-    shares = np.arange(0.5, 400) / 400
+    quantiles = np.quantile(np.abs(base(Uniforms(u)).value), _SHARES, method="nearest")
     return {
         "integrand": _series(x=x, y=g),
         "probability" if own.discrete else "density": _series(x=x, y=np.exp(log_q)),
         "domain": _series(x=np.clip(own.support, -1e300, 1e300), y=[0, 0]),
-        "draws": _series(
-            x=shares, y=np.quantile(np.abs(base(Uniforms(u)).value), shares, method="nearest")
-        ),
+        "draws": _series(x=_SHARES, y=quantiles),
     }
 
 

@@ -1,4 +1,4 @@
-"""What a cell's replicates do not show: its tails, and the quality of its proposal."""
+"""Facts about a cell from further draws: its tail, its proposal's quality, and its cost."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -36,15 +36,20 @@ from mcpipe.experiment import Cell, Fixed
 
 #: A tail this heavy is checked for being a bounded peak's, or for a finite variance.
 SUSPECT_INDEX = 0.45
+#: The limits for a large budget are means of so many runs, whose spread gives their errors.
 _LIMIT_RUNS = 16
+#: However small the cell, its checks get so many draws.
+_LEAST_DRAWS = 64
 
 
 def diagnostic_draws(cell: Cell) -> int:
     """A user's function may be slow, so it gets no more draws than the cell's replicates make."""
     if not cell.method.runs_users_code:
         return MOST_DRAWS
-    each = cell.size.n if isinstance(cell.size, Fixed) else getattr(cell.size, "min_n", 64)
-    return min(2 ** (max(each * cell.replicates, 64).bit_length() - 1), MOST_DRAWS)
+    each = (
+        cell.size.n if isinstance(cell.size, Fixed) else getattr(cell.size, "min_n", _LEAST_DRAWS)
+    )
+    return min(2 ** (max(each * cell.replicates, _LEAST_DRAWS).bit_length() - 1), MOST_DRAWS)
 
 
 def unadapted(recipe: Recipe) -> SamplingRecipe | None:
@@ -72,7 +77,7 @@ def choices_with_hints(recipe: AutoRecipe) -> list[str]:
 
 
 def tail_facts(estimator: MonteCarlo, draws: int, slopes: Slopes | None) -> dict[str, Any]:
-    """Judge the values on a sample that is larger than a small replicate's own."""
+    """Measure the values' tail on a separate sample, which may be larger than a replicate's."""
     plan, quantity = estimator.plan, slopes.quantity if slopes else 0
     target = plan.corrected_target(influence_of(plan.target, slopes), quantity)
     values = independent_values(target, b"tails", draws)
@@ -81,10 +86,9 @@ def tail_facts(estimator: MonteCarlo, draws: int, slopes: Slopes | None) -> dict
     found = {"draws": len(values), "kurtosis": kurtosis(values), "tail_index": index}
     found["has_pole"] = (indices[1] or 0) >= SUSPECT_INDEX
     found["effective_share"] = float(effective_draws(values)) / len(values)
-    can_climb = target.sources and WEIGHT not in target.columns
-    if can_climb and (index or 0) >= SUSPECT_INDEX and not found["has_pole"]:
-        found["is_bounded"] = is_bounded(target, len(values))
-    if can_climb and (index or 0) >= SUSPECT_INDEX:
+    if (index or 0) >= SUSPECT_INDEX and target.sources and WEIGHT not in target.columns:
+        if not found["has_pole"]:
+            found["is_bounded"] = is_bounded(target, len(values))
         found["inner_pole_index"] = inner_pole_index(target, len(values))
     return found
 

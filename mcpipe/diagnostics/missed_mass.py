@@ -1,4 +1,4 @@
-"""How far a cell's draws reach: what a survey finds beyond them, for each map that it used."""
+"""The upper tail of a cell's values as a survey estimates it, for each density that it used."""
 
 from collections import OrderedDict
 from contextlib import suppress
@@ -9,21 +9,21 @@ import numpy as np
 
 from mcpipe.core.identity import digest
 from mcpipe.diagnostics import survey
-from mcpipe.diagnostics.draws import INSPECTED
 from mcpipe.diagnostics.probes import pole_index
 from mcpipe.diagnostics.slopes import Slopes, influence_of
 from mcpipe.diagnostics.survey import Survey
+from mcpipe.diagnostics.tails import INSPECTED
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
-from mcpipe.estimators.inference.upper_tail import UpperTail
 from mcpipe.experiment import Cell
 
-#: A map's reach is tabulated at the values that a draw exceeds with these chances.
+#: A tail is tabulated at the values that a draw exceeds with these probabilities.
 CHANCES = 10.0 ** -np.arange(0.5, 13, 0.5)
+#: Each survey holds all its points, and the cells of an integrand mostly run one after another.
 _KEPT_SURVEYS = 4
 
 
@@ -52,18 +52,20 @@ class Surveys:
         return self._latest[key]
 
 
-def judged_maps(cell: Cell) -> int:
-    """An estimator that adapts has a map for each replicate, and any other has one for all."""
-    return (
-        min(cell.replicates, INSPECTED) if cell.method.recipe and cell.method.recipe.adapts else 1
-    )
+def checked_densities(cell: Cell) -> int:
+    """An estimator that adapts has a density for each replicate, and any other has one for all."""
+    return min(cell.replicates, INSPECTED) if _adapts(cell) else 1
 
 
-def reach(
+def _adapts(cell: Cell) -> bool:
+    return bool(cell.method.recipe and cell.method.recipe.adapts)
+
+
+def upper_tails(
     cell: Cell, estimator: Estimator, n: int, surveys: Surveys, draws: int, slopes: Slopes | None
 ) -> list[dict[str, Any]]:
-    """Make each replicate's map again, from its own random numbers, and say what it leaves out."""
-    found: list[dict[str, Any]] = [{} for _ in range(judged_maps(cell))]
+    """Fit each replicate's density again from its own random numbers, and tabulate its tail."""
+    found: list[dict[str, Any]] = [{} for _ in range(checked_densities(cell))]
     for replicate, entry in enumerate(found):
         with suppress(SamplingError):
             run = estimator.start(
@@ -71,32 +73,28 @@ def reach(
             )
             assert isinstance(run, SamplingRun)
             run = replace(run, target=influence_of(run.target, slopes))
-            if cell.method.recipe and cell.method.recipe.adapts and run.target.sources:
+            if _adapts(cell) and run.target.sources:
                 entry["pole_index"] = pole_index(run.target)
             if run.target.is_weighted_value and run.layout.is_even:
-                entry |= _beyond(cell, run, surveys, draws, slopes)
+                entry |= _upper_tail(cell, run, surveys, draws, slopes)
     return found
 
 
-def _beyond(
+def _upper_tail(
     cell: Cell, run: SamplingRun, surveys: Surveys, draws: int, slopes: Slopes | None
 ) -> dict[str, Any]:
-    (source,), recipe = run.target.sources, cell.method.recipe
-    # A fixed proposal is judged from the integrand's own cube, where it has no say.
-    is_proposed = bool(source.measure.proposal) and not (recipe and recipe.adapts)
-    found = surveys.of(
-        FunctionTarget.of(source.integrand) if is_proposed else source, cell, draws, slopes
-    )
-    if found is None:
+    (source,) = run.target.sources
+    # The survey must not draw from the proposal that it checks.
+    has_fixed_proposal = bool(source.measure.proposal) and not _adapts(cell)
+    surveyed = FunctionTarget.of(source.integrand) if has_fixed_proposal else source
+    if (found := surveys.of(surveyed, cell, draws, slopes)) is None:
         return {}
-    if is_proposed:
+    if has_fixed_proposal:
         tail = found.under_proposal(source.measure)
     else:
         tail = found.mass.under(run.target.log_density(found.mass.scores))
-    return _tabulated(tail, with_variance=is_proposed) | {"is_altered": run.target.alters_values}
-
-
-def _tabulated(tail: UpperTail, with_variance: bool) -> dict[str, list[float]]:
     levels = [tail.level(chance) for chance in CHANCES]
     table = {"levels": levels, "mass": list(map(tail.mass_beyond, levels))}
-    return table | ({"sd": list(map(tail.sd_beyond, levels))} if with_variance else {})
+    if has_fixed_proposal:
+        table["sd"] = list(map(tail.sd_beyond, levels))
+    return table | {"is_altered": run.target.alters_values}

@@ -18,12 +18,12 @@ from mcpipe.diagnostics.facts import (
     technique_facts,
     unadapted,
 )
-from mcpipe.diagnostics.missed_mass import Surveys, judged_maps, reach
+from mcpipe.diagnostics.missed_mass import Surveys, checked_densities, upper_tails
 from mcpipe.diagnostics.probes import can_be_exact, underflows
 from mcpipe.diagnostics.references import References
 from mcpipe.diagnostics.rules import rule_facts
 from mcpipe.diagnostics.slopes import Slopes, run_for_slopes, slopes_of
-from mcpipe.diagnostics.theory import Truth, theory, true_moments
+from mcpipe.diagnostics.theory import TrueMoments, theory, true_moments
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.auto.estimator import Auto, AutoRecipe
 from mcpipe.estimators.core.estimator import Estimator, Recipe, StandaloneRecipe
@@ -51,8 +51,8 @@ class Note:
         if self.kind == "reference":
             folder, name = REFERENCES, self.cell.problem.key
         elif self.kind == "facts":
-            # A larger run affords more draws or has more maps, and so makes a note of its own.
-            name = f"facts-{diagnostic_draws(self.cell)}-{judged_maps(self.cell)}"
+            # A larger run affords more draws or checks more densities, so it has a note of its own.
+            name = f"facts-{diagnostic_draws(self.cell)}-{checked_densities(self.cell)}"
         return folder, name if revision == 1 else f"{name}-r{revision}"
 
     @property
@@ -67,7 +67,7 @@ class NoteTaker:
     references: References
     surveys: Surveys = field(default_factory=Surveys)
     _slopes: dict[str, list[Array]] = field(default_factory=dict)
-    _truths: dict[tuple[str, int], Truth | None] = field(default_factory=dict)
+    _moments: dict[tuple[str, int], TrueMoments | None] = field(default_factory=dict)
     _tails: dict[str, dict[str, Any]] = field(default_factory=dict)
     _techniques: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
 
@@ -92,13 +92,13 @@ class NoteTaker:
             return {}
 
     def _theory(self, cell: Cell, estimator: MonteCarlo, key: str) -> dict[str, Any]:
-        def truth_of(quantity: int) -> Truth | None:
-            if (key, quantity) not in self._truths:
+        def moments_of(quantity: int) -> TrueMoments | None:
+            if (key, quantity) not in self._moments:
                 effort = self.references.effort_for(cell.problem.integrand)
-                self._truths[key, quantity] = true_moments(estimator, quantity, effort)
-            return self._truths[key, quantity]
+                self._moments[key, quantity] = true_moments(estimator, quantity, effort)
+            return self._moments[key, quantity]
 
-        return theory(estimator, truth_of, cell.size, cell.problem.quantity)
+        return theory(estimator, moments_of, cell.size, cell.problem.quantity)
 
     def _facts_of(self, cell: Cell, estimator: Estimator, n: int) -> dict[str, Any]:
         recipe, quantity, found = cell.method.recipe, cell.problem.quantity, dict[str, Any]()
@@ -116,7 +116,7 @@ class NoteTaker:
                 slopes = self._slopes_of(cell, estimator, n)
                 if "mass_outside_support" in found:
                     found["mass_outside_support"] *= float(np.abs(slopes.values).max())
-            found = self._judged(cell, recipe, estimator, n, slopes) | found
+            found = self._checks_of(cell, recipe, estimator, n, slopes) | found
         has_cost_budget = isinstance(cell.size, Budget) and cell.size.clock == "cost"
         if has_cost_budget and isinstance(estimator, MonteCarlo):
             found |= budget_limits(estimator, 2 * found.get("draws", 0), quantity)
@@ -128,10 +128,10 @@ class NoteTaker:
             self._slopes[key] = run_for_slopes(estimator, n, Streams(cell.batch_key(0)))
         return slopes_of(cell.problem.quantity, self._slopes[key])
 
-    def _judged(
+    def _checks_of(
         self, cell: Cell, recipe: Recipe, estimator: Estimator, n: int, slopes: Slopes | None
     ) -> dict[str, Any]:
-        """Look at the tail of the values, and at what lies beyond the draws or the nodes."""
+        """Check the tail of the values, and search for mass that the draws or the nodes miss."""
         draws = diagnostic_draws(cell)
         if isinstance(recipe, Rule):
             survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws, slopes)
@@ -140,23 +140,23 @@ class NoteTaker:
         if isinstance(recipe, AutoRecipe):
             found["choices_with_hints"] = choices_with_hints(recipe)
         if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
-            found["reach"] = reach(cell, estimator, n, self.surveys, draws, slopes)
+            found["upper_tails"] = upper_tails(cell, estimator, n, self.surveys, draws, slopes)
         elif isinstance(recipe, StandaloneRecipe) and recipe.integrand.variables and slopes is None:
-            # A scheme has no one density to judge, so its estimate is compared with the survey's.
+            # This kind has no one density to check, so its estimate is compared with the survey's.
             survey = self.surveys.of(FunctionTarget.of(recipe.integrand), cell, draws, None)
             if survey:
-                found["sampled"], found["sampled_error"] = survey.estimate()
+                found["survey_estimate"], found["survey_error"] = survey.estimate()
         return found
 
     def _tails_of(
         self, cell: Cell, recipe: Recipe, draws: int, slopes: Slopes | None
     ) -> dict[str, Any]:
-        if (steady := unadapted(recipe)) is None:
+        if (fixed := unadapted(recipe)) is None:
             return {}
-        if (key := digest((steady, draws, slopes))) not in self._tails:
-            found = self._tails[key] = tail_facts(estimator := steady.estimator(), draws, slopes)
+        if (key := digest((fixed, draws, slopes))) not in self._tails:
+            found = self._tails[key] = tail_facts(estimator := fixed.estimator(), draws, slopes)
             if (found["tail_index"] or 0) >= SUSPECT_INDEX and not found.get("is_bounded"):
-                found["has_variance"] = bool(self._theory(cell, estimator, digest(steady)))
-        # These describe plain draws, and would mislead about a fitted map's.
+                found["has_variance"] = bool(self._theory(cell, estimator, digest(fixed)))
+        # These describe plain draws, and would mislead about a fitted density's.
         unfit = ("kurtosis", "effective_share") if recipe.adapts else ()
         return {name: value for name, value in self._tails[key].items() if name not in unfit}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.tails import hill
+from mcpipe.diagnostics.tails import hill_estimate
 from mcpipe.errors import SamplingError
 from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.recipe import SamplingRecipe
@@ -16,7 +16,7 @@ from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import FunctionTarget, Target
 from mcpipe.estimators.importance.support import mass_outside_support
 from mcpipe.estimators.inference.delta_method import Estimand, influence
-from mcpipe.integrands.faults import nan_at_faults
+from mcpipe.integrands.faults import nan_at_faults, signals
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Scores, Uniforms
 
@@ -34,6 +34,8 @@ _COARSE_RADIUS, _LAST_RADIUS, _MOST_GAIN_AT_PEAK = 1e-5, 1e-8, 1.05
 _POLE_RADII, _POLE_POINTS = np.array([1e-3, 1e-4, 1e-5, 1e-6]), 1024
 #: Normal scores beyond this are near a face, where another pole may hold the largest values.
 _INNER_SCORE = 2.5
+#: The variance is infinite from an index of 1/2, and already hard to estimate just below that.
+_SAFE_INDEX = 0.4
 #: So many ordinary points show whether the values vary, or underflow.
 _FEW_POINTS = 16
 
@@ -98,7 +100,7 @@ def _index_at(sizes: Callable[[Array], Array], point: Array, rng: Generator) -> 
     exponent = np.diff(np.log10(top_tenth[:, 0])).min()
     if exponent <= 0:
         return 0.0
-    return float(exponent / np.clip(np.round(exponent / hill(top_tenth[0])), 1, dim))
+    return float(exponent / np.clip(np.round(exponent / hill_estimate(top_tenth[0])), 1, dim))
 
 
 def is_bounded(target: Target, draws: int = _MOST_DRAWS) -> bool:
@@ -149,26 +151,20 @@ def _random_search(
 
 
 def is_sound(target: FunctionTarget) -> bool:
-    """Whether its proposal leaves no gap, and has tails well clear of an infinite variance."""
-    return (
-        not (target.measure.proposal and mass_outside_support(target)) and pole_index(target) < 0.4
-    )
+    """Whether its proposal covers the integrand, and its variance is clearly finite."""
+    if target.measure.proposal and mass_outside_support(target):
+        return False
+    return pole_index(target) < _SAFE_INDEX
 
 
 def underflows(integrand: Integrand) -> bool:
     """Whether computing it at some ordinary points rounds a value down to 0, or nearly."""
-    events: list[str] = []
     u = np.random.default_rng(0).random((integrand.dim, _FEW_POINTS))
-    with (
-        np.errstate(under="call", call=lambda kind, _: events.append(kind)),
-        suppress(SamplingError),
-    ):
-        FunctionTarget.of(integrand)(Uniforms(u))
-    return bool(events)
+    return signals("under", lambda: FunctionTarget.of(integrand)(Uniforms(u)))
 
 
 def can_be_exact(recipe: Recipe, quantity: int) -> bool:
-    """Whether a standard error of 0 may be a technique's doing, and not a run of misses."""
+    """Whether a standard error of 0 may mean an exact estimator, and not that all draws missed."""
     if recipe.integrand.is_simulator or recipe.integrand.restricted_to(quantity).is_constant:
         return not recipe.integrand.is_simulator
     sampling = recipe if isinstance(recipe, SamplingRecipe) else None

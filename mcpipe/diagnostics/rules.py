@@ -29,7 +29,7 @@ def rule_facts(
     if survey:
         with suppress(SamplingError):
             if not rule.integrand.quantities:
-                found["sampled"], found["sampled_error"] = survey.estimate()
+                found["survey_estimate"], found["survey_error"] = survey.estimate()
             found["absolute_integral"] = float(survey.mass.weights.sum())
             found["absolute_by_rule"] = _absolute_by_rule(rule, min(n, survey.points), slopes)
     return found

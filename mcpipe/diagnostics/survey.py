@@ -1,7 +1,7 @@
-"""A survey: a search for an integrand's mass that owes nothing to the run that it is to judge.
+"""A survey: an adaptive importance sample of |g|, independent of the run that it checks.
 
-A run cannot see what its own density leaves out. The survey's points come from elsewhere, so the
-value that the run would have had at each of them shows what it is missing.
+A run cannot estimate the mass where its own density q is too small. At the survey's points, g / q
+shows how large the run's values would be there, and how much of the integral they carry.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.importance.amis import MOST_SCORES, AdaptiveSampler
+from mcpipe.estimators.importance.cross_entropy import Mixture
 from mcpipe.estimators.importance.tempering import LogPotential
 from mcpipe.estimators.inference.upper_tail import Mass, UpperTail
 from mcpipe.integrands.faults import nan_at_faults
@@ -22,11 +23,13 @@ from mcpipe.integrands.hints import Event
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Scores
 
+#: In more dimensions, memory leaves room for too few points.
 MOST_DIMENSIONS = 1000
+#: The points for a formula, and the fewest that are worth taking for a slow Python function.
 MOST_POINTS, LEAST_POINTS = 2**15, 2**10
-_COMPONENTS = 8
-#: The shares of its points that go to a first, wide look, and to each round of the climb after it.
-_FIRST_SHARE, _ROUND_SHARE = 0.4, 0.04
+#: The shares of the points for the first, unadapted round, and for each later one (empirical).
+_FIRST_SHARE, _ROUND_SHARE, _SMALLEST_ROUND = 0.4, 0.04, 64
+#: The further rounds that search for a proposal's variance, which add a third to the points.
 _ROUNDS_FOR_VARIANCE = 8
 
 
@@ -40,37 +43,38 @@ class Survey:
     seed: int
 
     @cached_property
-    def _search(self) -> AdaptiveSampler:
+    def _sampler(self) -> AdaptiveSampler:
         streams = Streams(b"survey %d" % self.seed)
-        search = AdaptiveSampler(LogPotential(self.target, self.event), _COMPONENTS, streams)
-        search.draw(int(_FIRST_SHARE * self._affordable))
-        search.adapt(self._affordable, self._round_size)
-        return search
+        potential = LogPotential(self.target, self.event)
+        sampler = AdaptiveSampler(potential, Mixture.most_components, streams)
+        sampler.draw(int(_FIRST_SHARE * self._size))
+        sampler.adapt(self._size, self._round_size)
+        return sampler
 
     @property
-    def _affordable(self) -> int:
+    def _size(self) -> int:
         return min(self.points, MOST_SCORES // 4 // self.target.dim)
 
     @property
     def _round_size(self) -> int:
-        return max(int(_ROUND_SHARE * self._affordable), 64)
+        return max(int(_ROUND_SHARE * self._size), _SMALLEST_ROUND)
 
     @cached_property
     def _log_sizes(self) -> Array:
-        return self._sized(self._search.z, self._search.h)
+        return self._log_sizes_at(self._sampler.z, self._sampler.h)
 
-    def _sized(self, z: Array, heights: Array) -> Array:
-        """Give log |g|. For an event that is not the height, and is needed only inside it."""
+    def _log_sizes_at(self, z: Array, h: Array) -> Array:
+        """Give log |g|. Without an event that is the potential h. With one, h is 0 inside it."""
         if not self.event:
-            return heights
-        log_sizes = np.full(len(heights), -np.inf)
-        if (inside := heights == 0).any():
+            return h
+        log_sizes = np.full(len(h), -np.inf)
+        if (inside := h == 0).any():
             log_sizes[inside] = LogPotential(self.target, None).at(Scores, z[:, inside])
         return log_sizes
 
     @cached_property
     def mass(self) -> Mass:
-        return Mass.of(self._search.z, self._log_sizes, self._search.log_intensity)
+        return Mass.of(self._sampler.z, self._log_sizes, self._sampler.log_intensity)
 
     def estimate(self) -> tuple[float, float]:
         """Estimate the integral, with its standard error."""
@@ -78,36 +82,36 @@ class Survey:
         def signs(z: Array) -> Array:
             return np.sign(self.target(Scores(z)).value)[None]
 
-        if not len(parts := self.mass.weights):
+        if not len(terms := self.mass.weights):
             return 0.0, np.inf
-        parts = parts * np.nan_to_num(nan_at_faults(signs, self.mass.scores.z, 1)[0])
-        each = np.append(parts, np.zeros(self._search.count - len(parts)))
+        terms = terms * np.nan_to_num(nan_at_faults(signs, self.mass.scores.z, 1)[0])
+        each = np.append(terms, np.zeros(self._sampler.count - len(terms)))
         return float(each.sum()), float(np.hypot.reduce(each - each.mean()))
 
-    def under_proposal(self, drawn_by: Measure) -> UpperTail:
+    def under_proposal(self, measure: Measure) -> UpperTail:
         """Give the values under a user's proposal, after a further search for its variance.
 
         That lies where g² / q is large, which can be a tiny part of the integral.
         """
-        log_density = self._log_density_of(drawn_by)
-        search, log_sizes = copy(self._search), self._log_sizes
-        search.streams, log_densities = replace(search.streams), log_density(search.z)
-        for _ in range(_ROUNDS_FOR_VARIANCE if search.is_at_final_beta else 0):
+        log_density = self._log_density_of(measure)
+        sampler, log_sizes = copy(self._sampler), self._log_sizes
+        sampler.streams, log_densities = replace(sampler.streams), log_density(sampler.z)
+        for _ in range(_ROUNDS_FOR_VARIANCE if sampler.is_at_final_beta else 0):
             squares = np.where(log_densities > -np.inf, 2 * log_sizes - log_densities, -np.inf)
-            search.refit(squares, self._round_size // 8)
-            before = search.count
-            search.draw(self._round_size)
-            z = search.z[:, before:]
-            log_sizes = np.append(log_sizes, self._sized(z, search.h[before:]))
+            sampler.refit(squares, self._round_size // 8)
+            before = sampler.count
+            sampler.draw(self._round_size)
+            z = sampler.z[:, before:]
+            log_sizes = np.append(log_sizes, self._log_sizes_at(z, sampler.h[before:]))
             log_densities = np.append(log_densities, log_density(z))
-        mass = Mass.of(search.z, log_sizes, search.log_intensity)
+        mass = Mass.of(sampler.z, log_sizes, sampler.log_intensity)
         return mass.under(log_densities[np.isfinite(log_sizes)])
 
-    def _log_density_of(self, drawn_by: Measure) -> Callable[[Array], Array]:
-        """The proposal's density on the cube that the survey is made on."""
+    def _log_density_of(self, measure: Measure) -> Callable[[Array], Array]:
+        """Return log q / p for the proposal, as a function of the survey's scores."""
 
         def at(z: Array) -> Array:
             variables = self.target.sources[0].measure(Scores(z)).variables
-            return drawn_by.log_density_ratio(variables)[None]
+            return measure.log_density_ratio(variables)[None]
 
         return lambda z: np.fmax(nan_at_faults(at, z, 1)[0], -np.inf)

@@ -1,4 +1,4 @@
-"""What a sample says about a target: its tails, and the quality of its proposal."""
+"""Statistics of a sample of values: tail index, kurtosis, and effective sample size."""
 
 from contextlib import suppress
 
@@ -12,22 +12,30 @@ from mcpipe.estimators.inference.columns import VALUE, WEIGHT
 from mcpipe.estimators.sampling.independent import IndependentPoints
 from mcpipe.integrands.measures.points import Uniforms
 
-MOST_DRAWS = 2**17
-_LEAST_TAIL = 30
+#: The largest sample, and the most uniforms in it, which bounds its time in many dimensions.
+MOST_DRAWS, _MOST_UNIFORMS = 2**17, 2**22
+#: So many of a cell's replicates are inspected. Among more, their spread and coverage show faults.
+INSPECTED = 200
+#: Of each, the first so many values are kept.
+KEPT_VALUES = 2**17
+#: A tail index needs so many values in the tail, and a replicate's so many in all (empirical).
+_LEAST_TAIL, _LEAST_FOR_TAIL = 30, 500
+#: Pieces double from this size, so that a failure at one point loses only part of the sample.
+_FIRST_PIECE = 64
 
 
 def draw_count(target: Target) -> int:
-    return min(MOST_DRAWS, 2**22 // target.dim)
+    return min(MOST_DRAWS, _MOST_UNIFORMS // target.dim)
 
 
 def independent_values(target: Target, key: bytes, most: int) -> Array:
-    """Evaluate the target at fresh independent points: each one's part in the estimate's error."""
+    """Evaluate the target at new independent points. Self-normalising makes g into g - μ w."""
     layout = IndependentPoints(target.dim, Uniforms if target.sources else Draws)
     streams = Streams(key)
     used = [i for i, column in enumerate(target.columns) if column in (VALUE, WEIGHT)]
     pieces, wanted, done = [], min(draw_count(target), most), 0
     while done < wanted:
-        count = min(max(done, 64), piece_size(target.dim), wanted - done)
+        count = min(max(done, _FIRST_PIECE), piece_size(target.dim), wanted - done)
         with suppress(SamplingError):
             arrays = target(layout.points(streams, count)).arrays
             pieces.append([arrays[i] for i in used])
@@ -36,6 +44,19 @@ def independent_values(target: Target, key: bytes, most: int) -> Array:
     return (
         values - weights[0] * np.nan_to_num(values.sum() / weights[0].sum()) if weights else values
     )
+
+
+def inspected(values: Array, is_whole: bool) -> dict[str, Array]:
+    """Give columns of the table of replicates, from a row of `values` for each replicate."""
+    found = {"effective_share": effective_draws(values) / values.shape[1]}
+    if is_whole:
+        found["largest_value"] = np.abs(values).max(axis=1)
+    else:
+        # The values that were not kept may have had the hits.
+        found["effective_share"][found["effective_share"] == 0] = np.nan
+    if values.shape[1] >= _LEAST_FOR_TAIL:
+        found["tail_index"] = np.array([tail_index(row) for row in values], dtype=float)
+    return found
 
 
 def effective_draws(values: Array) -> Array:
@@ -57,6 +78,7 @@ def tail_index(values: Array) -> float | None:
     """
     deviations = np.abs(values - usual_value(values))
     deviations = deviations[deviations > 1e-12 * np.abs(values)]
+    # The tail's length is that of Pareto smoothed importance sampling: min(3 √n, n / 5).
     count = int(min(3 * np.sqrt(len(values)), len(deviations) / 5))
     if count < _LEAST_TAIL:
         return None
@@ -65,10 +87,11 @@ def tail_index(values: Array) -> float | None:
     if tail[count // 4] == tail[0]:
         return 0.0
     fitted = _generalised_pareto((tail[1:] - tail[0]) / tail[-1])
-    return float(min(hill(tail) * (1 - 2 / np.sqrt(count)), hill(tail[-end - 1 :]), fitted))
+    whole = hill_estimate(tail) * (1 - 2 / np.sqrt(count))
+    return float(min(whole, hill_estimate(tail[-end - 1 :]), fitted))
 
 
-def hill(tail: Array) -> float:
+def hill_estimate(tail: Array) -> float:
     """Hill's estimate of the Pareto index, from sorted values of which the first is the cutoff."""
     return float(np.mean(np.log(tail[1:] / tail[0])))
 

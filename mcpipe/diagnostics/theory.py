@@ -1,4 +1,4 @@
-"""An estimator's true variance, by quadrature: the answer key for what is measured.
+"""An estimator's true variance, by quadrature, to set beside the measured one.
 
 Fitted coefficients and Neyman shares are taken at their ideal values, as for large n.
 """
@@ -24,9 +24,8 @@ from mcpipe.estimators.sampling.stratified import Stratified
 from mcpipe.estimators.variance_reduction.hit_or_miss import DartThrowing
 from mcpipe.experiment import Fixed, Size, Tolerance
 from mcpipe.integrands.measures.points import Scores
+from mcpipe.integrands.reference.axes import Resolution, breakpoints
 from mcpipe.integrands.reference.cubature import NotConverged, checked_means, normal_means
-from mcpipe.integrands.reference.landmarks import landmarks
-from mcpipe.integrands.reference.resolution import Resolution
 from mcpipe.integrands.reference.value import true_slopes
 
 #: By dimension: more strata or controls than these would take quadrature too long.
@@ -43,7 +42,7 @@ _ROUNDING, _VALUE_ROUNDING, _ZERO = 1e-15, 1e-13, 1e-12
 
 
 @dataclass(frozen=True)
-class Truth:
+class TrueMoments:
     """Per stratum, the means and covariances of the columns, and bounds on the latter's errors.
 
     The first column is the influence of a quantity, whose true `value` is given too.
@@ -56,7 +55,7 @@ class Truth:
     value: float
 
 
-def is_within_reach(estimator: MonteCarlo, quantity: int = 0) -> bool:
+def suits_quadrature(estimator: MonteCarlo, quantity: int = 0) -> bool:
     """Whether its variance is an integral, the same in every replicate, that quadrature can try."""
     plan = estimator.plan
     if estimator.adaptation or not isinstance(estimator.design, Independent | Stratified):
@@ -73,9 +72,9 @@ def _strata(estimator: MonteCarlo) -> Strata:
     return estimator.design.strata if isinstance(estimator.design, Stratified) else Strata()
 
 
-def true_moments(estimator: MonteCarlo, quantity: int, effort: int) -> Truth | None:
-    """Find the moments, unless they are infinite or out of reach."""
-    if not is_within_reach(estimator, quantity):
+def true_moments(estimator: MonteCarlo, quantity: int, effort: int) -> TrueMoments | None:
+    """Find the moments, unless they are infinite or quadrature cannot find them."""
+    if not suits_quadrature(estimator, quantity):
         return None
     plan = estimator.plan
     target, added_variance = _without_noise(plan.target.restricted_to(quantity))
@@ -90,18 +89,20 @@ def true_moments(estimator: MonteCarlo, quantity: int, effort: int) -> Truth | N
 
     is_alone = len(linear.slopes) == 1
     noise = added_to_influence if is_alone else added_variance
-    truth = _by_quadrature(estimator, Influence(target, 0, linear.slopes), noise, effort)
-    if truth is None:
+    moments = _by_quadrature(estimator, Influence(target, 0, linear.slopes), noise, effort)
+    if moments is None:
         return None
-    means = truth.mean[:, 0]
-    variance = truth.weights @ (truth.covariance[:, 0, 0] + (means - truth.weights @ means) ** 2)
-    is_sure = is_alone or linear.error <= _SLOPE_ACCURACY * np.sqrt(variance)
-    return replace(truth, value=linear.value) if is_sure else None
+    means = moments.mean[:, 0]
+    variance = moments.weights @ (
+        moments.covariance[:, 0, 0] + (means - moments.weights @ means) ** 2
+    )
+    is_accurate = is_alone or linear.error <= _SLOPE_ACCURACY * np.sqrt(variance)
+    return replace(moments, value=linear.value) if is_accurate else None
 
 
 def _by_quadrature(
     estimator: MonteCarlo, target: Target, added_variance: Callable[[Array], Any], effort: int
-) -> Truth | None:
+) -> TrueMoments | None:
     source = target.sources[0]
     resolution = Resolution(source.measure)
 
@@ -114,11 +115,11 @@ def _by_quadrature(
     noise = np.zeros(len(target.columns))
     if regression := estimator.plan.reducer.regression:
         noise[target.controls] = regression.noise
-    marks = landmarks(source.integrand, source.measure) if source.dim == target.dim else []
+    breaks = breakpoints(source.integrand, source.measure) if source.dim == target.dim else []
     # A transform may mirror the points.
-    marks = [np.append(scores, -scores) for scores in marks]
+    breaks = [np.append(scores, -scores) for scores in breaks]
     try:
-        first = checked_means(columns, target.dim, boxes, noise, effort, marks)
+        first = checked_means(columns, target.dim, boxes, noise, effort, breaks)
         mean, size = first.value / weights, first.size.sum(axis=1)
         can_be_squared = 1 / _LARGEST_SIZE < size[0] < _LARGEST_SIZE
         if not can_be_squared or first.error[0].sum() > _ACCURACY * size[0]:
@@ -136,13 +137,13 @@ def _by_quadrature(
 
         rounding = _VALUE_ROUNDING * size + noise
         floor = rounding[left] * rounding[right]
-        second = normal_means(products, target.dim, boxes, floor, effort, landmarks=marks)
+        second = normal_means(products, target.dim, boxes, floor, effort, breakpoints=breaks)
     except (NotConverged, SamplingError):
         return None
     covariance, error = np.zeros((2, len(weights), len(mean), len(mean)))
     covariance[:, left, right] = covariance[:, right, left] = (second.value / weights).T
     error[:, left, right] = error[:, right, left] = (second.error / weights).T
-    return Truth(weights, mean.T, covariance, error, float(mean[0] @ weights))
+    return TrueMoments(weights, mean.T, covariance, error, float(mean[0] @ weights))
 
 
 def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
@@ -157,45 +158,48 @@ def _without_noise(target: Target) -> tuple[Target, Callable[[Array], Any]]:
 
 
 def theory(
-    estimator: MonteCarlo, truth_of: Callable[[int], Truth | None], size: Size, quantity: int
+    estimator: MonteCarlo,
+    moments_of: Callable[[int], TrueMoments | None],
+    size: Size,
+    quantity: int,
 ) -> dict[str, Any]:
     """Give the theory columns of the summary. Neyman's strata suit the first quantity."""
     strata, reducer = _strata(estimator), estimator.plan.reducer
-    price = estimator.plan.target.evaluations
-    truth, leading = truth_of(quantity), truth_of(0 if strata.neyman else quantity)
-    if truth is None or leading is None:
+    per_point = estimator.plan.target.evaluations
+    moments, leading = moments_of(quantity), moments_of(0 if strata.neyman else quantity)
+    if moments is None or leading is None:
         return {}
-    weights, means = truth.weights, truth.mean[:, 0]
+    weights, means = moments.weights, moments.mean[:, 0]
     sd = np.sqrt(np.abs(leading.covariance[:, 0, 0]))
     shares = strata.ideal_shares(sd)
-    limit = _variance(reducer, quantity, truth, weights**2 / (shares / shares.sum()) * price)
+    limit = _variance(reducer, quantity, moments, weights**2 / (shares / shares.sum()) * per_point)
     if limit is None:
         return {}
     columns = {"theory_n_variance": limit.pop("variance"), **limit}
     if isinstance(estimator.design, Stratified):
-        columns["theory_within"] = float(weights @ truth.covariance[:, 0, 0])
+        columns["theory_within"] = float(weights @ moments.covariance[:, 0, 0])
         columns["theory_between"] = float(weights @ (means - weights @ means) ** 2)
     if isinstance(size, Fixed):
-        step = len(weights) * price
+        step = len(weights) * per_point
         pilots: dict[Any, int] = {each: spent // step for each, spent in estimator.pilots(size.n)}
         steps = size.n // step - sum(pilots.values())
         counts = strata.ideal_counts(sd, steps, pilots.get(estimator.design, 0))
-        if (at_n := _variance(reducer, quantity, truth, weights**2 / counts)) is not None:
+        if (at_n := _variance(reducer, quantity, moments, weights**2 / counts)) is not None:
             columns["theory_variance"] = at_n["variance"]
     if isinstance(size, Tolerance) and not quantity:
-        goal = size.tolerance * (truth.value if size.relative else 1)
+        goal = size.tolerance * (moments.value if size.relative else 1)
         columns["theory_evaluations"] = float(np.divide(columns["theory_n_variance"], goal**2))
     return columns
 
 
 def _variance(
-    reducer: Reducer, quantity: int, truth: Truth, factor: Array
+    reducer: Reducer, quantity: int, moments: TrueMoments, factor: Array
 ) -> dict[str, Any] | None:
     """The variance of Σ √factor × (a draw from each stratum), after the regression on controls."""
-    raw, raw_error = (np.tensordot(factor, a, 1) for a in (truth.covariance, truth.error))
+    raw, raw_error = (np.tensordot(factor, a, 1) for a in (moments.covariance, moments.error))
     if not np.isfinite(raw).all():
         return None
-    mean = truth.weights @ truth.mean
+    mean = moments.weights @ moments.mean
     matrix = _value_and_controls(reducer, mean)
     covariance = matrix @ raw @ matrix.T
     error = abs(matrix) @ (raw_error + _ROUNDING * abs(raw)) @ abs(matrix).T
@@ -207,12 +211,12 @@ def _variance(
         columns["theory_r_squared"] = float(-best @ covariance[1:, 0] / covariance[0, 0])
         residual = np.append(1, reducer.coefficients[quantity] if reducer.coefficients else best)
     variance = float(residual @ covariance @ residual)
-    doubt = float(np.abs(residual) @ error @ np.abs(residual))
+    variance_error = float(np.abs(residual) @ error @ np.abs(residual))
     # Zero is claimed only to within rounding: of the values, or of the variance before controls.
     rounding = factor.sum() * (_ZERO * mean[0]) ** 2 + _ZERO * raw[0, 0]
-    if abs(variance) + doubt <= rounding:
+    if abs(variance) + variance_error <= rounding:
         return columns | {"variance": 0.0}
-    return columns | {"variance": variance} if doubt <= _ACCURACY * variance else None
+    return columns | {"variance": variance} if variance_error <= _ACCURACY * variance else None
 
 
 def _value_and_controls(reducer: Reducer, mean: Array) -> Array:

@@ -1,7 +1,8 @@
 """Points at which a function fails: naming one of them, or finding them all to do without them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any, Literal
 
 import numpy as np
 
@@ -47,6 +48,15 @@ def require_finite(values: Array, points: Mapping[str, Array], what: str, advice
         is_defined = np.isfinite(rows).all(axis=0)
         first = rows[:, np.argmin(is_defined)]
         raise Undefined.at(is_defined, points, f"{what} is {first[~np.isfinite(first)][0]}", advice)
+
+
+def signals(event: Literal["over", "under"], compute: Callable[[], object]) -> bool:
+    """Whether NumPy meets an overflow, or an underflow, while it computes."""
+    events: list[str] = []
+    modes: dict[str, Any] = {event: "call"}
+    with np.errstate(call=lambda kind, _: events.append(kind), **modes), suppress(SamplingError):
+        compute()
+    return bool(events)
 
 
 def nan_at_faults(evaluate: Callable[[Array], Array], points: Array, rows: int) -> Array:

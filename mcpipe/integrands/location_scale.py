@@ -16,7 +16,7 @@ from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.log_offset import log_offset
 from mcpipe.integrands.measures.domains import Interval, Variable
 from mcpipe.integrands.measures.points import Uniforms
-from mcpipe.integrands.reference.landmarks import numbers_in
+from mcpipe.integrands.reference.axes import numbers_in
 
 #: If a pilot from the default map has this effective sample size, there is no search.
 _PILOT_DRAWS, _ENOUGH_EFFECTIVE = 256, 8

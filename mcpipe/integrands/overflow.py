@@ -5,13 +5,12 @@ it is negligible at the last point on the way out that can be computed.
 """
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 
 import numpy as np
 
 from mcpipe.core.arrays import Array, are_finite
 from mcpipe.errors import SamplingError
-from mcpipe.integrands.faults import nan_at_faults
+from mcpipe.integrands.faults import nan_at_faults, signals
 
 Variables = Mapping[str, Array]
 Evaluate = Callable[[Variables, int], Array]
@@ -38,7 +37,8 @@ def with_overflow_as_zero(
     table = np.atleast_2d(values)
     failed = np.flatnonzero(~np.isfinite(table).all(axis=0))
     there = _at(variables, failed)
-    if raised or _overflows(function, there):
+    # Without an overflow, the value is truly undefined, as the root of a negative number is.
+    if raised or signals("over", lambda: function(there, 1)):
         near, farther_in = _sizes_towards_centre(function, rows, there, centres)
         largest = np.fmax(farther_in, np.abs(np.where(np.isfinite(table), table, 0)).max(axis=1))
         is_negligible = near <= _NEGLIGIBLE * largest[:, None]
@@ -57,17 +57,6 @@ def _at(variables: Variables, places: Array) -> Variables:
 def _or_nan(function: Evaluate, rows: int, variables: Variables) -> Array:
     places = np.arange(next(iter(variables.values())).shape[-1])[None]
     return nan_at_faults(lambda i: np.atleast_2d(function(_at(variables, i[0]), 1)), places, rows)
-
-
-def _overflows(function: Evaluate, variables: Variables) -> bool:
-    """Tell overflow from a value that is truly undefined, such as the root of a negative number."""
-    events: list[str] = []
-    with (
-        np.errstate(over="call", call=lambda kind, _: events.append(kind)),
-        suppress(SamplingError),
-    ):
-        function(variables, 1)
-    return bool(events)
 
 
 def _sizes_towards_centre(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcpipe.diagnostics.draws import INSPECTED
+from mcpipe.diagnostics.tails import INSPECTED
 from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.core.estimator import Estimator
 from mcpipe.estimators.core.streams import Streams

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.draws import KEPT_VALUES, inspected
+from mcpipe.diagnostics.tails import KEPT_VALUES, inspected
 from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Run

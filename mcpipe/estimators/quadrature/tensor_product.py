@@ -67,12 +67,12 @@ class TensorProduct(Rule):
         rules = [*map(free._axes, coarser), own, *([free._axes(finer)] if finer else [])]
         sums = (self._sum(axes, EvaluationCounter()) for axes in rules)
         found = (of_one_replicate(self.integrand.quantities, s, 0 * s, np.nan) for s in sums)
-        gaps = np.abs(np.diff([each[quantity].estimate.item() for each in found]))
-        if not len(gaps):
+        changes = np.abs(np.diff([each[quantity].estimate.item() for each in found]))
+        if not len(changes):
             return None
-        ratio = min(max(np.nan_to_num(gaps[1:] / gaps[:-1]), default=1.0), _SLOWEST_RATIO)
+        ratio = min(max(np.nan_to_num(changes[1:] / changes[:-1]), default=1.0), _SLOWEST_RATIO)
         # Beside a pole or a jump, two rules can agree by luck.
-        latest = max(gaps * ratio ** np.arange(len(gaps))[::-1])
+        latest = max(changes * ratio ** np.arange(len(changes))[::-1])
         return float(latest * (2 if finer else 1) / (1 - ratio))
 
     def layout(self, n: int) -> dict[str, Any]:

@@ -71,18 +71,18 @@ def normal_means(
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
     finer: int = 0,
-    landmarks: Sequence[Array] = (),
+    breakpoints: Sequence[Array] = (),
 ) -> Integrals:
     """E[function(Z); Z in box] for each box, given as scores of shape (2, dim, boxes).
 
     Errors below `floor`, per component, are rounding noise and are not pursued. `finer` adds
-    panels to the first mesh. `landmarks` are, for each axis, scores at which a panel must end.
+    panels to the first mesh. `breakpoints` are, for each axis, scores at which a panel must end.
     """
     if boxes is None:
         boxes = np.array([-np.inf, np.inf]).repeat(dim).reshape(2, dim, 1)
     with np.errstate(all="ignore"):
-        floor, landmarks = np.reshape(floor, (-1, 1)), landmarks or [np.empty(0)] * dim
-        return _Cubature(function, dim, boxes, floor, effort, landmarks).means(finer)
+        floor, breakpoints = np.reshape(floor, (-1, 1)), breakpoints or [np.empty(0)] * dim
+        return _Cubature(function, dim, boxes, floor, effort, breakpoints).means(finer)
 
 
 def checked_means(
@@ -91,10 +91,10 @@ def checked_means(
     boxes: Array | None = None,
     floor: Array | float = 0.0,
     effort: int = DEFAULT_EFFORT,
-    landmarks: Sequence[Array] = (),
+    breakpoints: Sequence[Array] = (),
 ) -> Integrals:
     """Integrate, and check by sampling: in several dimensions nodes can miss a thin feature."""
-    means = normal_means(function, dim, boxes, floor, effort, 0, landmarks)
+    means = normal_means(function, dim, boxes, floor, effort, 0, breakpoints)
     if dim == 1:
         return means
     total, size = means.value.sum(axis=1), means.size.sum(axis=1)
@@ -116,7 +116,7 @@ def checked_means(
     # that takes the axes in the other order.
     reversed_boxes = None if boxes is None else boxes[:, ::-1]
     other = normal_means(
-        backwards, dim, reversed_boxes, floor, effort, _SECOND_MESH[dim], landmarks[::-1]
+        backwards, dim, reversed_boxes, floor, effort, _SECOND_MESH[dim], breakpoints[::-1]
     )
     difference = np.abs(other.value - means.value)
     allowed = _MESH_ERRORS * (means.error + other.error).sum(axis=1) + rounding
@@ -134,7 +134,7 @@ class _Cubature:
     boxes: Array
     floor: Array
     effort: int
-    landmarks: Sequence[Array]
+    breakpoints: Sequence[Array]
 
     def __post_init__(self) -> None:
         self.effort = self.effort if self.dim > 1 else min(self.effort, _EFFORT_ON_A_LINE)
@@ -206,7 +206,7 @@ class _Cubature:
         # On an infinite interval, this reaches a narrow peak some thousands away.
         outer = np.arange(-4.5, 4.5, 0.02) if self.dim == 1 else ()
         return np.unique(
-            np.clip([low, high, *even, *spaced, *outer, *self.landmarks[axis]], low, high)
+            np.clip([low, high, *even, *spaced, *outer, *self.breakpoints[axis]], low, high)
         )
 
     def integrate(self, outer: Array, box: Array) -> Array:

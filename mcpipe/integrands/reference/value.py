@@ -1,4 +1,4 @@
-"""The true value of an integral, where quadrature can vouch for it."""
+"""The true value of an integral, where quadrature can bound its error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,20 +11,22 @@ from mcpipe.core.arrays import Array
 from mcpipe.errors import SamplingError
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.points import Scores
+from mcpipe.integrands.reference.axes import Resolution, breakpoints
 from mcpipe.integrands.reference.cubature import (
     DEFAULT_EFFORT,
     MAX_DIM,
     NotConverged,
     checked_means,
 )
-from mcpipe.integrands.reference.landmarks import landmarks
-from mcpipe.integrands.reference.resolution import Resolution
 
+#: A true value needs this relative error, which is below that of most Monte Carlo runs.
 _ACCEPTED_ERROR = 1e-5
 #: Quantiles far into a tail, or next to a finite end, lose a few digits.
 _ROUNDING = 1e-12
 #: A node's score is rounded too, which matters where the mass is very dense.
 _NODE_ROUNDING = 2e-15
+#: A node counts towards the highest value if its density of mass is this share of the greatest.
+_DENSE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Reference:
 
 @dataclass
 class _Highest:
-    """Tracks the largest value at the nodes where there is a fair density of mass."""
+    """Tracks the largest value at the nodes where the mass is dense."""
 
     value: float = 0.0
     density: float = 0.0
@@ -47,7 +49,7 @@ class _Highest:
         sizes = np.nan_to_num(np.abs(values), posinf=0)
         densities = sizes * np.exp(-0.5 * np.square(z).sum(axis=0))
         self.density = max(self.density, densities.max(initial=0))
-        self.value = max(self.value, sizes[densities > 0.01 * self.density].max(initial=0))
+        self.value = max(self.value, sizes[densities > _DENSE_SHARE * self.density].max(initial=0))
 
 
 class Linearisation(NamedTuple):
@@ -135,8 +137,8 @@ def _integral(
     if integrand.dim > MAX_DIM:
         return None
     try:
-        marks = landmarks(integrand, integrand.measure)
-        means = checked_means(weighted, integrand.dim, effort=effort, landmarks=marks)
+        breaks = breakpoints(integrand, integrand.measure)
+        means = checked_means(weighted, integrand.dim, effort=effort, breakpoints=breaks)
     except (NotConverged, SamplingError):
         return None
     value, error, size = means.value.item(), means.error.item(), means.size.item()

@@ -73,7 +73,7 @@ class _SciPyLaw(Distribution):
         return self._interpolated_ppf(interior(u)) if self.is_slow else super().from_uniform(u)
 
     def _from_table(self, u: Array, tail: Array) -> Array:
-        """NaN marks what is too far out for the table, so that quadrature stops short of it."""
+        """NaN marks what is too far out to interpolate, so that quadrature stops short of it."""
         return np.where(tail < _LEAST_PROBABILITY, np.nan, self._interpolated_ppf(u))
 
     def _interpolated_ppf(self, u: Array) -> Array:
