@@ -7,6 +7,8 @@ import numpy as np
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.evidence import Evidence
 
+#: An event is called rare below this probability.
+_RARE = 0.05
 ADVICE = {
     "no_hits": "Too few draws land where the integrand matters, so the variance and the error "
     "bar mean little.",
@@ -19,6 +21,8 @@ ADVICE = {
     "their log as log_f, in place of f.",
     "zero_denominator": "A denominator cannot be told from 0, so the ratio has no finite variance "
     "and its error bar means little.",
+    "curved": "The quantity is far from linear within the errors of its outputs' means, so its "
+    "error bar means little. Raise n, or report the outputs themselves.",
     "support": "The proposal never visits part of the region where the integrand is not zero, so "
     "the estimate is biased. Use a wider proposal.",
     "control_mean": "The draws contradict the declared mean of a control, so the estimate is "
@@ -72,11 +76,13 @@ def remedies(evidence: Evidence) -> Iterator[str]:
         )
     if row["deterministic"] or not {"no_hits", "missed_mass"} & set(row["warnings"]):
         return
-    if facts["adapts"]:
+    if facts["adapts"] and facts["is_later_quantity"]:
+        yield "The pilot follows the first quantity. List this one first, or run it alone."
+    elif facts["adapts"]:
         yield "Raise n, which lengthens the pilot. Only mixture adapts to several regions."
     elif "ess_share" in facts:
         yield "Use a wider proposal, or let mixture fit one."
-    elif facts["is_event"]:
+    elif facts["is_event"] and row["mean"] < _RARE:
         yield "The event is rare. Raise n, or use mixture or cross_entropy, which adapt to it."
     elif facts.get("is_bounded"):
         yield "The integrand has a narrow peak, and no pole. Raise n, or use mixture or vegas."

@@ -7,7 +7,8 @@ from scipy import special
 
 from mcpipe.analysis import tail_warnings
 from mcpipe.analysis.accuracy import LOOSE_ROUNDING, Row
-from mcpipe.analysis.evidence import SIGNIFICANCE, Evidence, critical_value
+from mcpipe.analysis.evidence import FAULTY_SHARE, SIGNIFICANCE, Evidence, critical_value
+from mcpipe.estimators.inference.curvature import MOST_CURVATURE
 
 #: The relative error of a time, or the share of it spent queueing, that makes it noisy.
 _NOISY = 0.25
@@ -65,7 +66,11 @@ def warnings(evidence: Evidence) -> list[str]:
     if {"no_hits", "heavy_tail"} & set(found):
         implied |= {"bias", "coverage", "missed_mass"}
     if {"underflow", "zero_denominator"} & set(found):
-        implied |= {"no_hits", "heavy_tail", "bias", "coverage", "missed_mass"}
+        implied |= {"no_hits", "heavy_tail", "curved", "bias", "coverage", "missed_mass"}
+    if "curved" in found:
+        # A flat tangent makes the influence 0, which is no lack of hits.
+        is_flat = not evidence.row.get("std_error")
+        implied |= {"bias", "coverage", "no_hits"} if is_flat else {"bias", "coverage"}
     if "support" in found:
         implied.add("missed_mass")
     return [code for code in found if code not in implied]
@@ -114,6 +119,11 @@ def _underflow(evidence: Evidence) -> bool:
 def _zero_denominator(evidence: Evidence) -> bool:
     scores = evidence.columns.get("denominator_score")
     return scores is not None and bool(np.median(scores) < _CLEAR_OF_ZERO)
+
+
+def _curved(evidence: Evidence) -> bool:
+    curvatures = evidence.columns.get("curvature")
+    return curvatures is not None and bool(np.mean(curvatures > MOST_CURVATURE) >= FAULTY_SHARE)
 
 
 def _support(evidence: Evidence) -> bool:
@@ -175,6 +185,7 @@ _TESTS: dict[str, Callable[[Evidence], bool]] = {
     "missed_mass": tail_warnings.has_missed_mass,
     "underflow": _underflow,
     "zero_denominator": _zero_denominator,
+    "curved": _curved,
     "support": _support,
     "control_mean": _control_mean,
     "bias": _bias,

@@ -88,7 +88,7 @@ def read_arguments(method: Any, seed: int | None, arguments: Mapping[str, Any]) 
             "are further arguments. To compare several methods, use mcpipe.run."
         )
     if method == "auto" and "proposal" in given and "proposals" not in given:
-        given["proposals"] = given.pop("proposal")
+        given["proposals"] = {"proposal": given.pop("proposal")}
     integrand = {key: value for key, value in given.items() if _is_integrands(key, value, method)}
     run = {key: given[key] for key in _RUN_KEYS if key in given}
     settings = {key: value for key, value in given.items() if key not in {*integrand, *run}}

@@ -161,6 +161,8 @@ class Scope:
             return self._names[node.text] if step.arguments else self._add(step)
         if node.text in FUNCTIONS:
             raise FormulaError(node, f'"{node.text}" is a function: write {node.text}(...).')
+        if node.text in self.params:
+            raise FormulaError(node, f'the param "{node.text}" is not a number or a list of them.')
         known = [name for name in self._names if name not in CONSTANTS] + ["pi", "e", "inf"]
         cause = f'"{node.text}" is not a variable, param or constant here.'
         hint = NO_COMPLEX if node.text in ("i", "I", "j") else suggestion(node.text, known)
@@ -188,7 +190,10 @@ class Scope:
         if shape == "each":
             return self._apply(node, name, *arguments)
         if length is None:
-            raise FormulaError(node, f"{node.text} needs a vector. Declare one with dim.")
+            hint = " In a quantity, an output's name already stands for its mean." * (
+                name == "mean"
+            )
+            raise FormulaError(node, f"{node.text} needs a vector. Declare one with dim.{hint}")
         if name == "trim_mean":
             self._whole(node.children[1], arguments[1], 0, (length - 1) // 2)
         return self._emit(name, arguments, length if shape == "vector" else None)

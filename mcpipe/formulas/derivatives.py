@@ -17,7 +17,7 @@ from mcpipe.formulas.operations import OPERATIONS
 #: From a function's value y and its arguments, to its partial derivative by each argument.
 #: None stands for one that has no closed form, such as that by the order of a Bessel function.
 Partials = Callable[..., tuple[Any, ...]]
-#: The first step of a numerical derivative, relative to the argument, which it keeps clear of 0.
+#: The first step of a numerical derivative, as a share of the argument, so that its sign stays.
 _FIRST_STEP = 0.01
 
 
@@ -142,13 +142,14 @@ _BY_ENTRY: dict[str, Callable[[Array, Array], Array]] = {
 }
 #: These are flat wherever they have a derivative.
 _FLAT = {"<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "floor", "ceil", "round", "sign"}
-#: These are linear in their first argument, and the second group once that has been sorted.
+#: These are linear in their first argument.
 _LINEAR = {"sum", "mean", "cumsum", "index", "slice", "take"}
+#: These are linear in the sorted entries of their first argument.
 _ORDER_STATISTICS = {"sort", "median", "trim_mean"}
 
 
 def with_gradient(formula: Formula, names: Sequence[str], at: Array) -> tuple[Array, Array]:
-    """Give its value at some points, and its gradient. That and `at` have a row for each name."""
+    """Give the formula's value and gradient. `at` and the gradient have a row for each name."""
     # Each point is taken once for each name, with a tangent along that name's axis.
     count, points = at.shape
     variables = dict(zip(names, np.tile(at, count), strict=True))
@@ -207,7 +208,7 @@ def _times(partial: Any, tangent: Array) -> Array:
 
 
 def _numerically(function: Callable[..., Array], arguments: list[Any], place: int) -> Array:
-    """Differentiate one special function by one argument. No terms cancel in that."""
+    """Differentiate by differences, which is safe for one special function on its own."""
     from scipy.differentiate import derivative
 
     def moved(x: Array, *others: Array) -> Array:

@@ -70,6 +70,18 @@ class Formula:
             return extracted(steps, kept[0])
         return extracted([*steps, Step("list", tuple(kept), len(kept))], len(steps))
 
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it only adds its variables up, each times a constant."""
+
+        def keeps_linear(step: Step) -> bool:
+            is_constant = [self.steps[i].operation == "constant" for i in step.arguments]
+            if step.operation in ("*", "/"):
+                return is_constant[1] or (is_constant[0] and step.operation == "*")
+            return step.operation in ("constant", "variable", "+", "-", "negate")
+
+        return all(map(keeps_linear, self.steps))
+
     @property
     def divisors(self) -> list["Formula"]:
         """The parts of it that it divides by, unless they are constants."""

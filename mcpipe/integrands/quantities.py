@@ -25,13 +25,16 @@ class Quantity:
 
     @cached_property
     def places(self) -> list[int]:
-        """Those of the outputs that it uses."""
+        """The positions, among all the outputs, of those that it uses."""
         used = self.formula.variables
         return [i for i, name in enumerate(self.outputs) if name in used]
 
     @property
     def used_outputs(self) -> tuple[str, ...]:
         return tuple(self.outputs[i] for i in self.places)
+
+    def value(self, means: Array) -> Array:
+        return self.formula(dict(zip(self.used_outputs, means, strict=True))) + self.offset
 
     def linearised(self, means: Array) -> tuple[Array, Array]:
         """Give its value, and its slopes. Those and `means` have a row for each output it uses."""

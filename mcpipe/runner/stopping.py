@@ -12,6 +12,7 @@ from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Run
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.streams import Streams
+from mcpipe.estimators.inference.curvature import MOST_CURVATURE
 from mcpipe.estimators.inference.delta_method import influence
 from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.estimators.inference.kurtosis import RunningKurtosis
@@ -182,6 +183,7 @@ def to_tolerance(
             believed = can_be_exact
         else:
             believed = kurtosis.effective_draws >= _ENOUGH_DRAWS and np.isfinite(error)
+        believed &= not np.any(estimates[0].details.get("curvature", 0) > MOST_CURVATURE)
         converged = believed and (error <= goal or last)
         if converged or room < run.step:
             details = {"converged": np.array([converged])}

@@ -82,6 +82,7 @@ def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
         "adapts": recipe.adapts,
         "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed) and not quantities,
         "is_quantity": bool(quantities),
+        "is_later_quantity": cell.problem.quantity > 0,
         "denominators": denominators,
     }
 

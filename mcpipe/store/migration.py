@@ -8,7 +8,7 @@ import pyarrow as pa
 from mcpipe.errors import InputError
 
 #: Raise it with any new column, and list that below. Released columns keep their names and types.
-FORMAT = 7
+FORMAT = 8
 #: By format, the columns that it added, each with the value that older rows have in it. Where the
 #: summary has had a column of that name for longer, its own stays.
 _ADDED: dict[int, dict[str, object]] = {
@@ -27,6 +27,7 @@ _ADDED: dict[int, dict[str, object]] = {
             *("draw_rate_limit_mcse", "budget_variance_limit_mcse", "definitions"),
         )
     ),
+    8: {"curvature": None},
 }
 
 

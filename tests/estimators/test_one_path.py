@@ -196,3 +196,31 @@ def test_the_trials_of_auto_do_not_count_as_hits_for_a_tolerance():
         assert (counter.evaluations > 0, counter.kurtosis.effective_draws) == (True, 0)
         run.extended(5000)
     assert counter.kurtosis.effective_draws > 0
+
+
+def near_zero(rng, size):
+    return {"m": rng.normal(0.005, 1, size)}
+
+
+@pytest.mark.filterwarnings("ignore::mcpipe.EstimateWarning")
+@pytest.mark.parametrize(
+    ("quantity", "exact"),
+    [("pnorm(200 * m)", 0.841345), ("m^2", 0.005**2), ("log(abs(m))", math.log(0.005))],
+)
+def test_a_curved_quantity_is_right_or_warned_of(quantity, exact):
+    for seed in range(40):
+        found = mcpipe.integrate(simulate=near_zero, outputs=["m"], quantity=quantity, seed=seed)
+        assert "curved" in found.warnings or abs(found.estimate - exact) < Z * found.std_error
+
+
+@pytest.mark.parametrize("name", ["plain", "sobol", "controls", "weighted"])
+def test_a_ratio_of_outputs_that_move_together_is_not_curved(name):
+    outputs = {"a": "exp(3 * x) * (1 + y / 1000)", "b": "exp(3 * x)"}
+    ratio = {"outputs": outputs, "quantity": "a / b", "over": SQUARE}
+    assert "curved" not in cell(ratio, METHODS[name], n=1000, replicates=50)["warnings"]
+
+
+def test_a_tolerance_does_not_stop_where_the_quantity_is_curved():
+    keys = {"simulate": near_zero, "outputs": ["m"], "quantity": "m^2", "estimator": "plain"}
+    found = results(**keys, tolerance=1e-4, replicates=20).replicates.to_pandas()
+    assert (abs(found.estimate - 0.005**2) < Z * found.std_error).all()

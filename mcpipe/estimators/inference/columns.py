@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 
 class Column(NamedTuple):
-    """A control is centred, so its mean is 0. `centre` is what was taken off it, or None for one
-    that is the difference of two values.
+    """A control is centred, so its mean is 0. `centre` is the known mean that was taken off it.
+    It is None in a combination, whose controls are the differences between its members.
     """
 
     role: Literal["value", "output", "weight", "control"]

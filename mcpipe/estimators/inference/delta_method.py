@@ -28,6 +28,7 @@ class Estimand:
 
     @property
     def outputs(self) -> list[int]:
+        """The positions, among the target's columns, of the outputs that it uses."""
         return self.quantity.places if self.quantity else [0]
 
     @property
@@ -37,8 +38,17 @@ class Estimand:
     def output_means(self, means: Array) -> Array:
         return means if self.weight is None else means[:-1] / means[-1]
 
-    def of_terms(self, slopes: Array, means: Array) -> Array:
-        """Extend the outputs' slopes to the weight. All are yet to be divided by its mean."""
+    def output_errors(self, errors: Array, means: Array) -> Array:
+        """Turn small errors in the terms' means into errors in the outputs' means."""
+        if self.weight is None:
+            return errors
+        return (errors[:-1] - self.output_means(means)[:, None] * errors[-1]) / means[-1]
+
+    def term_slopes(self, slopes: Array, means: Array) -> Array:
+        """Give the slopes by the terms, times the weight's mean, from those by the outputs.
+
+        A self-normalised mean μ = a / w changes by (da - μ dw) / w.
+        """
         if self.weight is None:
             return slopes
         by_weight = -(slopes * self.output_means(means)).sum(axis=0)
@@ -51,16 +61,16 @@ class Estimand:
         """
         outputs = self.output_means(means)
         slopes = self.quantity.linearised(outputs)[1] if self.quantity else np.ones_like(outputs)
-        slopes = self.of_terms(slopes, means)
+        slopes = self.term_slopes(slopes, means)
         direction = slopes / np.abs(slopes).max(axis=0)
         return np.where(np.isfinite(direction).all(axis=0), direction, 1.0)
 
 
 def influence(slopes: Array, outputs: Array) -> Array:
-    """Give its values. `outputs` has shape (outputs, ..., points), and `slopes` (outputs, ...).
+    """Give Σ slope × output, for shapes (outputs, ...) and (outputs, ..., points).
 
     Where terms cancel, their rounding would pass for variation, and hide that an event was never
-    hit. So values within rounding of the usual one are set to it.
+    hit. So values within rounding of the median are set to it.
     """
     terms = slopes[..., None] * outputs
     if len(terms) == 1:
@@ -71,7 +81,7 @@ def influence(slopes: Array, outputs: Array) -> Array:
 
 
 def why_undefined(quantity: Quantity, values: Array, means: Array) -> dict[str, Array]:
-    """Give the column of errors, if some replicates' `values` are not finite."""
+    """Give the column of error messages, if some replicates' `values` are not finite."""
     if np.isfinite(values).all():
         return {}
     reasons = np.full(len(values), None)

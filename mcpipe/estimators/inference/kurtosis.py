@@ -14,7 +14,7 @@ _FIRST_VALUES = 101
 
 @dataclass
 class RunningKurtosis:
-    """It follows the influence of the first quantity, with slopes from the means so far.
+    """Gives n / kurtosis for the first quantity's influence, with slopes from the means so far.
 
     `squares` and `fourths` are sums of the powers of the deviations, in multiples of their `peak`.
     """

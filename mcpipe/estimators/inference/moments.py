@@ -38,6 +38,7 @@ class Moments:
 
     @classmethod
     def of(cls, columns: Sequence[Array], counts: int | Array, rows: int) -> "Moments":
+        """Each column holds `rows` replicates in turn, with `counts` values in each stratum."""
         count, mean, scatter = _unscaled(columns, counts, rows)
         largest = scatter.diagonal(axis1=2, axis2=3).max(axis=(0, 1)).tolist()
         units = [
@@ -78,7 +79,7 @@ class Moments:
         return _power_of_two(np.abs(slopes * units).max(axis=0))
 
     def projected(self, matrix: Array) -> "Moments":
-        """Give the moments of linear combinations of the columns, which have no units.
+        """Give the moments of linear combinations of the columns. The result has no `unit`.
 
         `matrix` has shape (replicates, combinations, columns).
         """
@@ -87,7 +88,7 @@ class Moments:
         return Moments(self.count, mean, in_units @ self.scatter @ in_units.swapaxes(2, 3))
 
     def of_sum(self, slopes: Array) -> "Moments":
-        """Give those of Σ slope × column. `slopes` has a row for each of the first columns."""
+        """Give the moments of Σ slope × column, with a row of `slopes` for each leading column."""
         matrix = np.zeros((slopes.shape[1], 1, self.mean.shape[-1]))
         matrix[:, 0, : len(slopes)] = slopes.T
         return self.projected(matrix)
@@ -125,7 +126,7 @@ def merged_folds(first: Sequence[Fold], second: Sequence[Fold]) -> tuple[Fold, .
 
 
 def _power_of_two(size: Array) -> Array:
-    """Round down to one. Dividing by the result changes no digit."""
+    """Round down to a power of two. Dividing by the result changes no digit."""
     return np.ldexp(0.5, np.frexp(size)[1])
 
 

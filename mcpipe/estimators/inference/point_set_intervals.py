@@ -1,15 +1,15 @@
 """Two corrections to Student's interval on the means of a few randomised point sets.
 
-Skewness. Evenly spread points integrate all of an unbounded function well but its last slice. That
-slice gets one point of each set, so the sets' means are as skewed as an exponential variable, or
-more. The standard error is still right on average, but the interval is too short.
+Skewness. Evenly spread points integrate an unbounded function well, except in the 1/n of the axis
+next to its pole. That gets one point of each set, so the sets' means are at least as skewed as an
+exponential variable. The standard error is still right on average, but the interval is too short.
 
 Jumps. Along one axis, a set has either k or k + 1 points beyond a jump. A few sets often agree on
 that number, and their spread then shows nothing of the error. So it is taken to be at least what
 it would be if one set had had one point on the other side.
 
-Both need what each set's highest and lowest values add to its mean. Those are the last two columns
-of the moments here, and the first is the mean. The levels of a multilevel sum come as strata.
+The moments here have the columns mean, max / n and min / n, of each set of n values. Controls stand
+after the first. The levels of a multilevel sum come as strata.
 """
 
 from collections.abc import Sequence
@@ -23,13 +23,15 @@ from mcpipe.estimators.inference.means import Means
 
 #: Set by simulation, so that intervals on log x and on a call option cover at their level.
 _WIDENING = 2.5
+#: The positions of the extremes among the columns.
+HIGHEST, LOWEST = -2, -1
 
 
 @dataclass
 class ExtremePoints:
     """Finds the two points of each set at which an estimand's influence is highest and lowest.
 
-    Slopes from the first stretch of the sets pick the points. What is kept is the terms there, in
+    Slopes from the first piece of the sets pick the points. What is kept is the terms there, in
     `ends` of shape (terms, sets, 2), so that the final slopes can be applied to them.
     """
 
@@ -39,7 +41,7 @@ class ExtremePoints:
     ends: Array | None = None
 
     def add(self, columns: Sequence[Array]) -> None:
-        """Take the target's columns on a further stretch, each of shape (sets, points)."""
+        """Take the target's columns on a further piece, each of shape (sets, points)."""
         terms = [columns[i] for i in self.estimand.terms]
         if len(terms) == 1:
             self.slopes = np.ones((1, 1))
@@ -71,7 +73,8 @@ def dof_for_skewness(dof: Array, total: Means) -> Array:
     gives it back. Extremes at both ends offset one another.
     """
     scatter, factors = total.moments.scatter, total.factors
-    one_sided = np.minimum(np.abs(scatter[..., -2, -2] - scatter[..., -1, -1]), scatter[..., 0, 0])
+    imbalance = np.abs(scatter[..., HIGHEST, HIGHEST] - scatter[..., LOWEST, LOWEST])
+    one_sided = np.minimum(imbalance, scatter[..., 0, 0])
     variance = (factors * scatter[..., 0, 0]).sum(axis=1, keepdims=True)
     shares = np.nan_to_num(factors * one_sided / variance, posinf=0)
     return 1 / (1 / dof + _WIDENING * (shares / total.moments.count).sum(axis=1))
@@ -85,5 +88,5 @@ def least_scatter(total: Means, rounding: Array | float, is_known_to_jump: bool)
     """
     count, means = total.moments.count, total.moments.mean
     has_steps = (total.moments.scatter.diagonal(axis1=2, axis2=3) <= rounding).all(axis=2)
-    distance = means[..., -2] - means[..., -1]
+    distance = means[..., HIGHEST] - means[..., LOWEST]
     return np.where(has_steps | is_known_to_jump, np.square(distance) * (count - 1) / count, 0.0)

@@ -13,13 +13,18 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.estimators.inference.columns import WEIGHT, Column
+from mcpipe.estimators.inference.curvature import denominator_score, departure, principal_errors
 from mcpipe.estimators.inference.delta_method import Estimand, why_undefined
 from mcpipe.estimators.inference.estimates import LONE_SLOPE, Estimates
 from mcpipe.estimators.inference.means import Means
 from mcpipe.estimators.inference.moments import Fold, Moments, pooled
-from mcpipe.estimators.inference.point_set_intervals import dof_for_skewness, least_scatter
-from mcpipe.estimators.inference.regression import Regression
-from mcpipe.formulas.derivatives import with_gradient
+from mcpipe.estimators.inference.point_set_intervals import (
+    HIGHEST,
+    LOWEST,
+    dof_for_skewness,
+    least_scatter,
+)
+from mcpipe.estimators.inference.regression import Correction, Regression
 from mcpipe.integrands.quantities import Quantity
 
 
@@ -28,7 +33,8 @@ class Reducer:
     """Without `quantities`, it estimates the mean of the first of the target's `columns`.
 
     `coefficients` are those of the controls for each quantity, or empty if they are to be fitted.
-    `jumping` has the numbers of the quantities whose influence is known to jump. `details` are
+    `jumping` lists, by position, the quantities whose integrand is known to be discontinuous.
+    `details` are
     further columns of the table of replicates, which pilots have found.
     """
 
@@ -58,8 +64,8 @@ class Reducer:
     def moments(self, columns: Sequence[Array], counts: int | Array, rows: int) -> Fold:
         """Give each estimand the moments of only what it needs: its terms, and the controls.
 
-        On point sets the columns of its `ExtremePoints` come last. Those of each estimand in turn
-        follow the target's own among the `columns`.
+        `columns` starts with the target's. On point sets, the `ExtremePoints` of the first estimand
+        follow, then those of the second, and so on.
         """
         each, start = [], len(self.columns)
         for estimand in self.estimands:
@@ -84,21 +90,21 @@ class Reducer:
 
 @dataclass(frozen=True)
 class _Sample:
-    """The moments of one estimand, by fold."""
+    """The moments of one estimand's columns, in each fold of the sample."""
 
     reducer: Reducer
     estimand: Estimand
-    folds: Sequence[Moments]
+    by_fold: Sequence[Moments]
     probabilities: Array
     has_jumps: bool
 
     @cached_property
     def total(self) -> Means:
-        return Means(pooled(self.folds), self.probabilities)
+        return Means(pooled(self.by_fold), self.probabilities)
 
     @cached_property
     def means(self) -> Array:
-        """Those of the terms."""
+        """The means of the estimand's terms, with a column for each replicate."""
         return self.total.values.T[: len(self.estimand.terms)]
 
     def estimates(self, coefficients: Array | None) -> Estimates:
@@ -114,72 +120,85 @@ class _Sample:
         if coefficients is not None:
             value = value + (linear.estimate - (slopes * means).sum(axis=0))
         details = linear.details | why_undefined(quantity, value, means)
-        if divisors := quantity.formula.divisors:
-            gradients = (with_gradient(each, quantity.used_outputs, means) for each in divisors)
-            unfitted = None if coefficients is None else 0 * coefficients
-            scores = [np.abs(at) / self._of_sum(by, unfitted).std_error for at, by in gradients]
-            details["denominator_score"] = np.min(scores, axis=0)
+        if not quantity.formula.is_linear:
+            errors = self._output_errors()
+            off_tangent = departure(quantity.value, means, slopes, errors)
+            details["curvature"] = np.where(off_tangent > 0, off_tangent / linear.std_error, 0.0)
+            if quantity.formula.divisors:
+                details["denominator_score"] = denominator_score(quantity, means, errors)
         return replace(linear, estimate=value, details=details)
+
+    def _output_errors(self) -> Array:
+        """Give the principal errors of the outputs' means, after the controls that are fitted."""
+        terms, covariance = len(self.estimand.terms), self.total.covariance
+        if (regression := self.reducer.regression) and self.reducer.fitted:
+            covariance = regression.partial_covariance(self.total, terms)
+        errors = principal_errors(covariance[:, :terms, :terms])
+        errors = errors * self.total.moments.units[:terms, None, None]
+        return self.estimand.output_errors(errors, self.means)
 
     def _of_sum(self, slopes: Array, coefficients: Array | None = None) -> Estimates:
         """Estimate the mean of Σ slope × output, fitting any coefficients that are not given."""
-        estimand, regression = self.estimand, self.reducer.regression
-        terms = slopes * estimand.output_means(self.means)
-        total, folds, scale, rounding = self._influence(estimand.of_terms(slopes, self.means))
-        # The influence is in multiples of `scale`, and the estimate in multiples of `unit`.
-        unit = scale if estimand.weight is None else scale / self.means[-1]
-        estimate, scatter = terms.sum(axis=0), total.moments.scatter[..., 0, 0]
-        lost: Array | float = 0.0
-        details = {}
-        if regression:
-            given = None if coefficients is None else coefficients / scale[:, None]
-            correction = regression.correction(total, folds, given)
-            estimate = estimate + correction.shift * unit
-            scatter, lost = correction.scatter, correction.lost
-            details["coefficients"] = correction.coefficients * scale[:, None]
-            details |= regression.details(total, correction)
-        least_error: Array | float = 0.0
-        if len(terms) > 1:
-            # Terms that cancel leave their rounding behind, in the scatter and in the estimate.
-            scatter = np.maximum(scatter, rounding[..., 0])
-            least_error = np.finfo(float).eps * np.abs(terms).sum(axis=0)
+        influence = self._influence(self.estimand.term_slopes(slopes, self.means))
+        total, summands = influence.total, slopes * self.estimand.output_means(self.means)
+        correction, details = self._correction(influence, coefficients)
+        # From multiples of the influence's unit to the estimate's own scale.
+        factor = influence.unit if self.estimand.weight is None else influence.unit / self.means[-1]
+        estimate = summands.sum(axis=0) + correction.shift * factor
+        scatter, least_error = correction.scatter, np.zeros(1)
+        if len(summands) > 1:
+            # Summands that cancel leave their rounding behind, in the scatter and in the estimate.
+            scatter = np.maximum(scatter, influence.rounding[..., 0])
+            least_error = np.finfo(float).eps * np.abs(summands).sum(axis=0)
         error, dof = total.error(scatter)
-        dof = np.maximum(dof - lost, 1)
+        dof = np.maximum(dof - correction.dof_used, 1)
         if self.reducer.is_on_point_sets:
             dof = np.maximum(dof_for_skewness(dof, total), 1)
-            if not regression:
-                for_jumps = least_scatter(total, rounding, self.has_jumps)
+            if not self.reducer.regression:
+                for_jumps = least_scatter(total, influence.rounding, self.has_jumps)
                 error, _ = total.error(np.maximum(scatter, for_jumps))
-                least_error = np.maximum(least_error, total.error(for_jumps)[0] * np.abs(unit))
-        error = np.maximum(error * np.abs(unit), least_error)
+                least_error = np.maximum(least_error, total.error(for_jumps)[0] * np.abs(factor))
+        error = np.maximum(error * np.abs(factor), least_error)
         return Estimates(estimate, error, dof, details, slopes, least_error)
+
+    def _correction(
+        self, influence: "_Influence", coefficients: Array | None
+    ) -> tuple[Correction, dict[str, Array]]:
+        """Regress the influence on any controls, and give the columns that describe the fit."""
+        total, unit = influence.total, influence.unit[:, None]
+        if (regression := self.reducer.regression) is None:
+            return Correction(np.zeros(0), np.zeros(1), total.moments.scatter[..., 0, 0]), {}
+        given = None if coefficients is None else coefficients / unit
+        correction = regression.correction(total, influence.by_fold, given)
+        details = regression.details(total, correction)
+        return correction, details | {"coefficients": correction.coefficients * unit}
 
     def _influence(self, slopes: Array) -> "_Influence":
         """Put Σ slope × term in the place of the terms, at the extreme points too."""
         moments = self.total.moments
         if self.estimand == Estimand(None) and moments.unit is None:
-            return _Influence(self.total, self.folds, np.ones(1), np.zeros(1))
+            return _Influence(self.total, self.by_fold, np.ones(1), np.zeros(1))
         terms, controls = len(slopes), len(self.reducer.controls)
         extremes = 2 if self.reducer.is_on_point_sets else 0
-        scale = moments.unit_of_sum(slopes)
-        matrix = np.zeros((len(scale), 1 + controls + extremes, len(moments.units)))
-        matrix[:, 0, :terms] = slopes.T / scale[:, None]
+        unit = moments.unit_of_sum(slopes)
+        matrix = np.zeros((len(unit), 1 + controls + extremes, len(moments.units)))
+        matrix[:, 0, :terms] = slopes.T / unit[:, None]
         matrix[:, 1 : 1 + controls, terms : terms + controls] = np.eye(controls)
         if extremes:
-            matrix[:, -2, -2 * terms : -terms] = matrix[:, -1, -terms:] = matrix[:, 0, :terms]
-        folds = [fold.projected(matrix) for fold in self.folds]
-        return _Influence(
-            Means(pooled(folds), self.probabilities), folds, scale, moments.rounding(matrix)
-        )
+            matrix[:, HIGHEST, -2 * terms : -terms] = matrix[:, 0, :terms]
+            matrix[:, LOWEST, -terms:] = matrix[:, 0, :terms]
+        by_fold = [fold.projected(matrix) for fold in self.by_fold]
+        total = Means(pooled(by_fold), self.probabilities)
+        return _Influence(total, by_fold, unit, moments.rounding(matrix))
 
 
 class _Influence(NamedTuple):
-    """The influence in multiples of `scale`, then the controls, then the influence's extremes.
+    """The moments of the influence, of the controls, and of the influence at its extreme points.
 
-    `rounding` bounds the error in the scatter of each of those columns.
+    The influence is in multiples of `unit`. `rounding` bounds the error in each column's scatter.
     """
 
     total: Means
-    folds: Sequence[Moments]
-    scale: Array
+    by_fold: Sequence[Moments]
+    unit: Array
     rounding: Array

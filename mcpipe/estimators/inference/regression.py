@@ -23,12 +23,12 @@ _COLLINEAR = 1e-11
 
 
 class Correction(NamedTuple):
-    """`shift` is c f̄. `scatter` is what is left in each stratum, and `lost` the dof used up."""
+    """`shift` is c f̄. `scatter` is what is left in each stratum, after using up `dof_used`."""
 
     coefficients: Array
     shift: Array
     scatter: Array
-    lost: Array | float = 0.0
+    dof_used: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -46,39 +46,47 @@ class Regression:
 
     def correction(self, total: Means, folds: Sequence[Moments], given: Array | None) -> Correction:
         """Apply the `given` coefficients, with one row or a row per replicate, or else fit them."""
-        offsets = total.values[:, self.controls]
+        control_means = total.values[:, self.controls]
         if given is not None:
-            given = np.broadcast_to(given, offsets.shape)
+            given = np.broadcast_to(given, control_means.shape)
             scatter = total.scatter_of(self._residual(total, given))
-            return Correction(given, (given * offsets).sum(axis=1), scatter)
+            return Correction(given, (given * control_means).sum(axis=1), scatter)
         if len(folds) > 1:
             return self._cross_fitted(total, folds)
-        fitted, inverse, rank = self._fit(total)
+        fitted, inverse, rank = self._best_for_sample(total)
         scatter = total.scatter_of(self._residual(total, fitted))
-        # Least squares: fitting uses up dof, and the error of the coefficients adds variance.
+        # Least squares with k controls: Var = s² (1/n + f̄ᵀ S⁻¹ f̄), where s² has n - 1 - k dof.
         dof = np.broadcast_to(total.moments.count - 1, scatter.shape).sum(axis=1)
-        inflation = (dof + quadratic_form(inverse, offsets)) / (dof - rank)
+        inflation = (dof + quadratic_form(inverse, control_means)) / (dof - rank)
         return Correction(
-            fitted, (fitted * offsets).sum(axis=1), scatter * inflation[:, None], rank
+            fitted, (fitted * control_means).sum(axis=1), scatter * inflation[:, None], rank
         )
 
     def details(self, total: Means, correction: Correction) -> dict[str, Array]:
-        offsets = total.values[:, self.controls]
+        control_means = total.values[:, self.controls]
         variances = np.diagonal(total.covariance, axis1=1, axis2=2)
         left = (total.factors * correction.scatter).sum(axis=1)
         return {
             "r_squared": 1 - left / variances[:, 0],
-            "control_offsets": offsets * (np.abs(offsets) > self.noise),
+            "control_offsets": control_means * (np.abs(control_means) > self.noise),
             "control_errors": np.sqrt(np.abs(variances[:, self.controls])),
         }
 
+    def partial_covariance(self, total: Means, first: int) -> Array:
+        """Give the covariance of the `first` means, given the controls, which follow them here."""
+        covariance, controls = total.covariance, slice(first, first + len(self.noise))
+        noise = self.noise / np.sqrt(total.moments.count.max())
+        inverse, _ = _pseudo_inverse(covariance[:, controls, controls], noise)
+        cross = covariance[:, :first, controls]
+        return covariance[:, :first, :first] - cross @ inverse @ cross.swapaxes(1, 2)
+
     def best(self, covariance: Array, noise: Array) -> tuple[Array, Array, Array]:
-        """Find c*, with the inverse and the rank of Cov(f, f)."""
+        """Find c* for a covariance of the columns, with the inverse and the rank of Cov(f, f)."""
         of_controls = covariance[..., self.controls, :]
         inverse, rank = _pseudo_inverse(of_controls[..., self.controls], noise)
         return -(inverse * of_controls[..., None, :, 0]).sum(axis=-1), inverse, rank
 
-    def _fit(self, means: Means) -> tuple[Array, Array, Array]:
+    def _best_for_sample(self, means: Means) -> tuple[Array, Array, Array]:
         return self.best(means.covariance, self.noise / np.sqrt(means.moments.count.max()))
 
     def _residual(self, total: Means, coefficients: Array) -> Array:
@@ -94,7 +102,7 @@ class Regression:
         for fold in folds:
             others = pooled([other for other in folds if other is not fold])
             own, rest = (Means(each, total.probabilities) for each in (fold, others))
-            coefficients, _, _ = self._fit(rest)
+            coefficients, _, _ = self._best_for_sample(rest)
             weighted = coefficients * (fold.count.max() / total.moments.count.max())
             average = average + weighted
             shift = shift + (weighted * own.values[:, self.controls]).sum(axis=1)

@@ -27,12 +27,12 @@ class Mass:
 
     @classmethod
     def of(cls, z: Array, log_sizes: Array, log_intensity: Array) -> "Mass":
-        """`log_intensity` is log n q / p, for n draws from the density q."""
+        """`log_intensity` is log(n q / p), for n draws from the density q."""
         kept = np.isfinite(log_sizes)
         return cls(Scores(z[:, kept]), np.exp(log_sizes - log_intensity)[kept], log_sizes[kept])
 
     def under(self, log_density: Array) -> "UpperTail":
-        """Find Y for a sampler with this log q / p, leaving out the points where q is 0."""
+        """Find Y for a sampler with this log(q / p), leaving out the points where q is 0."""
         values = np.exp(self.log_sizes - log_density)
         kept = np.flatnonzero((values > 0) & (log_density > -np.inf))
         order = kept[np.argsort(-values[kept])]
@@ -56,7 +56,10 @@ class UpperTail:
         return float(self.values[place]) if place < len(self.values) else 0.0
 
     def mass_beyond(self, level: float) -> float:
-        """Estimate E[(Y - t) 1{Y > 2t}], where t is the `level`."""
+        """Estimate E[(Y - t) 1{Y > 2t}], where t is the `level`.
+
+        Values up to 2t are left out, since a run that has drawn t may well have drawn them.
+        """
         values, weights = self._beyond(level)
         return _trimmed_sum(weights * (1 - level / values))
 

@@ -38,10 +38,14 @@ class PointSet(Design, ChangesReducer):
 
     @abstractmethod
     def pieces(self, sets: "RandomisedSets", streams: Streams, number: int) -> Iterator[Cube]:
-        """Make new sets, a stretch at a time. A piece holds that stretch of each set in turn."""
+        """Make `number` new sets for each of the `streams.rows` replicates.
+
+        Yield a piece for each of `piece_starts(sets.size, sets.dim)`. It has shape (dim, points),
+        and holds that part of every set: ordered by replicate, then by set, then by point.
+        """
 
     def requests(self, dim: int, size: int) -> int:
-        """Count the requests for random numbers that `pieces` makes."""
+        """Count the draws that `pieces` makes from `streams`: here one, and one for each piece."""
         return 1 + len(piece_starts(size, dim))
 
     def size_within(self, points: int, dim: int) -> int:
