@@ -1,4 +1,4 @@
-"""A checked experiment: what the config stage hands to all the others."""
+"""A checked experiment: its grid of cells, and the options for running and reporting it."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -53,15 +53,6 @@ class Tolerance:
 Size = Fixed | Budget | Tolerance
 
 
-@dataclass(frozen=True)
-class Words:
-    """What a report can say of an integrand. `definitions` has a sentence per control and so on."""
-
-    typeset: str | None = None
-    description: str | None = None
-    definitions: Mapping[str, str] = field(default_factory=dict)
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """An integrand at one value of its params.
@@ -77,11 +68,15 @@ class Problem:
     formula: str
     integrand: Integrand
     exact: float | None
-    #: The params that no formula of its definition uses.
-    unmentioned: tuple[str, ...] = ()
     event: Event | None = None
     quantity: int = 0
-    words: Words = field(default_factory=Words)
+    #: The integral in TeX.
+    typeset: str | None = None
+    description: str | None = None
+    #: A sentence that defines each control, proposal, conditional form and region.
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    #: The params that no formula of its definition uses.
+    unmentioned: tuple[str, ...] = ()
 
     @cached_property
     def key(self) -> str:
@@ -240,7 +235,7 @@ class ReportOptions:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`config` is the resolved text of it, which can be run again."""
+    """`config` holds its keys with every definition in full, as config.yaml does."""
 
     name: str
     output: Path

@@ -1,1 +1,1 @@
-description: Climb to a rare event level by level, then sample.
+description: Fit a proposal to a rare event by cross-entropy.

@@ -1,1 +1,1 @@
-description: Draw from a proposal, and weight by the ratio.
+description: Draw from a proposal; weight by the likelihood ratio.

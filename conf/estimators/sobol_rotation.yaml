@@ -1,3 +1,3 @@
-description: Sobol points, turned to follow the trend of f.
+description: Sobol points, rotated to follow the trend of f.
 method: sobol
 adapt: rotation

@@ -12,6 +12,9 @@ from contextlib import suppress
 from mcpipe.errors import InputError, RunError
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+#: Imports and figures make many objects and little garbage. Collecting as often as Python does by
+#: default, and once more at exit, would take a fifth of a short run.
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,9 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("mcpipe").addHandler(handler)
     # Schedulers end a job with SIGTERM. Finished work is then saved, as at Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Imports and figures make many objects and little garbage. Collecting as often as Python
-    # does by default, and once more at exit, would take a fifth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)
     try:
         from mcpipe.cli.commands import perform

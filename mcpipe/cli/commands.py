@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from mcpipe.config.composing.overrides import SOURCE, is_hydras, sweep
 from mcpipe.config.composing.search import SearchPath
 from mcpipe.config.experiments import input_warnings, joined, read_experiment
 from mcpipe.config.raw_config import Override
+from mcpipe.config.schema import without_nulls
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError
 from mcpipe.experiment import Experiment, ReportOptions
@@ -92,7 +94,7 @@ def _describe(
         if raw_configs[0].file or overrides[0]:
             raise
         # With nothing to integrate, the defaults are still worth seeing.
-        defaults = {key: value for key, value in raw_configs[0].data.items() if value is not None}
+        defaults = without_nulls(raw_configs[0].data)
         experiment = Experiment(raw_configs[0].name, Path(), "all", defaults, ReportOptions())
         showing.show_config(flags, composer, raw_configs[0], experiment)
         return
@@ -112,20 +114,17 @@ def _single(composer: Composer, overrides: list[Override]) -> bool:
         pipeline.forecast(experiment)
         return True
     config = composer.hydra_config(jobs[0].raw, experiment)
-    return bool(
-        launch.run_single(
-            config, lambda: _show(experiment, pipeline.execute(experiment, terminal.show_table))
-        )
-    )
+    execute = partial(pipeline.execute, experiment, terminal.show_table)
+    return bool(launch.run_single(config, lambda: _show(experiment, execute())))
 
 
 def _sweep(composer: Composer, overrides: list[list[Override]]) -> bool:
-    jobs = Sweep.of(composer, overrides)
+    jobs = Sweep(composer, overrides, _show)
     _warn(composer, jobs.jobs, overrides[0], is_sweep=True)
-    is_well = jobs.run(_show)
+    succeeded = jobs.run()
     if jobs.failures:
         print("Failed:", *jobs.failures, sep="\n  ", file=sys.stderr)
-    return is_well and not jobs.failures
+    return succeeded
 
 
 def _show(experiment: Experiment, results: Results) -> bool:

@@ -49,7 +49,7 @@ def show_help(conf: catalogue.Conf) -> None:
 def show_config(
     flags: Namespace, composer: Composer, raw: RawConfig, experiment: Experiment
 ) -> None:
-    """The job's part is always resolved, so that it can be run as it stands."""
+    """Print what --cfg asks for. The job's keys are always resolved, so that they can be run."""
     shown: Any = {}
     if flags.cfg in ("hydra", "all"):
         config = composer.hydra_config(raw, experiment)
@@ -57,7 +57,7 @@ def show_config(
     if flags.cfg != "hydra":
         shown |= experiment.config
     if flags.package not in (None, "_global_"):
-        shown |= raw.helpers
+        shown |= raw.user_keys
         for key in flags.package.split("."):
             known = shown if isinstance(shown, Mapping) else {}
             if key not in known:
@@ -74,7 +74,7 @@ def show_config(
 
 
 def show_info(topic: str, composer: Composer, overrides: list[Override]) -> None:
-    """Hydra knows the files and their order. It is not given the job's keys."""
+    """Let Hydra print what --info asks for. It sees the choice of files, but not their keys."""
     selection, _ = composer.selection(overrides)
     composer.raw_configs(overrides)
     parts = ("plugins", "searchpath", "defaults-tree", "defaults")

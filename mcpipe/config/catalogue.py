@@ -85,7 +85,7 @@ def load_entry(kind: str, path: Path) -> Document:
 
 
 def unwrapped(document: Document, kind: str, name: str) -> Document:
-    """A file holds the definition itself, or that under its name, as cut from an experiment."""
+    """Strip `integrands:` and `NAME:` from a definition that was cut from an experiment."""
     for wrapper in (kind, name):
         if list(document.data) == [wrapper] and isinstance(document.data[wrapper], dict):
             origins = {key[1:]: origin for key, origin in document.origins.items() if key}

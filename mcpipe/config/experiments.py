@@ -10,10 +10,10 @@ from mcpipe.config.checks.grid import MAX_CELLS, expand
 from mcpipe.config.checks.reports import read_report
 from mcpipe.config.checks.statements import as_data
 from mcpipe.config.raw_config import Override, RawConfig
-from mcpipe.config.schema import FOR_TOLERANCE, SCHEMA, SIZES, TOP_LEVEL, folder_name, read_compute
+from mcpipe.config.schema import FOR_TOLERANCE, SCHEMA, SIZES, TOP_LEVEL, folder_name, without_nulls
 from mcpipe.core.grouping import grouped
 from mcpipe.errors import InputError, suggestion
-from mcpipe.experiment import Cell, Experiment, Method, Problem, as_json, brief, varying
+from mcpipe.experiment import Cell, Compute, Experiment, Method, Problem, as_json, brief, varying
 from mcpipe.formulas import values
 from mcpipe.integrands.user_code.sources import portable
 
@@ -45,25 +45,26 @@ def read_experiment(raw: RawConfig) -> Experiment:
     else:
         folders = _folders(config.get("folders", []), file)
         searched = dict.fromkeys([Path.cwd(), *(Path(folder).resolve() for folder in folders)])
-        grid = expand(config, place, list(searched), raw.conf)
-        cells, kept = grid.cells, kept | grid.resolved | {"name": name, "folders": folders or None}
+        cells, resolved = expand(config, place, list(searched), raw.conf)
+        kept |= resolved | {"name": name, "folders": folders or None}
         if not place.problems and not any(key in config for key in SIZES):
             place.report("give one of n, budget and tolerance.")
     if "tolerance" not in config and stage != "report" and not raw.overridden & set(SIZES):
         for key in (key for key in FOR_TOLERANCE if key in config):
             (place / key).report("this applies to a tolerance, and none is set.")
     place.raise_problems()
+    engine = "dask" if "scheduler" in config else config.get("engine", "local")
     return Experiment(
         name=folder_name(name),
         output=output,
         stage=stage,
-        config=as_data({key: value for key, value in kept.items() if value is not None}),
+        config=as_data(without_nulls(kept)),
         report=report,
         cells=tuple(cells),
         baseline=config.get("baseline"),
         level=config.get("level", 0.95),
         rerun=config.get("rerun", False),
-        compute=read_compute(config),
+        compute=Compute(config.get("workers"), engine, config.get("scheduler")),
     )
 
 
@@ -80,12 +81,8 @@ def joined(jobs: Sequence[Experiment]) -> Experiment:
     cells: dict[tuple[str, ...], Cell] = {}
     for cell in (cell for job in jobs for cell in job.cells):
         problem, method = cell.problem, cell.method
-        key = (
-            cell.key,
-            problem.name,
-            as_json([problem.params, method.name, method.settings]),
-            cell.clock,
-        )
+        names = as_json([problem.name, problem.params, method.name, method.settings])
+        key = (cell.key, names, cell.clock)
         if key not in cells or cell.replicates > cells[key].replicates:
             cells[key] = cell
     if len(cells) > MAX_CELLS:
@@ -155,7 +152,7 @@ def input_warnings(jobs: Sequence[Experiment], overrides: Sequence[Override]) ->
 def _unused_params(cells: list[Cell]) -> Iterator[str]:
     """Find the params that no formula uses. A Python function's are checked when it is tried."""
     formulas = (cell.problem for cell in cells if cell.problem.integrand.formula)
-    for name, param in dict.fromkeys((p.name, param) for p in formulas for param in p.unmentioned):
+    for name, param in dict.fromkeys((p.name, key) for p in formulas for key in p.unmentioned):
         yield f'Nothing uses the param "{param}" of the integrand {name}.'
 
 

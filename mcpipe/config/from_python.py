@@ -68,8 +68,8 @@ def _defaults() -> RawConfig:
     for path in catalogue.paths_of("defaults", catalogue.DEFAULTS, raw.conf):
         document = load_file(path, may_be_empty=True)
         if "defaults" in document.data:
+            from mcpipe.config.composing.composer import Selection, from_files
             from mcpipe.config.composing.search import SearchPath
-            from mcpipe.config.composing.selection import Selection, from_files
 
             return from_files(Selection(SearchPath(raw.conf)))
         document.data.pop("hydra", None)

@@ -10,16 +10,16 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 from mcpipe.config.places import Place
-from mcpipe.config.schema import FUNCTION_KEYS, SIZES, TOP_LEVEL_NAME, top_level_keys
+from mcpipe.config.schema import FUNCTION_KEYS, SIZES, TOP_LEVEL_NAME, top_level_keys, without_nulls
 from mcpipe.formulas.operations import CONSTANTS
 
 log = logging.getLogger("mcpipe")
 Layer = Mapping[str, Any]
 _FUNCTION_KEYS = set(FUNCTION_KEYS)
 MAKES_INTEGRAND = {*_FUNCTION_KEYS, "simulate"}
-#: What an integrand is. Changing any of these makes what was known about it out of date.
+#: The keys that define the integral.
 _DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let", "levels"}
-#: What is known about it.
+#: The keys that hold only for that integral, and are dropped when it changes.
 _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", "threshold"}
 _TEXT_KEYS = ("label", "description")
 
@@ -43,7 +43,7 @@ def with_one_size(layer: dict[str, Any], place: Place) -> dict[str, Any]:
 def with_default_race(layer: dict[str, Any], racing: Any = None) -> dict[str, Any]:
     """A file that defines estimators and lists none races them against plain sampling.
 
-    It leaves the list alone if it only adjusts some that a file below already has `racing`.
+    `racing` is the list of the files below. It stays if this file only adjusts estimators in it.
     """
     defined, racing = layer.get("estimators"), [racing] if isinstance(racing, str) else racing
     if isinstance(defined, Mapping) and any(name not in (racing or ()) for name in defined):
@@ -88,7 +88,7 @@ def sole_integrand(base: Layer, top: Layer) -> str | None:
 
 
 def _given(layer: Layer) -> set[str]:
-    return {key for key, value in layer.items() if value is not None}
+    return set(without_nulls(layer))
 
 
 def _chooses_others(layer: Layer) -> bool:
@@ -119,11 +119,8 @@ def merged_integrand(base: Layer, top: Layer, is_listed: bool = False) -> dict[s
     ]
     stale = {*_DERIVED, *_TEXT_KEYS} if changed else set()
     if dropped := [key for key in base if key in stale & _DERIVED & old and key not in top]:
-        log.warning(
-            "An integrand's %s was changed, so its %s no longer apply.",
-            changed[0],
-            ", ".join(dropped),
-        )
+        message = "An integrand's %s was changed, so its %s no longer apply."
+        log.warning(message, changed[0], ", ".join(dropped))
     stale |= others
     if "outputs" in others:
         stale.add("quantity")

@@ -80,12 +80,9 @@ class Place:
         for key, value in data.items():
             if key not in schema:
                 (self / key).report(f"this is not a key of {owner}. {suggestion(str(key), schema)}")
-            elif (
-                value is not None
-                and (converted := (self / key).read(schema[key], value)) is not None
-            ):
-                found[key] = converted
-        return found
+            elif value is not None:
+                found[key] = (self / key).read(schema[key], value)
+        return {key: value for key, value in found.items() if value is not None}
 
     def raise_problems(self) -> None:
         if self.problems:

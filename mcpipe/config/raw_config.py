@@ -14,17 +14,11 @@ from mcpipe.formulas.values import matching
 
 @dataclass(frozen=True)
 class Override:
-    """A value for one key, from the command line or a keyword. `typed` is the former's text."""
+    """A value for one key, from the command line or a keyword. `typed` is the argument's text."""
 
     path: tuple[str, ...]
     value: Any
     typed: str = ""
-
-    def as_layer(self) -> Any:
-        layer = self.value
-        for key in reversed(self.path):
-            layer = {key: layer}
-        return layer
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class RawConfig:
     #: A config that holds Hydra's own settings.
     hydra: Any = None
     #: The user's own keys, which serve only for interpolation.
-    helpers: dict[str, Any] = field(default_factory=dict)
+    user_keys: dict[str, Any] = field(default_factory=dict)
     #: Counts the jobs of a sweep from 0.
     number: int = 0
 
@@ -101,7 +95,8 @@ class RawConfig:
         layer: dict[str, Any] = {}
         kept, origins = dict(self.origins), dict[KeyPath, str]()
         for override in overrides:
-            layer, path = merging.merged(layer, override.as_layer()), override.path
+            path = override.path
+            layer = merging.merged(layer, Document(override.value).under(*path).data)
             kept = {key: origin for key, origin in kept.items() if key[: len(path)] != path}
             origins |= dict.fromkeys(key_paths(override.value, path), source)
             for length in range(1, len(path)):

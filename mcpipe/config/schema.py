@@ -7,7 +7,7 @@ from typing import Any
 
 from mcpipe.config.places import Place
 from mcpipe.errors import InputError
-from mcpipe.experiment import Budget, Compute, Fixed, Size, Tolerance
+from mcpipe.experiment import Budget, Fixed, Size, Tolerance
 from mcpipe.formulas import values
 from mcpipe.formulas.values import Converter
 
@@ -109,7 +109,7 @@ TOP_LEVEL = tuple(key for key in INTEGRAND if key != "description")
 #: The name of that integrand.
 TOP_LEVEL_NAME = "f"
 #: Files may also use these words for values of their own, as in `f: x > ${threshold}`.
-_ALSO_HELPERS = ({"score", "threshold"}, {"conditional"}, {"region"}, {"label"}, {"depends"})
+_MAY_BE_USER_KEYS = ({"score", "threshold"}, {"conditional"}, {"region"}, {"label"}, {"depends"})
 SIZES = ("n", "budget", "tolerance")
 FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
 #: The keys that take one of a few words.
@@ -160,11 +160,11 @@ def referred_to(text: str) -> set[str]:
 def top_level_keys(*layers: Mapping[str, Any]) -> list[str]:
     """List the keys that belong to an integrand at the top level of these layers."""
     given = {key for layer in layers for key in layer}
-    helpers: set[str] = set()
-    for keys in _ALSO_HELPERS:
+    user_keys: set[str] = set()
+    for keys in _MAY_BE_USER_KEYS:
         if keys & given and keys & given <= referred_to(repr(layers)):
-            helpers |= keys
-    return [key for key in TOP_LEVEL if key not in helpers]
+            user_keys |= keys
+    return [key for key in TOP_LEVEL if key not in user_keys]
 
 
 def read_sizes(config: Mapping[str, Any], place: Place) -> list[Size]:
@@ -178,11 +178,6 @@ def read_sizes(config: Mapping[str, Any], place: Place) -> list[Size]:
     if "budget" in config:
         return [Budget(budget, config.get("clock", "cpu")) for budget in config["budget"]]
     return [Fixed(n) for n in config.get("n", ())]
-
-
-def read_compute(config: Mapping[str, Any]) -> Compute:
-    engine = "dask" if "scheduler" in config else config.get("engine", "local")
-    return Compute(config.get("workers"), engine, config.get("scheduler"))
 
 
 def folder_name(name: str) -> str:

@@ -27,7 +27,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_KEYWORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _PACKAGE = re.compile(r"\s*(?:#.*\n\s*)*?#[ \t]*@package[ \t]+(\S+)")
 _DOUBLE_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"', re.DOTALL)
 _ESCAPE = re.compile(r'\\(?:[\\"/ \n]|x[0-9A-F]{2}|u[0-9A-F]{4}|U[0-9A-F]{8}|(.))', re.IGNORECASE)
@@ -129,9 +129,9 @@ def load_text(text: str, source: str, numbered: bool = True) -> Document:
 
 
 def scalar(text: str) -> Any:
-    """A number only if writing it back gives the same text, so a label of 1.10 stays whole."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
+    """Read a plain value. A number that would not print the same, such as 1.10, stays text."""
+    if text.lower() in _KEYWORDS:
+        return _KEYWORDS[text.lower()]
     if re.fullmatch(r"-?[0-9]{1,30}(\.[0-9]{1,30})?", text):
         number = float(text) if "." in text else int(text)
         return number if str(number) == text else text

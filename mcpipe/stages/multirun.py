@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 
 from mcpipe.config.composing.composer import Composer
-from mcpipe.config.composing.launch import Launcher, launch_key, launching
+from mcpipe.config.composing.launch import launch_key, launching
 from mcpipe.config.experiments import joined, labelled, read_experiment
 from mcpipe.config.raw_config import Override, RawConfig
 from mcpipe.core.grouping import grouped
@@ -45,69 +45,57 @@ class Job:
     experiment: Experiment
 
 
-@dataclass(frozen=True)
-class _JobRunner:
-    """Samples one job into the store. The launcher calls it, perhaps on another machine."""
-
-    raw_configs: Sequence[RawConfig]
-    one_core: bool
-    outcome_folder: Path | None = None
-
-    def __call__(self, place: int) -> tuple[Unfinished, MemoryStore]:
-        job = read_experiment(self.raw_configs[place])
-        job = replace(job, cells=tuple(labelled(list(job.cells))))
-        if self.one_core and job.compute.workers is None:
-            job = replace(job, compute=replace(job.compute, workers=1))
-        plan = pipeline.plan(job)
-        outcome = pipeline.run(plan), plan.store.memory
-        if self.outcome_folder:
-            _write_outcome(self.outcome_folder, place, outcome)
-        return outcome
+def _sample(
+    raw_configs: Sequence[RawConfig], one_core: bool, index: int, folder: Path | None = None
+) -> tuple[Unfinished, MemoryStore]:
+    """Sample one job into the store. The launcher calls this, perhaps on another machine."""
+    job = read_experiment(raw_configs[index])
+    job = replace(job, cells=tuple(labelled(list(job.cells))))
+    if one_core and job.compute.workers is None:
+        job = replace(job, compute=replace(job.compute, workers=1))
+    plan = pipeline.plan(job)
+    outcome = pipeline.run(plan), plan.store.memory
+    if folder:
+        # If this fails, the launcher still returns the outcome, once all its jobs are done.
+        with suppress(RunError):
+            write_atomically(folder / f"{index}.pickle", cloudpickle.dumps(outcome))
+    return outcome
 
 
-@dataclass
 class Sweep:
-    """`failures` lists the jobs and reports that failed. None of them stops the rest."""
+    """Runs a job for each list of overrides. Raises InputError if none of them can run.
 
-    composer: Composer
-    jobs: list[Job] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    _outcomes: dict[Job, Any] = field(default_factory=dict)
-    _shown: list[bool] = field(default_factory=list)
+    `failures` lists the jobs and reports that failed. None of them stops the rest.
+    """
 
-    @classmethod
-    def of(cls, composer: Composer, overrides: list[list[Override]]) -> "Sweep":
-        """Make a job of each list of overrides. Raises InputError if none of them can run."""
-        sweep, causes = cls(composer), list[str]()
-        shared = [o for o in overrides[0] if o in overrides[-1]]
+    def __init__(self, composer: Composer, overrides: list[list[Override]], show: Show) -> None:
+        self.composer, self.show = composer, show
+        self.jobs: list[Job] = []
+        self.failures: list[str] = []
+        self._outcomes: dict[Job, Any] = {}
+        self._all_cells_ran = True
+        shared, causes = [o for o in overrides[0] if o in overrides[-1]], list[str]()
 
-        def attempt(own: list[Override], step: Callable[[str], list[Any]]) -> list[Any]:
+        @contextmanager
+        def attempt(own: list[Override]) -> Iterator[str]:
             name = " ".join(override.typed for override in own if override not in shared)
             try:
-                return step(name)
+                yield name
             except InputError as error:
-                sweep.failures.append(f"job {name}: {error}")
+                self.failures.append(f"job {name}: {error}")
                 causes.extend(error.args)
-                return []
 
-        def jobs_of(own: list[Override]) -> list[Job]:
-            return attempt(
-                own,
-                lambda name: [Job(name, d, read_experiment(d)) for d in composer.raw_configs(own)],
-            )
+        for given in overrides:
+            with attempt(given):
+                for own in composer.with_declared_sweep(given):
+                    with attempt(own) as name:
+                        raw_configs = composer.raw_configs(own)
+                        self.jobs += [Job(name, raw, read_experiment(raw)) for raw in raw_configs]
+        if not self.jobs:
+            raise InputError(*causes)
 
-        def with_declared(own: list[Override]) -> list[list[Override]]:
-            return attempt(own, lambda _: composer.with_declared_sweep(own))
-
-        sweep.jobs = [
-            job for given in overrides for own in with_declared(given) for job in jobs_of(own)
-        ]
-        if not sweep.jobs:
-            raise InputError(*dict.fromkeys(causes))
-        return sweep
-
-    def run(self, show: Show) -> bool:
-        """Run the jobs, and return whether every experiment that was shown went well."""
+    def run(self) -> bool:
+        """Run the jobs, and return whether all went well."""
         sampled: list[Job] = []
         for same in grouped(self.jobs, lambda job: (job.experiment.folder, _kind(job))).values():
             # Joining finds the mistakes of the whole, such as a baseline that no job has.
@@ -115,15 +103,15 @@ class Sweep:
             if experiment.stage == "plan":
                 pipeline.forecast(experiment)
             elif experiment.stage == "report":
-                self._report(experiment, partial(pipeline.report, preview=show_table), show)
+                self._report(experiment, pipeline.report)
             else:
                 sampled += same
         with status_lines(lambda: f"{len(self._outcomes):,} of {len(sampled):,} jobs done"):
             for same in grouped(sampled, lambda job: launch_key(job.raw.hydra)).values():
-                self._launch(same, lambda job, outcome: self._record(job, outcome, sampled, show))
+                self._launch(same, partial(self._record, sampled))
         if sampled and all(isinstance(each, InputError) for each in self._outcomes.values()):
             raise InputError(*self.failures)
-        return all(self._shown)
+        return self._all_cells_ran and not self.failures
 
     def _launch(self, jobs: list[Job], record: Callable[[Job, Any], None]) -> None:
         output = jobs[0].experiment.output
@@ -131,29 +119,19 @@ class Sweep:
         configs = [self.composer.hydra_config(job.raw, job.experiment) for job in jobs]
         raw_configs = [replace(job.raw, hydra=None) for job in jobs]
         with launching(configs, output / ".launcher") as launcher:
-            runner = _JobRunner(raw_configs, launcher.shares_cores)
+            sample = partial(_sample, raw_configs, launcher.shares_cores)
             if launcher.is_serial:
-                for place, job in enumerate(jobs):
-                    record(job, *launcher.launch(runner, [place]))
-            else:
-                self._launch_in_parallel(launcher, runner, jobs, record)
+                for index, job in enumerate(jobs):
+                    record(job, *launcher.launch(sample, [index]))
+                return
+            # A parallel launcher returns only when all its jobs have, so each writes its outcome.
+            with _watched_folder(output, lambda i, outcome: record(jobs[i], outcome)) as folder:
+                outcomes = launcher.launch(partial(sample, folder=folder), range(len(jobs)))
+            for job, outcome in zip(jobs, outcomes, strict=True):
+                if job not in self._outcomes:
+                    record(job, outcome)
 
-    def _launch_in_parallel(
-        self,
-        launcher: Launcher,
-        runner: _JobRunner,
-        jobs: list[Job],
-        record: Callable[[Job, Any], None],
-    ) -> None:
-        """A launcher returns only when all its jobs have, so each also writes its outcome."""
-        output = jobs[0].experiment.output
-        with _watched_folder(output, lambda place, outcome: record(jobs[place], outcome)) as folder:
-            outcomes = launcher.launch(replace(runner, outcome_folder=folder), range(len(jobs)))
-        for job, outcome in zip(jobs, outcomes, strict=True):
-            if job not in self._outcomes:
-                record(job, outcome)
-
-    def _record(self, job: Job, outcome: Any, jobs: list[Job], show: Show) -> None:
+    def _record(self, jobs: list[Job], job: Job, outcome: Any) -> None:
         """Take note of a job's end, and report its experiment if it was the last."""
         self._outcomes[job] = outcome
         if isinstance(outcome, BaseException):
@@ -168,32 +146,20 @@ class Sweep:
         for found in (self._outcomes[each] for each in ran):
             if not isinstance(found, BaseException):
                 unfinished |= found[0]
-                memory.absorb(found[1])
+                memory.merge(found[1])
+        experiment = joined([each.experiment for each in ran])
+        store = StoreOrMemory(Store(experiment.output), memory)
+        self._report(experiment, partial(pipeline.finish, store=store, unfinished=unfinished))
 
-        def finish(experiment: Experiment) -> Results:
-            return pipeline.finish(
-                experiment, StoreOrMemory(Store(experiment.output), memory), unfinished, show_table
-            )
-
-        self._report(joined([each.experiment for each in ran]), finish, show)
-
-    def _report(
-        self, experiment: Experiment, make: Callable[[Experiment], Results], show: Show
-    ) -> None:
+    def _report(self, experiment: Experiment, make: Callable[..., Results]) -> None:
         try:
-            self._shown.append(show(experiment, make(experiment)))
+            self._all_cells_ran &= self.show(experiment, make(experiment, preview=show_table))
         except (InputError, RunError) as error:
             self.failures.append(f"the report of {experiment.name}: {error}")
 
 
 def _kind(job: Job) -> str:
     return job.experiment.stage if job.experiment.stage in ("plan", "report") else "sampled"
-
-
-def _write_outcome(folder: Path, place: int, outcome: Any) -> None:
-    # If this fails, the launcher still returns the outcome, once all its jobs are done.
-    with suppress(RunError):
-        write_atomically(folder / f"{place}.pickle", cloudpickle.dumps(outcome))
 
 
 @contextmanager

@@ -13,9 +13,8 @@ from mcpipe.stages import planning, sampling
 from mcpipe.stages.planning import Plan, Unfinished
 from mcpipe.stages.summarising import gather
 from mcpipe.store.cells import Store
-from mcpipe.store.folders import publish
 from mcpipe.store.memory import StoreOrMemory
-from mcpipe.store.results import Results
+from mcpipe.store.results import Results, publish
 
 #: Called with the results before the figures are drawn, so that a table need not wait for them.
 Preview = Callable[[Experiment, Results], None]

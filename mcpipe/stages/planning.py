@@ -19,6 +19,7 @@ from mcpipe.runner.worker import Worker
 from mcpipe.store.memory import StoreOrMemory
 
 log = logging.getLogger("mcpipe")
+#: A nominal forecast for a diagnostic, whose time is not measured in advance.
 _NOTE_SECONDS = 0.01
 
 #: By cell key, the status and message of the cells that did not run to their end.
@@ -51,7 +52,7 @@ def plan(
     is_race: bool = True,
     wants_theory: bool = True,
 ) -> Plan:
-    """Everything that can be wrong with the input is found here, before any replicate runs."""
+    """List the tasks. Any mistake left in the input is raised here, before a replicate runs."""
     result, mistakes = Plan(experiment, store, worker, is_race, wants_theory), dict[str, str]()
     sampling, notes, retimed = [], [], 0
     cells = list(experiment.runnable.values())
@@ -75,7 +76,7 @@ def plan(
         raise InputError(*mistakes.values())
     if retimed:
         log.warning(
-            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bend their "
+            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bias their "
             "times. They will be timed again, and keep their estimates.",
             retimed,
         )
@@ -107,9 +108,9 @@ def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
 
 
 def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
-    """Revision 1 charged batches for draws that they dropped, and left out child processes.
+    """Timing revision 1 charged batches for draws that they dropped, and left out child processes.
 
-    The estimates of a budget of time follow from its times, so those stay together.
+    Under a time budget the estimates depend on the times, so such a cell is never timed again.
     """
     size = cell.size
     if cell.clock == "cost" or isinstance(size, Budget):
@@ -152,8 +153,7 @@ def _sampling_tasks(
 def _references(plan: Plan) -> Iterator[Task]:
     """One task for each problem whose true value is neither declared nor stored."""
     running = (c for c in plan.experiment.cells if c.method.recipe and c.key not in plan.unfinished)
-    for cell in {
-        c.problem.key: c for c in running if c.checks and c.problem.exact is None
-    }.values():
+    unknown = {c.problem.key: c for c in running if c.checks and c.problem.exact is None}
+    for cell in unknown.values():
         if _is_missing(plan, note := Note(cell, "reference")):
             yield NoteTask(cell, _NOTE_SECONDS, note)

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import closing
 from datetime import UTC, datetime
 from typing import Any
@@ -13,12 +13,10 @@ from mcpipe.experiment import Cell
 from mcpipe.runner import schedule
 from mcpipe.runner.columns import Columns
 from mcpipe.runner.engines.choice import dispatch
-from mcpipe.runner.long_replicates import Progress, SegmentOutcome
+from mcpipe.runner.long_replicates import SegmentOutcome
 from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
-from mcpipe.runner.worker import Worker
 from mcpipe.stages.planning import Plan, Unfinished
 from mcpipe.store import replicates
-from mcpipe.store.memory import StoreOrMemory
 from mcpipe.store.schemas import TIMING
 
 #: The time between checkpoints, which is about the most work that a kill can lose.
@@ -35,15 +33,10 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
     if not plan.tasks:
         return unfinished
 
-    def still_wanted() -> Iterator[Task]:
-        return (t for t in plan.tasks if _is_shared(t) or t.cell.key not in unfinished)
-
-    checkpoints = Checkpoints(
-        plan.store, plan.worker, plan.tasks, plan.progress, plan.experiment.rerun
-    )
-    results = dispatch(
-        plan.experiment.compute, plan.worker, plan.tasks, schedule.task_groups(still_wanted())
-    )
+    # This is lazy, so a cell that fails gets no more tasks.
+    wanted = (t for t in plan.tasks if _is_shared(t) or t.cell.key not in unfinished)
+    groups, checkpoints = schedule.task_groups(wanted), Checkpoints(plan)
+    results = dispatch(plan.experiment.compute, plan.worker, plan.tasks, groups)
     with closing(results), closing(checkpoints):
         for tasks, outcomes in results:
             for task, outcome in zip(tasks, outcomes, strict=True):
@@ -66,22 +59,15 @@ def _is_shared(task: Task) -> bool:
 class Checkpoints:
     """Holds finished blocks, so that a checkpoint writes one file for each cell in progress."""
 
-    def __init__(
-        self,
-        store: StoreOrMemory,
-        worker: Worker,
-        tasks: Sequence[Task],
-        progress: Mapping[tuple[Cell, int], Progress],
-        replace: bool,
-    ) -> None:
-        self.store, self.worker, self.replace = store, worker, replace
+    def __init__(self, plan: Plan) -> None:
+        self.store, self.worker, self.replace = plan.store, plan.worker, plan.experiment.rerun
         self.waiting: dict[Cell, list[Columns]] = {}
         self.waiting_rows = 0
-        self.in_progress = dict(progress)
+        self.in_progress = dict(plan.progress)
         #: The long replicates that have moved on since the last checkpoint.
         self.advanced: set[tuple[Cell, int]] = set()
         self.tasks_left = Counter(
-            task.cell.key for task in tasks if isinstance(task, BlockTask | SegmentTask)
+            task.cell.key for task in plan.tasks if isinstance(task, BlockTask | SegmentTask)
         )
         self.due = time.monotonic() + _CHECKPOINT_SECONDS
         self.is_slow = False

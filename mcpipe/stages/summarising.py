@@ -23,7 +23,7 @@ from mcpipe.store.results import Results
 
 
 def gather(experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished) -> Results:
-    """Replicates pass through a cell at a time, so memory follows the largest cell."""
+    """Make the tables. One cell is read at a time, so the largest cell bounds the memory."""
     writer = ParquetWriter(replicates.CODED)
     curves: dict[tuple[str, ...], dict[str, Any]] = {}
     kinds = {figure.kind for figure in experiment.report.figures} & set(CURVES)
@@ -43,7 +43,7 @@ def gather(experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished)
         row, parts = _described(experiment, cell, store), store.of(cell).parts(cell.key, False)
         parts = [part for part in parts if part.span.start < cell.replicates]
         outcome = unfinished.get(cell.key) or unfinished.get(cell.sampled.key)
-        if outcome := outcome or _lack(cell, parts):
+        if outcome := outcome or _why_missing(cell, parts):
             return Evidence(row | {"status": outcome[0], "message": outcome[1]}, {}, {})
         for kind in sorted(kinds):
             for series, lists in (store.note(Note(cell, kind)) or {}).items():
@@ -70,7 +70,7 @@ def gather(experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished)
 
 
 def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
-    """A run without checks shows none, even if an earlier one has stored them."""
+    """Collect a cell's diagnostics. With `checks: false`, stored ones are left out too."""
     notes = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory") if cell.checks)
     recipe = cell.method.recipe
     assert recipe is not None
@@ -87,14 +87,12 @@ def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
     }
 
 
-def _lack(cell: Cell, parts: list[Part]) -> tuple[str, str] | None:
+def _why_missing(cell: Cell, parts: list[Part]) -> tuple[str, str] | None:
     """Give the status and message of a cell that the store cannot supply."""
     if cell.method.skipped:
         return "skipped", cell.method.skipped
-    if (
-        sum(min(part.span.stop, cell.replicates) - part.span.start for part in parts)
-        < cell.replicates
-    ):
+    stored = sum(min(part.span.stop, cell.replicates) - part.span.start for part in parts)
+    if stored < cell.replicates:
         return "failed", "its job did not finish. Run it again to resume."
     tables = (part.table(["cost", "estimate"]) for part in parts if cell.clock == "cost")
     if any(table["cost"].null_count > table["estimate"].null_count for table in tables):
@@ -120,8 +118,8 @@ def _described(experiment: Experiment, cell: Cell, store: StoreOrMemory) -> dict
         "clock": cell.clock,
         "deterministic": cell.deterministic,
         "formula": problem.formula,
-        "typeset": problem.words.typeset,
-        "integrand_description": problem.words.description,
+        "typeset": problem.typeset,
+        "integrand_description": problem.description,
         "definitions": _definitions(cell),
         "integrand_label": problem.label,
         "integrand_title": problem.title,
@@ -138,7 +136,7 @@ def _definitions(cell: Cell) -> list[str]:
         *(k for k, _ in recipe.equivalent_forms()),
     ]
     used += [f"control {name}" for name in recipe.control_names]
-    known = cell.problem.words.definitions
+    known = cell.problem.definitions
     return [known[name] for name in dict.fromkeys(used) if name in known]
 
 

@@ -80,19 +80,17 @@ def write_atomically(path: Path, content: bytes | pa.Buffer, sync: bool = False)
 
 
 @contextmanager
-def locked(store: Path) -> Iterator[bool]:
+def locked(store: Path) -> Iterator[None]:
     """Hold the store's lock, which the system releases if its holder is killed.
 
-    Yields whether the store can be written. One that cannot is read without the lock.
+    A store that cannot be written is read without the lock.
     """
-    if not is_writable(store):
-        yield False
-        return
     with ExitStack() as stack:
-        with writing(store):
-            stack.enter_context(_lock(store.absolute()))
-        share(store / ".lock")
-        yield True
+        if is_writable(store):
+            with writing(store):
+                stack.enter_context(_lock(store.absolute()))
+            share(store / ".lock")
+        yield
 
 
 @cache

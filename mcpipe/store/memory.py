@@ -24,7 +24,7 @@ class MemoryStore:
     def write(self, key: str, table: pa.Table, replace: bool = False) -> None:
         self._parts.setdefault(key, []).append(Part(span_of(table), table))
 
-    def absorb(self, other: "MemoryStore") -> None:
+    def merge(self, other: "MemoryStore") -> None:
         """Take in another job's cells. Of one that both ran, keep the longer."""
         self._notes |= other._notes
         for key, parts in other._parts.items():

@@ -97,14 +97,11 @@ class ParquetReader:
         with self._reading():
             metadata = pq.read_metadata(pa.BufferReader(content))
             present = metadata.schema.to_arrow_schema().names
+            coded = (field.name for field in schema if pa.types.is_dictionary(field.type))
             self._file = pq.ParquetFile(
                 pa.BufferReader(content),
                 metadata=metadata,
-                read_dictionary=[
-                    field.name
-                    for field in schema
-                    if pa.types.is_dictionary(field.type) and field.name in present
-                ],
+                read_dictionary=[name for name in coded if name in present],
                 page_checksum_verification=True,
             )
         self.rows = metadata.num_rows

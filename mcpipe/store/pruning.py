@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcpipe.store import folders
 from mcpipe.store.cells import DAMAGED, Store
 from mcpipe.store.files import writing
 from mcpipe.store.parquet import Damaged, ParquetReader
 from mcpipe.store.replicates import CODED
+from mcpipe.store.results import read_files
 from mcpipe.store.schemas import SUMMARY
 
 log = logging.getLogger("mcpipe")
@@ -29,7 +29,7 @@ class StoredCell:
 def stored_cells(output: Path) -> list[StoredCell]:
     used = set()
     for path in output.glob("*/summary.parquet"):
-        content = folders.read(path.parent, [path.name])[path.name]
+        content = read_files(path.parent, [path.name])[path.name]
         used |= set(ParquetReader(content, SUMMARY, path).table(["cell"])["cell"].to_pylist())
     store, found = Store(output), []
     for key in store.cell_keys():

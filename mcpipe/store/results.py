@@ -1,16 +1,30 @@
-"""An experiment's tables, as they lie in its folder."""
+"""An experiment's folder of results: reading its tables, and replacing its files all together.
 
-from collections.abc import Mapping
+New files are first written to a hidden folder, and renaming that to `.pending` commits them. They
+are then moved into place. If one cannot be, the old ones are put back. If the process is killed
+meanwhile, readers take what is still pending, and the next writer finishes the job.
+"""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyarrow as pa
 
 from mcpipe.errors import InputError
-from mcpipe.store import folders, schemas
+from mcpipe.store import schemas
+from mcpipe.store.files import locked, make_folder, share, writing
 from mcpipe.store.parquet import Damaged, ParquetReader
 
+_PENDING = ".pending"
+#: Lists the files of the report, so that the next one can remove those and nothing else.
+_MANIFEST = ".report.json"
 _TABLES = ("summary.parquet", "replicates.parquet", "curves.parquet")
 
 
@@ -33,7 +47,7 @@ class Results:
     @classmethod
     def read(cls, folder: Path) -> "Results":
         try:
-            return cls(folders.read(folder, _TABLES), folder)
+            return cls(read_files(folder, _TABLES), folder)
         except OSError as error:
             raise InputError(
                 f"cannot read {error.filename}: {error.strerror}. Run the experiment first."
@@ -52,3 +66,76 @@ class Results:
     def estimates(self) -> pa.Table:
         """The columns of the replicates that figures draw."""
         return self._replicates.table(["estimate", "std_error", "dof"])
+
+
+def read_files(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
+    with locked(folder.parent / "store"):
+        paths = {name: (folder / _PENDING / "new" / name, folder / name) for name in names}
+        return {k: (new if new.exists() else old).read_bytes() for k, (new, old) in paths.items()}
+
+
+def publish(folder: Path, tables: Mapping[str, Any], report: Mapping[str, bytes] | None) -> None:
+    """Write the files. With a `report`, also remove the figures and tables of the one before."""
+    files, outdated = dict(tables), set[str]()
+    if report is not None:
+        files |= {**report, _MANIFEST: json.dumps(sorted(report), indent=0).encode()}
+        outdated = _reported(folder) - set(report)
+    staging = folder / f".staging-{uuid.uuid4().hex}"
+    try:
+        with writing(folder):
+            for name, content in files.items():
+                make_folder((path := staging / "new" / name).parent)
+                path.write_bytes(content)
+                share(path)
+        # Two runs of one experiment must not leave a mix of their files.
+        with locked(folder.parent / "store"), writing(folder):
+            _move_into_place(folder)
+            staging.rename(folder / _PENDING)
+            _move_into_place(folder)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    for name in outdated:
+        with suppress(OSError):
+            (folder / name).unlink()
+
+
+def _move_into_place(folder: Path) -> None:
+    """Move the pending files into place, or else undo all that was moved."""
+    new, old = folder / _PENDING / "new", folder / _PENDING / "old"
+    names = [path.relative_to(new) for path in sorted(new.rglob("*")) if path.is_file()]
+    moved: list[Path] = []
+    try:
+        for name in names:
+            with writing(target := folder / name):
+                make_folder(target.parent)
+                if target.is_file() and not (old / name).exists():
+                    _keep_copy(target, old / name)
+                (new / name).replace(target)
+            moved.append(name)
+    except BaseException:
+        for name in moved:
+            (folder / name).unlink()
+        for copy in (path for path in old.rglob("*") if path.is_file()):
+            with suppress(OSError):  # the file that could not be replaced is still the old one
+                copy.replace(folder / copy.relative_to(old))
+        raise
+    finally:
+        shutil.rmtree(folder / _PENDING, ignore_errors=True)
+
+
+def _keep_copy(path: Path, copy: Path) -> None:
+    make_folder(copy.parent)
+    try:
+        os.link(path, copy)
+    except OSError:
+        shutil.copy2(path, copy)
+
+
+def _reported(folder: Path) -> set[str]:
+    """The figures and tables that the last report made."""
+    try:
+        names = [PurePosixPath(name) for name in json.loads((folder / _MANIFEST).read_bytes())]
+    except (OSError, ValueError, TypeError):
+        return set()
+    ours = (name for name in names if str(name.parent) in ("figures", "tables"))
+    return {str(name) for name in ours if "\\" not in name.name}

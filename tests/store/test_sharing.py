@@ -15,7 +15,7 @@ from support import run
 import mcpipe
 from mcpipe.cli import main
 from mcpipe.config import catalogue
-from mcpipe.store import folders, parquet
+from mcpipe.store import parquet, results
 
 BASE = {"integrand": "gauss_1_3", "estimator": "plain", "n": 500, "replicates": 20}
 ARGUMENTS = [f"{key}={value}" for key, value in BASE.items()]
@@ -173,7 +173,7 @@ def test_a_kill_in_mid_publishing_leaves_no_mix(monkeypatch):
             raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(folders, "_move_into_place", killed)
+        patch.setattr(results, "_move_into_place", killed)
         run(BASE, replicates=40)
     study = mcpipe.load("results/adhoc")
     assert len(study.replicates) == study.summary.replicates[0] == 40

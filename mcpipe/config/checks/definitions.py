@@ -8,6 +8,7 @@ from typing import Any
 
 from mcpipe.config import catalogue, merging
 from mcpipe.config.places import Place
+from mcpipe.config.schema import without_nulls
 from mcpipe.errors import InputError, suggestion
 from mcpipe.estimators import registry
 from mcpipe.formulas.values import describe, matching, text
@@ -15,7 +16,7 @@ from mcpipe.formulas.values import describe, matching, text
 
 @dataclass
 class Definitions:
-    """`used` collects every definition that was asked for, in full, for config.yaml."""
+    """The integrands or the estimators, by name. `used` collects those asked for, in full."""
 
     kind: str
     own: Mapping[str, Any]
@@ -39,13 +40,12 @@ class Definitions:
         return matching(found, self.own) or found
 
     def __getitem__(self, name: str) -> dict[str, Any]:
-        """Raises InputError for a mistake in the definition."""
+        """Give the whole definition, or raise InputError for a mistake in it."""
         if name not in self.used:
             own = self._own(name)
             if self.kind == "integrands":
-                self.used[name] = merging.merged_integrand(
-                    self._listed(name, name, merging.merged_integrand), own
-                )
+                listed = self._listed(name, name, merging.merged_integrand)
+                self.used[name] = merging.merged_integrand(listed, own)
             else:
                 self.used[name] = self._with_defaults(name, self._estimator(name, own, (name,)))
         return self.used[name]
@@ -56,10 +56,8 @@ class Definitions:
         if not (unset and isinstance(method := definition.get("method"), str)):
             return definition
         defaults = self._listed(method, name, merging.merged_estimator)
-        given = {key: value for key, value in definition.items() if key not in unset}
-        return merging.merged_estimator(
-            {key: defaults[key] for key in unset if key in defaults}, given
-        )
+        restored = {key: defaults[key] for key in unset if key in defaults}
+        return merging.merged_estimator(restored, without_nulls(definition))
 
     def _own(self, name: str) -> dict[str, Any]:
         own = self.own.get(name)
@@ -70,6 +68,7 @@ class Definitions:
         return dict(own or {})
 
     def _listed(self, name: str, user: str, merge: Callable[..., dict[str, Any]]) -> dict[str, Any]:
+        """Merge the catalogue's files called `name`, for the definition called `user`."""
         entry: dict[str, Any] = {}
         for path in reversed(catalogue.paths_of(self.kind, name, self.conf)):
             document = catalogue.load_entry(self.kind, path)

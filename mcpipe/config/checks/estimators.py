@@ -19,12 +19,12 @@ from mcpipe.experiment import Method
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 
-_WORDS = {"label": values.text, "description": values.text}
+_TEXT_KEYS = {"label": values.text, "description": values.text}
 
 
 @dataclass
 class Estimators:
-    """`reader` finds the functions of users' own estimators."""
+    """Checks and builds the estimators. `reader` finds the functions of users' own."""
 
     definitions: Definitions
     reader: Reader
@@ -36,16 +36,19 @@ class Estimators:
             definition, place = self.definitions[name], self.definitions.place(name)
             if "call" in definition:
                 schema: Schema = dict.fromkeys(definition, _users_setting)
-                fixed, owner = {"call": self.reader.code, **_WORDS}, "an estimator"
+                fixed, owner = {"call": self.reader.code, **_TEXT_KEYS}, "an estimator"
             else:
-                schema = registry.schemas()[definition["method"]]
-                fixed, owner = {"method": values.anything, **_WORDS}, f'"{definition["method"]}"'
+                schema = registry.schemas()[method := definition["method"]]
+                fixed, owner = (
+                    {"method": values.anything, **_TEXT_KEYS},
+                    f'"{method}"',
+                )
             found = place.section(definition, {**schema, **fixed}, owner)
             self._axes[name] = {key: axis for key, axis in found.items() if key not in fixed}
         return self._axes[name]
 
     def methods(self, name: str, hints: Hints) -> Iterator[tuple[Method, InputError | None]]:
-        """Give each with the mistake, if its settings do not fit this integrand."""
+        """Yield a method for each choice of settings, with any error in applying it here."""
         label = str(self.definitions[name].get("label") or name)
         for settings in self._variants(name, hints):
             recipe, reason, mistake = None, None, None
@@ -64,7 +67,7 @@ class Estimators:
     def _recipe(
         self, name: str, settings: Settings, hints: Hints, chain: tuple[str, ...]
     ) -> Recipe:
-        """`chain` holds the estimators that this one is a part of, and itself."""
+        """Build one method. `chain` names it and the estimators around it, to catch a cycle."""
         definition = self.definitions[name]
         if (method := definition.get("method")) is None:
             require_function(hints.integrand)

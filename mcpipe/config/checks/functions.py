@@ -11,7 +11,7 @@ from mcpipe.config.schema import FUNCTION_KEYS, without_nulls
 from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
-from mcpipe.formulas.values import Converter, describe
+from mcpipe.formulas.values import describe
 from mcpipe.integrands.integrand import Control, Function, Integrand, Rows
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.quantities import Quantity
@@ -98,12 +98,8 @@ class Reader:
                 place.report("mean is missing. It cannot be found for a simulator's output.")
             return Control(name, entry.get("mean"))
         value = value if isinstance(value, Mapping) and "call" not in value else {"f": value}
-        schema: dict[str, Converter] = {
-            "f": self.function,
-            "mean": self.number,
-            "integral": self.number,
-        }
-        entry = place.section(value, schema, "a control")
+        numbers = dict.fromkeys(("mean", "integral"), self.number)
+        entry = place.section(value, {"f": self.function, **numbers}, "a control")
         if value.get("f") is None:
             place.report("f is missing.")
         if "mean" in entry and "integral" in entry:
@@ -119,8 +115,7 @@ class Reader:
         """Read a control that stands among an estimator's settings."""
         place = Place({}) / "controls" / name
         control = self.control(name, value, place)
-        if place.problems:
-            raise InputError(*place.problems)
+        place.raise_problems()
         return control
 
 

@@ -1,7 +1,7 @@
 """Checking one job's config, and expanding it into cells."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -21,19 +21,17 @@ from mcpipe.experiment import Cell, Fixed, Method, Problem, Size, Tolerance, as_
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 
+#: A guard against a mistyped grid, which would otherwise exhaust the memory as it is built.
 MAX_CELLS = 100_000
 
 
-@dataclass(frozen=True)
-class Grid:
-    """`resolved` holds the keys that say, without the catalogue, what the cells are."""
+def expand(
+    config: Mapping[str, Any], place: Place, folders: list[Path], conf: Conf
+) -> tuple[list[Cell], dict[str, Any]]:
+    """Make a cell of each integrand, estimator, size and seed. Mistakes are noted in `place`.
 
-    cells: list[Cell]
-    resolved: dict[str, Any]
-
-
-def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: Conf) -> Grid:
-    """Make a cell of each integrand, estimator, size and seed. Mistakes are noted in `place`."""
+    Also give the keys that define those cells in full, without the catalogue.
+    """
     problems, problem_names, entries = _integrands(config, place, conf)
     names, own_estimators = _naming_functions(config)
     definitions = Definitions("estimators", own_estimators, place, conf)
@@ -63,7 +61,7 @@ def expand(config: Mapping[str, Any], place: Place, folders: list[Path], conf: C
     ]
     used = {name: problems.used[name] for name in problem_names if name in problems.used}
     chosen = {"integrand": problem_names, "estimator": method_names}
-    return Grid(cells, chosen | {"integrands": used or None, "estimators": definitions.used})
+    return cells, chosen | {"integrands": used or None, "estimators": definitions.used}
 
 
 def _naming_functions(config: Mapping[str, Any]) -> tuple[list[str], dict[str, Any]]:
@@ -171,12 +169,5 @@ def _cell(
             method = replace(method, recipe=None, skipped="a deterministic rule needs a fixed n.")
     if isinstance(size, Tolerance) and size.rule != "sequential":
         method = replace(method, settings={**method.settings, "rule": size.rule})
-    return Cell(
-        problem,
-        method,
-        size,
-        seed,
-        replicates,
-        config.get("clock", "cpu"),
-        config.get("checks", True),
-    )
+    clock, checks = config.get("clock", "cpu"), config.get("checks", True)
+    return Cell(problem, method, size, seed, replicates, clock, checks)

@@ -9,9 +9,8 @@ from typing import Any
 
 from mcpipe.config.checks.functions import Reader, read_exact, read_function, read_simulator
 from mcpipe.config.checks.params import as_shown, read_params, typed_params
-from mcpipe.config.checks.proposals import read_proposal
-from mcpipe.config.checks.statements import statement, words
-from mcpipe.config.checks.variables import read_variables
+from mcpipe.config.checks.statements import definitions, statement, typeset_integral
+from mcpipe.config.checks.variables import read_proposal, read_variables
 from mcpipe.config.places import Place
 from mcpipe.config.schema import FUNCTION_KEYS
 from mcpipe.errors import InputError
@@ -24,9 +23,7 @@ from mcpipe.integrands.location_scale import prepared
 #: The keyword by which a simulator is told the value of the level below.
 _COARSER = "coarser"
 _FORM = dict.fromkeys((*FUNCTION_KEYS, "over", "dim"), values.anything)
-_NOT_FOR_SIMULATORS = (
-    *("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score"),
-)
+_NOT_SIMULATED = ("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score")
 
 
 def read_problems(
@@ -34,7 +31,7 @@ def read_problems(
 ) -> Iterator[tuple[Problem, Hints]]:
     """Give the problems for each combination of the params, up to the first with a mistake."""
     if "simulate" in entry:
-        for key in (misplaced := [key for key in _NOT_FOR_SIMULATORS if key in entry]):
+        for key in (misplaced := [key for key in _NOT_SIMULATED if key in entry]):
             (place / key).report("this does not go with simulate, which is a black box.")
         if misplaced:
             return
@@ -42,16 +39,12 @@ def read_problems(
         return
     if "quantity" in entry and "outputs" not in entry:
         (place / "quantity").report("this is a function of outputs, and there are none.")
-    data = [
-        (place / "depends").read(lambda p: _data_file(p, folders), p)
-        for p in entry.get("depends", ())
-    ]
+    find = partial(_data_file, folders=folders)
+    data = [(place / "depends").read(find, file) for file in entry.get("depends", ())]
     if (typed := (place / "levels").read(typed_params, entry)) is None:
         return
-    axes = [
-        (place / "params" / key).read(values.several(values.anything), v)
-        for key, v in typed.items()
-    ]
+    as_list = values.several(values.anything)
+    axes = [(place / "params" / key).read(as_list, value) for key, value in typed.items()]
     if None in axes or None in data:
         return
     codes: dict[str, Any] = {}
@@ -102,10 +95,8 @@ def _integrand(
 ) -> tuple[Integrand | None, Reader]:
     """Give the integrand, or None after a mistake, and a reader that knows its variables."""
     if "simulate" in entry:
-        told = {_COARSER: coarser} if "levels" in entry else {}
-        return read_simulator(
-            entry, replace(reader, params={**reader.params, **told}), place
-        ), reader
+        params = {**reader.params, _COARSER: coarser} if "levels" in entry else reader.params
+        return read_simulator(entry, replace(reader, params=params), place), reader
     if (variables := read_variables(entry, reader.params, reader.limit, place)) is None:
         return None, reader
     reader = reader.over(variables, entry.get("let", {}), place / "let")
@@ -152,14 +143,13 @@ def _problem(
         read_proposal=proposal_for,
         read_control=reader.own_control,
     )
-    problems = []
+    problems, texts = [], (typeset_integral(entry), entry.get("description"), definitions(entry))
     for i, quantity in enumerate([each.name for each in integrand.quantities] or [None]):
         label = ": ".join(filter(None, [entry.get("label", name), quantity]))
         text, value = statement(entry, quantity), exact.get(i)
-        problems.append(
-            Problem(name, label, label, shown, text, integrand, value, (), event, i, words(entry))
-        )
-    return [(problem, hints) for problem in problems]
+        problem = Problem(name, label, label, shown, text, integrand, value, event, i, *texts)
+        problems.append((problem, hints))
+    return problems
 
 
 def _form(key: str, entry: Mapping[str, Any], place: Place, reader: Reader) -> Integrand | None:

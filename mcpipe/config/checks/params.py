@@ -65,9 +65,7 @@ def _param(value: Any, scope: Scope, is_python: bool) -> Any:
     if isinstance(value, list):
         return [_param(item, scope, is_python) for item in value]
     if isinstance(value, int | float) or (is_python and not isinstance(value, str)):
-        if isinstance(value, int | float | dict | None):
-            return values.plain(value, "a param")
-        raise InputError(f"a param is a number, text or a list, not a {type(value).__name__}.")
+        return values.plain(value, "a param")
     try:
         found = scope.value(values.formula_text(value))
     except InputError:
@@ -75,13 +73,12 @@ def _param(value: Any, scope: Scope, is_python: bool) -> Any:
         if is_python and not value[:1].isdigit():
             return value
         raise
-    return (
-        int(found) if isinstance(found, float) and abs(found) < 2**53 and found % 1 == 0 else found
-    )
+    is_whole = isinstance(found, float) and abs(found) < 2**53 and found % 1 == 0
+    return int(found) if is_whole else found
 
 
 def as_shown(typed: Any, value: Any) -> Any:
-    """A param that follows from others is shown by its formula, so that it is no axis."""
+    """Give a param's value for labels. One that depends on other params shows its formula."""
     try:
         if isinstance(typed, str):
             Scope().value(typed)

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcpipe.config.checks.variables import by_name
 from mcpipe.config.schema import without_nulls
-from mcpipe.experiment import Words, brief
+from mcpipe.experiment import brief
 from mcpipe.formulas.typesetting import to_tex
 from mcpipe.formulas.values import as_written
 from mcpipe.report.mathematics import parse_mathematics
@@ -58,8 +58,8 @@ def _domain_text(domain: Any) -> str:
     return f"{'in' if as_written(domain).startswith('[') else '~'} {as_written(domain)}"
 
 
-def words(entry: Mapping[str, Any]) -> Words:
-    """Write what a report says of the integrand, and of each control, proposal and other form."""
+def definitions(entry: Mapping[str, Any]) -> dict[str, str]:
+    """Write a sentence that defines each control, proposal, conditional form and region."""
     sentences = {}
     for name, control in entry.get("controls", {}).items():
         own = control if isinstance(control, Mapping) and "call" not in control else {"f": control}
@@ -72,11 +72,11 @@ def words(entry: Mapping[str, Any]) -> Words:
         form = entry.get(key, {})
         form = {"f": form} if "f" in entry and not isinstance(form, Mapping) else form
         if isinstance(form, Mapping) and "f" in form:
-            integral = _typeset_integral(form) if key == "region" else None
+            integral = typeset_integral(form) if key == "region" else None
             laws = f", where {'; '.join(_clauses(form, by_name(form['over'])))}" if integral else ""
             what = integral or _typeset(form["f"])
             sentences[kind] = f"The {kind} gives {what}{laws.replace(' ~ ', ' ∼ ')}."
-    return Words(_typeset_integral(entry), entry.get("description"), sentences)
+    return sentences
 
 
 def _typeset(value: Any) -> str:
@@ -84,7 +84,7 @@ def _typeset(value: Any) -> str:
     return f"${tex}$" if tex and parse_mathematics(tex) else as_written(value)
 
 
-def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
+def typeset_integral(entry: Mapping[str, Any]) -> str | None:
     """Give the integral of a plain formula between $ signs, if it is short enough for a title."""
     if not isinstance(f := entry.get("f"), str | int | float) or "over" not in entry:
         return None
@@ -92,11 +92,8 @@ def _typeset_integral(entry: Mapping[str, Any]) -> str | None:
     limits = {name: domain for name, domain in over.items() if isinstance(domain, list)}
     laws = [domain for name, domain in over.items() if name not in limits]
     tex = to_tex(str(f), as_factor=list(over)[-1] in limits)
-    if (
-        tex is None
-        or any(as_written(law).startswith("[") for law in laws)
-        or (limits and "dim" in entry)
-    ):
+    has_quoted_interval = any(as_written(law).startswith("[") for law in laws)
+    if tex is None or has_quoted_interval or (limits and "dim" in entry):
         return None
     # A variable may depend on those before it, so the last is innermost.
     for are_intervals, names in groupby(reversed(list(over)), limits.__contains__):

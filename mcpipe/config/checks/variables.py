@@ -1,9 +1,9 @@
-"""Reading `over` and `dim` into variables."""
+"""Reading an integrand's variables from `over` and `dim`, and proposals for them."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from mcpipe.config.places import Place
 from mcpipe.config.schema import without_nulls
 from mcpipe.config.yaml_reader import load_text
-from mcpipe.errors import InputError
+from mcpipe.errors import InputError, suggestion
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import MAX_DIMENSION, Scope, interpret
 from mcpipe.formulas.formula import Formula
@@ -19,9 +19,11 @@ from mcpipe.formulas.values import describe
 from mcpipe.integrands.measures.dependent_intervals import DependentInterval, Limit, VectorLimit
 from mcpipe.integrands.measures.distributions.base import Distribution
 from mcpipe.integrands.measures.distributions.dependent import Dependent
+from mcpipe.integrands.measures.distributions.families import FAMILIES, shares
 from mcpipe.integrands.measures.distributions.frozen import from_scipy, is_frozen
 from mcpipe.integrands.measures.distributions.reading import joint_length, read_distribution
 from mcpipe.integrands.measures.domains import Interval, Variable
+from mcpipe.integrands.measures.proposals import MixtureProposal, Proposal
 
 #: Makes a limit of a user's function, and the variables before it.
 LimitReader = Callable[[Any, tuple[Variable, ...]], Limit]
@@ -33,7 +35,7 @@ _SEVERAL_INTERVALS = (
 
 
 @dataclass(frozen=True)
-class Names:
+class _Names:
     """What a limit or a distribution's parameter may use. `lengths` has all the variables."""
 
     params: Mapping[str, Any]
@@ -72,7 +74,7 @@ def read_variables(
     dims = without_nulls(dims) if isinstance(dims, Mapping) else dict.fromkeys(over, dims)
 
     def length(typed: Any) -> int:
-        return Names(params, lets, {}).read(
+        return _Names(params, lets, {}).read(
             values.formula_text(typed),
             lambda text, scope: values.whole(1, MAX_DIMENSION, scope)(text),
         )
@@ -80,7 +82,7 @@ def read_variables(
     given = (place / "dim").section(dims, dict.fromkeys(over, length), "over")
     variables: list[Variable] = []
     lengths = dict.fromkeys(over) | given
-    names = Names(params, lets, lengths)
+    names = _Names(params, lets, lengths)
     for name, typed in over.items():
         with (place / "over" / name).checking():
             if values.identifier(name) in params:
@@ -91,7 +93,7 @@ def read_variables(
                     raise InputError(f"this has {joint} coordinates, but dim is {lengths[name]}.")
                 lengths[name] = joint
             variable = Variable(name, domain, lengths[name])
-            check_dependence(variable, domain, list(over))
+            _check_dependence(variable, domain, list(over))
             variables.append(variable)
     if len(variables) < len(over) or len(given) < len(dims):
         return None
@@ -104,9 +106,9 @@ def read_variables(
     return tuple(variables)
 
 
-def check_dependence(variable: Variable, domain: Any, order: Sequence[str]) -> None:
+def _check_dependence(variable: Variable, domain: Any, order: Sequence[str]) -> None:
     """Require that its own domain, or a proposal for it, uses only earlier variables."""
-    if isinstance(domain, Interval):
+    if isinstance(domain, Interval) or not domain.parents:
         return
     if variable.name in domain.parents:
         raise InputError(f"this uses {variable.name} itself.")
@@ -114,11 +116,7 @@ def check_dependence(variable: Variable, domain: Any, order: Sequence[str]) -> N
         raise InputError(f'this uses "{later[0]}", so list {later[0]} before {variable.name}.')
     parts = domain.formulas if isinstance(domain, Dependent) else vars(domain).values()
     for part in parts:
-        if (
-            isinstance(part, Formula)
-            and part.length not in (None, variable.length)
-            and domain.parents
-        ):
+        if isinstance(part, Formula) and part.length not in (None, variable.length):
             raise InputError(
                 f"this uses a vector of {part.length}, but {variable.name} has "
                 f"{variable.width} coordinate(s)."
@@ -126,13 +124,13 @@ def check_dependence(variable: Variable, domain: Any, order: Sequence[str]) -> N
 
 
 def _domain(
-    typed: Any, names: Names, read_function: Callable[[Any], Limit]
+    typed: Any, names: _Names, read_function: Callable[[Any], Limit]
 ) -> tuple[Interval | DependentInterval | Distribution, int | None]:
     """Give a variable's domain, and its number of coordinates if the domain sets that."""
     if isinstance(typed, str) and typed.lstrip().startswith("["):
         typed = load_text(typed, "the interval", numbered=False).data
     if not isinstance(typed, list):
-        law = distribution(typed, names)
+        law = _distribution(typed, names)
         return law, joint_length(law)
     if len(typed) != 2:
         if any(isinstance(limit, list) for limit in typed):
@@ -187,7 +185,7 @@ def _box(lows: Any, highs: Any, is_written_out: bool) -> tuple[Interval | Depend
     return Interval(start, end) if is_cube else DependentInterval(start, end), length
 
 
-def distribution(typed: Any, names: Names) -> Distribution:
+def _distribution(typed: Any, names: _Names) -> Distribution:
     if is_frozen(typed):
         return from_scipy(typed)
     if not isinstance(typed, str):
@@ -197,3 +195,60 @@ def distribution(typed: Any, names: Names) -> Distribution:
     if typed.lstrip().startswith("(") and typed.count("(") == 1 and "," in typed:
         raise InputError("write an interval in square brackets, as [a, b].")
     return names.read(typed, read_distribution)
+
+
+def read_proposal(
+    typed: Any, variables: Sequence[Variable], params: Mapping[str, Any], lets: Mapping[str, Any]
+) -> Proposal:
+    names = _Names(params, lets, {variable.name: variable.length for variable in variables})
+    if not (isinstance(typed, Mapping) and isinstance(typed.get("mixture"), list)):
+        return _component(typed, variables, names)
+    if stray := sorted(set(typed) - {"mixture", "weights"}):
+        raise InputError(f'a mixture takes the keys mixture and weights, and not "{stray[0]}".')
+    parts = [_component(part or {}, variables, names) for part in typed["mixture"]]
+    if not any(parts):
+        raise InputError("a mixture needs a part that changes a variable, as {x: normal(4, 1)}.")
+    given = typed.get("weights") or [1 / len(parts)] * len(parts)
+    weights = values.several(lambda weight: values.number(weight, Scope(params)))(given)
+    kept = [pair for pair in zip(parts, shares(tuple(weights), len(parts)), strict=True) if pair[1]]
+    return MixtureProposal(tuple(part for part, _ in kept), tuple(weight for _, weight in kept))
+
+
+def _component(typed: Any, variables: Sequence[Variable], names: _Names) -> dict[str, Distribution]:
+    known = {variable.name: variable for variable in variables}
+    if not isinstance(typed, Mapping):
+        if len(known) != 1:
+            raise InputError(f"name its variable, as in {{{next(iter(known), 'x')}: {typed}}}.")
+        typed = dict.fromkeys(known, typed)
+    proposal = {}
+    for name, description in typed.items():
+        if name not in known:
+            raise InputError(f'"{name}" is not a variable here. {suggestion(name, known)}')
+        law = _proposal_for(description, known[name], names)
+        _check_dependence(known[name], law, list(known))
+        if law.discrete != known[name].distribution.discrete:
+            own, other = ("continuous", "discrete") if law.discrete else ("discrete", "continuous")
+            raise InputError(f"{name} is {own}, but this proposal is {other}.")
+        if (joint := joint_length(law)) and joint != known[name].length:
+            raise InputError(
+                f"{name} has {known[name].width} coordinate(s), but this proposal {joint}."
+            )
+        proposal[name] = law
+    return proposal
+
+
+def _proposal_for(typed: Any, variable: Variable, names: _Names) -> Distribution:
+    """Read a distribution, or else a formula that is proportional to a density on the interval."""
+    try:
+        return _distribution(typed, names)
+    except InputError as error:
+        mistake, domain = error, variable.domain
+    if isinstance(typed, str) and isinstance(domain, Interval):
+        alone = replace(names, lengths={variable.name: None})
+        try:
+            formula = alone.read(typed, lambda text, scope: scope.formula(text))
+        except InputError:
+            raise mistake from None
+        if formula.variables:
+            return FAMILIES["density"](formula, *sorted((domain.start, domain.end)))
+    raise mistake

@@ -121,7 +121,7 @@ def as_current(config: DictConfig) -> Iterator[None]:
 
 
 class _Prepared:
-    """Stands in for Hydra's loader. A launcher asks it for a job's config, as in "job=3"."""
+    """Replaces Hydra's loader. A launcher asks it for a job's config, as in "job=3"."""
 
     def __init__(self, configs: Sequence[DictConfig]) -> None:
         self.configs = configs
@@ -133,7 +133,7 @@ class _Prepared:
 
 
 def context(configs: Sequence[DictConfig]) -> HydraContext:
-    """This makes the callbacks of the first config."""
+    """Make what a launcher needs to run these jobs, with the first one's callbacks."""
     prepared: Any = _Prepared(configs)
     return HydraContext(config_loader=prepared, callbacks=Callbacks(configs[0]))
 
@@ -161,7 +161,7 @@ def outcome(job: JobReturn) -> Any:
 
 @contextmanager
 def _application(search: SearchPath) -> Iterator[Hydra]:
-    """Hydra prints through the root logger, which is put back afterwards."""
+    """Make a Hydra app. It prints through the root logger, which is restored afterwards."""
     root = logging.getLogger()
     handlers, level = list(root.handlers), root.level
     try:

@@ -19,7 +19,7 @@ _USUAL_FILES = {
 }
 
 
-def typed(config: DictConfig, key: str) -> Any:
+def unresolved(config: DictConfig, key: str) -> Any:
     """Give a setting with its interpolations left as they are."""
     group, _, name = key.rpartition(".")
     node = OmegaConf.select(config.hydra, group) if group else config.hydra
@@ -28,7 +28,7 @@ def typed(config: DictConfig, key: str) -> Any:
 
 
 def as_shown(config: DictConfig, resolve: bool) -> dict[str, Any]:
-    """Leave out the templates of help, as Hydra does."""
+    """Give the settings for --cfg hydra. Like Hydra, it leaves out the templates of help."""
     with open_dict(config.hydra):
         del config.hydra["help"], config.hydra["hydra_help"]
     try:
@@ -45,21 +45,17 @@ def is_multirun(config: DictConfig) -> bool:
 
 def swept(config: DictConfig) -> list[str]:
     """Give `hydra.sweeper.params` as arguments of the command line."""
-    return [f"{key}={value}" for key, value in (typed(config, "sweeper.params") or {}).items()]
+    return [f"{key}={value}" for key, value in (unresolved(config, "sweeper.params") or {}).items()]
 
 
 def keeps_files(config: DictConfig, is_sweep: bool) -> bool:
     """Whether anything asks for Hydra's own folder, with its copies of the config and its log."""
     keys = ("sweep.dir", "sweep.subdir") if is_sweep else ("run.dir",)
     is_moved = any(
-        typed(config, key) not in (None, _USUAL_FILES[key]) for key in (*keys, "output_subdir")
+        unresolved(config, key) not in (None, _USUAL_FILES[key]) for key in (*keys, "output_subdir")
     )
-    logs = config.hydra.runtime.choices.get("hydra/job_logging") not in (
-        "none",
-        "disabled",
-        "stdout",
-    )
-    return bool(is_moved or logs or config.hydra.callbacks)
+    logging = config.hydra.runtime.choices.get("hydra/job_logging")
+    return bool(is_moved or logging not in ("none", "disabled", "stdout") or config.hydra.callbacks)
 
 
 def for_job(config: DictConfig, number: int, overrides: Sequence[str]) -> DictConfig:
@@ -90,12 +86,13 @@ def unused_settings(config: DictConfig, is_sweep: bool, given: Sequence[str]) ->
         yield "hydra.sweeper.params is not used without -m, or hydra.mode: MULTIRUN."
     if not is_sweep and choices["hydra/launcher"] != "basic":
         yield "hydra/launcher is not used without -m, or hydra.mode: MULTIRUN."
-    if choices["hydra/help"] != "default" or typed(config, "help.app_name") != "${hydra.job.name}":
+    is_renamed = unresolved(config, "help.app_name") != "${hydra.job.name}"
+    if choices["hydra/help"] != "default" or is_renamed:
         yield "hydra.help is not used. An experiment's description appears in --help."
     own, other = ("sweep", "run") if is_sweep else ("run", "sweep")
     for key in sorted(key for key in keys if key.startswith((f"hydra.{other}.", "hydra.help."))):
         yield f"{key} has no effect {'with' if is_sweep else 'without'} -m."
-    if typed(config, f"{own}.dir") != _USUAL_FILES[f"{own}.dir"]:
+    if unresolved(config, f"{own}.dir") != _USUAL_FILES[f"{own}.dir"]:
         yield f"hydra.{own}.dir holds Hydra's own files. Results go to <output>/<name>/."
 
 
@@ -106,7 +103,7 @@ def unused_from_python(config: DictConfig, is_sweep: bool) -> list[str]:
         "hydra/launcher": hydra.runtime.choices["hydra/launcher"] != "basic",
         "hydra.callbacks": hydra.callbacks,
         "hydra.job.env_set": hydra.job.env_set,
-        **{f"hydra.{key}": typed(config, key) != usual for key, usual in _USUAL_FILES.items()},
+        **{f"hydra.{k}": unresolved(config, k) != usual for k, usual in _USUAL_FILES.items()},
     }
     keys = (key for key, is_set in unused.items() if is_set)
     anywhere = (each for each in unused_settings(config, is_sweep, ()) if "not used" in each)

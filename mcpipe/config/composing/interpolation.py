@@ -20,13 +20,13 @@ from mcpipe.config.schema import SCHEMA, TOP_LEVEL, referred_to, top_level_keys
 from mcpipe.errors import InputError
 
 _INNERMOST = re.compile(r"\$\{\s*[\w.\[\]@/-]+\s*(:[^{}]*)?\}")
-#: Stands in for the $ of a `${` that is text, while OmegaConf has the config.
-_SHIELD = "\ue024"
+#: A private-use character. It replaces the $ of a literal `${`, to hide that from OmegaConf.
+_PLACEHOLDER = "\ue024"
 
 
 def as_text(data: Any) -> Any:
-    """Keep every string as it is. Python has interpolation of its own."""
-    return _map_text(data, lambda text, _: text.replace("${", _SHIELD + "{"))
+    """Hide every `${` in the data from OmegaConf."""
+    return _map_text(data, lambda text, _: text.replace("${", _PLACEHOLDER + "{"))
 
 
 def escaped(data: Any) -> Any:
@@ -43,17 +43,17 @@ class Interpolator:
 
     def resolved(self, raw: RawConfig) -> RawConfig:
         """Resolve the data, and set apart the user's own keys that something refers to."""
-        data = _map_text(raw.data, _shielded)
+        data = _map_text(raw.data, _protected)
         text = repr(data)
         if "${" in text:
             data = self._through_omegaconf(raw, data)
-        data = _map_text(data, lambda text, _: text.replace(_SHIELD, "$"))
+        data = _map_text(data, lambda text, _: text.replace(_PLACEHOLDER, "$"))
         text += repr(OmegaConf.to_container(raw.hydra)) if raw.hydra else ""
         known = {*SCHEMA} - {*TOP_LEVEL} | {*top_level_keys(raw.data)}
         own = referred_to(text) - known
-        helpers = {key: value for key, value in data.items() if key in own}
-        kept = {key: value for key, value in data.items() if key not in helpers}
-        return replace(raw, data=kept, helpers=helpers)
+        user_keys = {key: value for key, value in data.items() if key in own}
+        kept = {key: value for key, value in data.items() if key not in user_keys}
+        return replace(raw, data=kept, user_keys=user_keys)
 
     def whole(self, raw: RawConfig, data: dict[str, Any]) -> DictConfig:
         """Give a config of Hydra's settings beside the data, each able to refer to the other."""
@@ -91,8 +91,8 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _shielded(text: str, path: KeyPath) -> str:
-    """Outside labels, a `${` is text only if it is mathematics, as in ${\\alpha}$."""
+def _protected(text: str, path: KeyPath) -> str:
+    """Hide `${` in labels, and wherever it is mathematics, as in ${\\alpha}$."""
     rest, count = text, 1
     while count:
         rest, count = _INNERMOST.subn("_", rest)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def run_single(config: DictConfig, task: Callable[[], Any]) -> Any:
 
 @contextmanager
 def _context(configs: Sequence[DictConfig], folder: str) -> Iterator[HydraContext]:
-    """A callback's module may be in the working folder, as an integrand's may."""
+    """Make Hydra's folder and its callbacks, whose modules may be in the working folder."""
     sys.path.append(here := str(Path.cwd()))
     try:
         try:
@@ -57,46 +58,41 @@ def _context(configs: Sequence[DictConfig], folder: str) -> Iterator[HydraContex
 
 def launch_key(config: DictConfig) -> str:
     """Jobs with the same key can share a launcher."""
-    return repr([hydra_settings.typed(config, key) for key in ("launcher", "callbacks", "sweep")])
+    keys = ("launcher", "callbacks", "sweep")
+    return repr([hydra_settings.unresolved(config, key) for key in keys])
 
 
 class Launcher:
-    """Launches jobs by their places among the `configs`."""
+    """Launches jobs by their indices among the `configs`."""
 
     def __init__(self, configs: Sequence[DictConfig], context: HydraContext) -> None:
         self._configs, self._context = configs, context
-        self._kind = configs[0].hydra.launcher._target_
+        kind: str = configs[0].hydra.launcher._target_
+        self.is_serial = kind.endswith("BasicLauncher")
+        #: Whether several jobs run at once on this machine, so each should take one core.
+        self.shares_cores = not (self.is_serial or kind.endswith("SlurmLauncher"))
 
-    @property
-    def is_serial(self) -> bool:
-        return bool(self._kind.endswith("BasicLauncher"))
-
-    @property
-    def shares_cores(self) -> bool:
-        """Whether several jobs run at once on this machine, so each should take one core."""
-        return not (self.is_serial or self._kind.endswith("SlurmLauncher"))
-
-    def launch(self, task: Callable[[int], Any], places: Sequence[int]) -> list[Any]:
-        """Give what `task` returned, or raised, for each place."""
-        master, first = self._configs[0], self._configs[places[0]].hydra.job.num
+    def launch(self, task: Callable[[int], Any], indices: Sequence[int]) -> list[Any]:
+        """Give what `task` returned, or raised, for each index."""
+        master, first = self._configs[0], self._configs[indices[0]].hydra.job.num
         try:
-            numbered = _Numbered(task, dict(enumerate(places, start=first)))
+            numbered = partial(_run_numbered, task, dict(enumerate(indices, start=first)))
             launcher = hydra_internals.launcher(self._context, numbered, master)
         except Exception as error:
             raise InputError(f"hydra/launcher: {error}") from None
         try:
-            jobs = launcher.launch([[f"job={place}"] for place in places], initial_job_idx=first)
+            jobs = launcher.launch([[f"job={index}"] for index in indices], initial_job_idx=first)
         except OmegaConfBaseException as error:
             raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
         except Exception as error:
             lost = RunError(f"the launcher lost a job: {str(error).strip().splitlines()[0]}")
-            return [lost] * len(places)
+            return [lost] * len(indices)
         return list(map(hydra_internals.outcome, jobs))
 
 
 @contextmanager
 def launching(configs: Sequence[DictConfig], scratch: Path) -> Iterator[Launcher]:
-    """Unless Hydra's files are wanted, only Submitit's logs are kept, in `scratch`."""
+    """Set up a sweep's launcher. Submitit logs to `scratch`, unless Hydra's folder is wanted."""
     master = configs[0]
     keeps_files = hydra_settings.keeps_files(master, is_sweep=True)
     with suppress(OmegaConfBaseException), hydra_internals.as_current(master):
@@ -120,9 +116,5 @@ def launching(configs: Sequence[DictConfig], scratch: Path) -> Iterator[Launcher
             scratch.rmdir()
 
 
-class _Numbered:
-    def __init__(self, task: Callable[[int], Any], places: dict[int, int]) -> None:
-        self.task, self.places = task, places
-
-    def __call__(self, config: DictConfig) -> Any:
-        return self.task(self.places[HydraConfig.get().job.num])
+def _run_numbered(task: Callable[[int], Any], indices: dict[int, int], config: DictConfig) -> Any:
+    return task(indices[HydraConfig.get().job.num])

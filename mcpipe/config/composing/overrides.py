@@ -18,6 +18,7 @@ from mcpipe.errors import InputError
 SOURCE = "the command line"
 #: Their values are prose or paths, in which commas, brackets and `${` mean nothing.
 TEXT_KEYS = {"label", "description", "title", "caption", "titles", "captions"}
+#: A guard against a mistyped range, whose jobs would exhaust the memory.
 _MOST_JOBS = 100_000
 #: Gives the names that glob(...) chooses from, for a key.
 Options = Callable[[str], Iterable[str]]
@@ -37,7 +38,7 @@ def sweep(
     options: Options = lambda key: (),
     source: str = SOURCE,
 ) -> list[list[Override]]:
-    """The overrides of each job."""
+    """Give the overrides of each job: one job for every combination of the swept values."""
     axes: dict[tuple[str, ...], list[Override]] = {}
     problems: list[str] = []
     for argument in arguments:

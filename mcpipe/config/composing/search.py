@@ -54,7 +54,7 @@ class SearchPath:
         ]
 
     def file(self, name: str) -> Path | None:
-        """A file never finds itself, so it can inherit a packaged one of its own name."""
+        """Find a config. The roots are passed over, so one can inherit a file of its own name."""
         if name in self.roots:
             return self.roots[name]
         name = catalogue.without_ending(name)
@@ -79,7 +79,7 @@ class SearchPath:
         return self._documents[path]
 
     def package(self, path: Path) -> str | None:
-        """An experiment needs no header to be laid on the whole config."""
+        """Give a file's Hydra package. An experiment's is _global_ even without a header."""
         is_experiment = any(path.is_relative_to(folder) for folder in self._experiment_folders)
         if path in self.roots.values():
             return "_global_"

@@ -19,7 +19,7 @@ from mcpipe.report.figures.style import PALE, Style
 
 #: The characters at which a label wraps, which leaves most of the width to the data.
 LABEL_WIDTH = 30
-#: Inches.
+#: The space around a panel's text, in inches.
 _PAD = 0.08
 
 
@@ -50,7 +50,8 @@ class FigureSpec:
     columns: int = 2
     #: The height of a panel, in multiples of the style's.
     height: float | None = None
-    slanted: bool = False
+    #: Whether the labels of the horizontal axis are turned through 90°.
+    rotated: bool = False
 
 
 def laid_out(
@@ -90,7 +91,7 @@ def laid_out(
         bottom = total - top - (row + 1) * above - row * below - sum(heights[: row + 1])
         start, width = (column * cell + left) / style.width, inner / style.width
         axes = figure.add_axes((start, bottom / total, width, heights[row] / total))
-        _frame(axes, panel, style, spec.slanted, inner)
+        _frame(axes, panel, style, spec.rotated, inner)
         axes.set_title(titles[index], y=1.0, pad=0.5 * style.font)
         axes.set_xlabel(x_labels[index], va="bottom")
         axes.xaxis.set_label_coords(0.5, -(below - _PAD) / heights[row])
@@ -119,7 +120,7 @@ def _left_margin(panel: Panel, style: Style) -> float:
 
 def _bottom_margin(spec: FigureSpec, style: Style) -> float:
     ticks = style.line
-    if spec.slanted:
+    if spec.rotated:
         ticks = max(style.inches(n, LABEL_WIDTH) for panel in spec.panels for n in panel.x.names)
     return _PAD + 0.1 + ticks + 1.2 * style.line * any(panel.x.label for panel in spec.panels)
 
@@ -139,15 +140,15 @@ def _legend_shape(spec: FigureSpec, style: Style) -> tuple[int, float]:
     return columns, 1.1 * style.line * max(sum(lines[part]) for part in parts) + 0.7 * style.line
 
 
-def _frame(axes: Axes, panel: Panel, style: Style, slanted: bool, width: float) -> None:
+def _frame(axes: Axes, panel: Panel, style: Style, rotated: bool, width: float) -> None:
     x, y = panel.x, panel.y
     axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
     axes.minorticks_off()
     widest = max((style.inches(name, LABEL_WIDTH) for name in x.names), default=0.0)
     gaps = [abs(x.share(b) - x.share(a)) * width for a, b in pairwise(x.ticks)]
-    stride = 1 if slanted else math.ceil((widest + 0.06) / min(gaps, default=width))
+    stride = 1 if rotated else math.ceil((widest + 0.06) / min(gaps, default=width))
     names = [style.text(name, LABEL_WIDTH) for name in x.names[::stride]]
-    axes.set_xticks(x.ticks[::stride], names, rotation=90 * slanted)
+    axes.set_xticks(x.ticks[::stride], names, rotation=90 * rotated)
     axes.set_yticks(y.ticks, [style.text(name, LABEL_WIDTH) for name in y.names])
     axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), autoscale_on=False, axisbelow=True)
     if panel.rows:

@@ -183,7 +183,7 @@ def heatmap(data: Data) -> Iterator[FigureSpec]:
             draw = partial(_draw_cells, cells, measure, shade)
             panel = Panel(what, x, y, draw, lines * (len(races) + 0.2), grid=None)
             width = len(columns) * (2 + max(map(len, columns)))
-            yield FigureSpec([panel], caption, slanted=width > _HEATMAP_CHARACTERS)
+            yield FigureSpec([panel], caption, rotated=width > _HEATMAP_CHARACTERS)
 
 
 def _shading(measure: str, numbers: list[float]) -> Any:
