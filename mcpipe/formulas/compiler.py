@@ -190,9 +190,7 @@ class Scope:
         if shape == "each":
             return self._apply(node, name, *arguments)
         if length is None:
-            hint = " In a quantity, an output's name already stands for its mean." * (
-                name == "mean"
-            )
+            hint = " In a quantity, an output's name stands for its mean." if name == "mean" else ""
             raise FormulaError(node, f"{node.text} needs a vector. Declare one with dim.{hint}")
         if name == "trim_mean":
             self._whole(node.children[1], arguments[1], 0, (length - 1) // 2)

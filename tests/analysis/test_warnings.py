@@ -180,7 +180,7 @@ def test_coverage_far_below_the_level_costs_the_rank():
 
 def test_the_codes_are_those_promised():
     codes = (
-        "no_hits heavy_tail missed_mass underflow zero_denominator support control_mean bias "
-        "coverage not_converged noisy_timing off_cpu mixed_machines"
+        "no_hits heavy_tail missed_mass underflow zero_denominator curved support control_mean "
+        "bias coverage not_converged noisy_timing off_cpu mixed_machines"
     )
     assert list(ADVICE) == codes.split()

@@ -213,7 +213,7 @@ def test_a_curved_quantity_is_right_or_warned_of(quantity, exact):
         assert "curved" in found.warnings or abs(found.estimate - exact) < Z * found.std_error
 
 
-@pytest.mark.parametrize("name", ["plain", "sobol", "controls", "weighted"])
+@pytest.mark.parametrize("name", ["plain", "sobol", "controls", "self-normalised"])
 def test_a_ratio_of_outputs_that_move_together_is_not_curved(name):
     outputs = {"a": "exp(3 * x) * (1 + y / 1000)", "b": "exp(3 * x)"}
     ratio = {"outputs": outputs, "quantity": "a / b", "over": SQUARE}
