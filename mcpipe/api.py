@@ -20,6 +20,7 @@ from mcpipe.config.from_python import plain_data
 from mcpipe.config.places import Place
 from mcpipe.config.raw_config import Override
 from mcpipe.config.yaml_reader import load_text
+from mcpipe.core.process import PROCESS
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
@@ -41,6 +42,8 @@ if TYPE_CHECKING:
 
 #: Caps on finding a true value, which must not noticeably delay a single estimate.
 _REFERENCE_SECONDS, _REFERENCE_EVALUATIONS = 0.1, 10**6
+#: Above the function that warns are `integrate` or `run`, its decorator, and the user's line.
+_USERS_FRAME = 4
 _DETAILS = (
     *("controls", "coefficients", "weights", "r_squared"),
     *("waste", "ess", "choice", "error_estimate", "nodes"),
@@ -95,6 +98,7 @@ class Study:
         """One row per replicate."""
         return self._results.replicates.to_pandas()
 
+    @PROCESS.scope()
     def figure(self, kind: str, **keys: Any) -> "Figure":
         """Draw one figure with Matplotlib, to adjust or to show in a notebook.
 
@@ -122,6 +126,7 @@ class Study:
         return repr(self) if is_empty else notebook_table(self._results, self._options)
 
 
+@PROCESS.scope()
 def integrate(
     f: str | float | Callable[..., Any] | None = None,
     over: Any = None,
@@ -174,7 +179,7 @@ def _estimate(row: dict[str, Any], replicate: Mapping[str, Any]) -> Estimate:
     messages[0] = f"{messages[0]} {row['message'] or ''}".strip()
     for message in filter(None, messages):
         whose = f" This is for {row['quantity']}." if row["quantity"] else ""
-        warnings.warn(message + whose, EstimateWarning, stacklevel=3)
+        warnings.warn(message + whose, EstimateWarning, stacklevel=_USERS_FRAME)
     error, dof = (
         np.nan if replicate[key] is None else replicate[key] for key in ("std_error", "dof")
     )
@@ -190,6 +195,7 @@ def _notes_of(problem: str) -> NoteTaker:
     return NoteTaker(references)
 
 
+@PROCESS.scope()
 def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -> Study:
     """Run an experiment as the command does: store it, summarise it and report it.
 
@@ -243,4 +249,4 @@ def _read_files(overrides: list[Override]) -> tuple[list[Experiment], list[str]]
 
 def _warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, EstimateWarning, stacklevel=3)
+        warnings.warn(message, EstimateWarning, stacklevel=_USERS_FRAME)

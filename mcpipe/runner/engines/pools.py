@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from mcpipe.core.process import PROCESS
 from mcpipe.errors import RunError
 from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.integrands.user_code.sources import is_users
@@ -64,6 +65,7 @@ def pack(group: list[Task]) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
+@PROCESS.scope()
 def work(run: str, payload: bytes) -> list[Any]:
     """Do pickled tasks in a worker process. Each run keeps its Worker, to warm a cell up once."""
     with ONE_AT_A_TIME:
