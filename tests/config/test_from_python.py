@@ -84,7 +84,6 @@ def test_a_users_defaults_still_apply_and_may_refer_to_the_dict():
         ({"over": (0, "b"), "let": {"b": "2x"}}, "over.x: in let.b", "operator is missing"),
         ({"over": (0, "b"), "let": {"b": "2 * x"}}, "over.x: ", "uses x itself"),
     ],
-    ids=str,
 )
 def test_a_mistake_names_its_argument(keys, start, cause):
     message = refusal(**{"f": "x", "over": (0, 1), **keys})
