@@ -20,7 +20,7 @@ from mcpipe.config.from_python import plain_data
 from mcpipe.config.places import Place
 from mcpipe.config.raw_config import Override
 from mcpipe.config.yaml_reader import load_text
-from mcpipe.core.process import PROCESS
+from mcpipe.core.calls import entry_point
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
@@ -98,7 +98,7 @@ class Study:
         """One row per replicate."""
         return self._results.replicates.to_pandas()
 
-    @PROCESS.scope()
+    @entry_point()
     def figure(self, kind: str, **keys: Any) -> "Figure":
         """Draw one figure with Matplotlib, to adjust or to show in a notebook.
 
@@ -126,7 +126,7 @@ class Study:
         return repr(self) if is_empty else notebook_table(self._results, self._options)
 
 
-@PROCESS.scope()
+@entry_point()
 def integrate(
     f: str | float | Callable[..., Any] | None = None,
     over: Any = None,
@@ -195,7 +195,7 @@ def _notes_of(problem: str) -> NoteTaker:
     return NoteTaker(references)
 
 
-@PROCESS.scope()
+@entry_point()
 def run(experiment: str | PathLike[str] | Mapping[str, Any], **overrides: Any) -> Study:
     """Run an experiment as the command does: store it, summarise it and report it.
 

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from mcpipe.core.process import PROCESS
+from mcpipe.core.calls import entry_point
 from mcpipe.errors import InputError, RunError
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -18,7 +18,7 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _ALLOCATIONS_PER_COLLECTION = 100_000
 
 
-@PROCESS.scope()
+@entry_point()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
@@ -32,6 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("mcpipe").addHandler(handler)
     # Schedulers end a job with SIGTERM. Finished work is then saved, as at Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    thresholds = gc.get_threshold()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)
     try:
@@ -53,4 +54,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILED
     finally:
         signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)
         logging.getLogger("mcpipe").removeHandler(handler)

@@ -18,8 +18,8 @@ from mcpipe.config.composing.composer import Composer
 from mcpipe.config.composing.launch import launch_key, launching
 from mcpipe.config.experiments import joined, labelled, read_experiment
 from mcpipe.config.raw_config import Override, RawConfig
+from mcpipe.core.calls import entry_point
 from mcpipe.core.grouping import grouped
-from mcpipe.core.process import PROCESS
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment
 from mcpipe.report.progress import status_lines
@@ -46,7 +46,7 @@ class Job:
     experiment: Experiment
 
 
-@PROCESS.scope()
+@entry_point()
 def _sample(
     raw_configs: Sequence[RawConfig], one_core: bool, index: int, folder: Path | None = None
 ) -> tuple[Unfinished, MemoryStore]:

@@ -1,5 +1,6 @@
 """Writing files whole or not at all, so that everyone who shares their folder can use them."""
 
+import logging
 import os
 import stat
 import uuid
@@ -9,9 +10,13 @@ from functools import cache
 from pathlib import Path
 
 import pyarrow as pa
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from mcpipe.errors import RunError
+
+log = logging.getLogger("mcpipe")
+#: A run holds the lock only to read or write a few files, so a longer wait is worth a message.
+_SILENT_WAIT_SECONDS = 1.0
 
 
 @contextmanager
@@ -83,12 +88,23 @@ def write_atomically(path: Path, content: bytes | pa.Buffer, sync: bool = False)
 def locked(store: Path) -> Iterator[None]:
     """Hold the store's lock, which the system releases if its holder is killed.
 
+    On a file system without locks, the file itself is the lock, and may outlive its holder.
     A store that cannot be written is read without the lock.
     """
     with ExitStack() as stack:
         if is_writable(store):
+            lock = _lock(store.absolute())
             with writing(store):
-                stack.enter_context(_lock(store.absolute()))
+                try:
+                    lock.acquire(timeout=_SILENT_WAIT_SECONDS)
+                except Timeout:
+                    log.warning(
+                        "Waiting for another run to release the lock %s. If no other run is "
+                        "using this store, delete that file.",
+                        lock.lock_file,
+                    )
+                    lock.acquire()
+            stack.callback(lock.release)
             share(store / ".lock")
         yield
 

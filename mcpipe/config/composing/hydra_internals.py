@@ -4,6 +4,7 @@ It composes without Hydra's global instance, so that it also works inside anothe
 """
 
 import logging
+import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from hydra import version
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
+from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.object_type import ObjectType
@@ -22,14 +24,18 @@ from hydra.core.utils import JobReturn, JobStatus, run_job, setup_globals
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.basecontainer import BaseContainer
 
 from mcpipe.config.catalogue import DEFAULTS
 from mcpipe.config.composing.search import SearchPath
+from mcpipe.core.process import PROCESS
 
 PRIMARY, _QUIET = "_mcpipe_", "_quiet_"
 #: Hydra would otherwise leave a log in the working folder, and print each line twice.
 _NO_LOGS = [{"override hydra/job_logging": "none"}, {"override hydra/hydra_logging": "none"}]
 _search: ContextVar[SearchPath] = ContextVar("search")
+#: Hydra's singletons, such as the current config, serve all threads.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def is_own(name: str) -> bool:
@@ -75,18 +81,45 @@ class Files(ConfigSource):
         return groups + _search.get().options(config_path) * (results_filter != ObjectType.GROUP)
 
 
+def set_up() -> None:
+    """Register Hydra's resolvers, such as ${now:}, and our files, until mcpipe's call ends."""
+    PROCESS.make("hydra", _registered)
+
+
+@contextmanager
+def _registered() -> Iterator[None]:
+    """What a Hydra app of the user's sets meanwhile is left as it is."""
+    resolvers, base = dict(BaseContainer._resolvers), version.VersionBase.instance()
+    setup_globals()
+    ours = {k: each for k, each in BaseContainer._resolvers.items() if each is not resolvers.get(k)}
+    version_before = base.getbase()
+    # If no version is set, asking about one makes Hydra set its default.
+    version.base_at_least("1.1")
+    version_used = base.getbase()
+    SourcesRegistry.instance().register(Files)
+    try:
+        yield
+    finally:
+        SourcesRegistry.instance().types.pop(Files.scheme(), None)
+        if base.getbase() is version_used:
+            base.version_base = version_before
+        for name, resolver in ours.items():
+            if BaseContainer._resolvers.get(name) is resolver:
+                del BaseContainer._resolvers[name]
+                if name in resolvers:
+                    BaseContainer._resolvers[name] = resolvers[name]
+
+
 @contextmanager
 def loader(search: SearchPath) -> Iterator[ConfigLoaderImpl]:
-    if hasattr(version, "getbase") and version.getbase() is None:
-        version.setbase("1.3")
-    setup_globals()
-    Plugins.instance().register(Files)
-    places = create_config_search_path(None)
+    set_up()
     folders = (str(folder) for folder in dict.fromkeys(search.folders) if folder.is_dir())
-    places.prepend("main", f"mcpipe://{', '.join(folders)}")
     token = _search.set(search)
     try:
-        yield ConfigLoaderImpl(places)
+        with _ONE_AT_A_TIME:
+            places = create_config_search_path(None)
+            places.prepend("main", f"mcpipe://{', '.join(folders)}")
+            yield ConfigLoaderImpl(places)
     finally:
         _search.reset(token)
 
@@ -110,14 +143,15 @@ def own_settings(search: SearchPath, overrides: list[str]) -> DictConfig:
 @contextmanager
 def as_current(config: DictConfig) -> Iterator[None]:
     """Let ${hydra:...} refer to this config."""
-    holder = HydraConfig.instance()
-    before = holder.cfg
-    holder.set_config(config)
-    try:
-        yield
-    finally:
-        holder.cfg = before
-        OmegaConf.set_readonly(config.hydra, None)
+    with _ONE_AT_A_TIME:
+        holder = HydraConfig.instance()
+        before = holder.cfg
+        holder.set_config(config)
+        try:
+            yield
+        finally:
+            holder.cfg = before
+            OmegaConf.set_readonly(config.hydra, None)
 
 
 class _Prepared:

@@ -57,6 +57,7 @@ class Interpolator:
 
     def whole(self, raw: RawConfig, data: dict[str, Any]) -> DictConfig:
         """Give a config of Hydra's settings beside the data, each able to refer to the other."""
+        hydra_internals.set_up()
         config = OmegaConf.create(data, flags={"allow_objects": True})
         if raw.hydra is not None:
             config.hydra = deepcopy(raw.hydra.hydra)

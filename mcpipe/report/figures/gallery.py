@@ -58,8 +58,8 @@ _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "png": {"dpi": 200},
     "pgf": {},
 }
-#: Matplotlib's settings are global, so threads take turns to draw.
-_DRAWING = threading.Lock()
+#: Matplotlib has one set of settings and one parser of mathematics, so threads take turns to draw.
+_DRAWING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,8 @@ class _Gallery:
         self.rows = readable(results.summary.to_pylist())
         self.palette = Palette(self.rows)
         labels = {row[key] for row in self.rows for key in ("label", "integrand_label")}
-        fallbacks = fallback_fonts({repr(options), *labels})
+        with _DRAWING:
+            fallbacks = fallback_fonts({repr(options), *labels})
         self.style = replace(STYLES[options.style], fallbacks=fallbacks)
 
     @contextmanager
@@ -133,6 +134,10 @@ class _Gallery:
 
 class ShownFigure(Figure):
     """A figure that a notebook can show without pyplot."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with _DRAWING:
+            super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
         return saved(self, "png")

@@ -1,6 +1,7 @@
 """Which engine runs a list of tasks."""
 
 import logging
+import multiprocessing
 import sys
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
@@ -19,6 +20,8 @@ _SECONDS_PER_WORKER = 1.0
 
 
 def worker_count(compute: Compute, tasks: Sequence[Task]) -> int:
+    if _must_stay_here(compute):
+        return 1
     if compute.workers is not None:
         return compute.workers
     wanted = min(int(sum(task.seconds for task in tasks) / _SECONDS_PER_WORKER), len(tasks))
@@ -28,6 +31,13 @@ def worker_count(compute: Compute, tasks: Sequence[Task]) -> int:
 def dispatch(
     compute: Compute, worker: Worker, tasks: list[Task], groups: Iterator[list[Task]]
 ) -> Completed:
+    if _must_stay_here(compute):
+        if compute.engine == "dask" or (compute.workers or 1) > 1:
+            log.warning(
+                "This is a daemon process, as those of multiprocessing.Pool are, so it cannot "
+                "start workers. The run stays in this process."
+            )
+        return in_process(worker, groups)
     workers = worker_count(compute, tasks)
     if compute.engine == "dask":
         if find_spec("distributed") is None:
@@ -47,6 +57,12 @@ def dispatch(
     elif workers > 1 and (compute.workers or _can_be_sent(tasks)):
         return in_workers(workers, groups)
     return in_process(worker, groups)
+
+
+def _must_stay_here(compute: Compute) -> bool:
+    """A daemon process may have no children. It can still join a cluster that is running."""
+    joins_cluster = compute.engine == "dask" and compute.scheduler
+    return multiprocessing.current_process().daemon and not joins_cluster
 
 
 def _can_be_sent(tasks: list[Task]) -> bool:

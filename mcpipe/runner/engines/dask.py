@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,7 @@ from typing import Any
 import dask
 import distributed
 
+from mcpipe.core.process import Changes
 from mcpipe.diagnostics.notes import REVISIONS
 from mcpipe.errors import InputError, RunError
 from mcpipe.estimators.auto.estimator import AutoRecipe
@@ -36,6 +38,10 @@ _POLL_SECONDS = 1
 #: One group of tasks runs and two wait, so that the network's delay leaves no worker idle.
 _GROUPS_PER_WORKER = 3
 _VERSION = (revisions(), AutoRecipe.revision, REVISIONS, TIMING_REVISION)
+#: Runs on several threads may each have a local cluster.
+_LOCAL_CLUSTERS = Changes()
+#: Dask imports modules as a cluster starts, which fails if two threads do so at once.
+_STARTING = threading.Lock()
 
 
 class _DataFiles(distributed.WorkerPlugin):
@@ -74,7 +80,8 @@ def on_dask(
 ) -> Completed:
     run = uuid.uuid4().hex
     with ExitStack() as stack:
-        address = scheduler or _local_cluster(stack, workers)
+        with _STARTING:
+            address = scheduler or _local_cluster(stack, workers)
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -95,14 +102,13 @@ def on_dask(
 
 def _local_cluster(stack: ExitStack, workers: int) -> Any:
     """Start a cluster on loopback only: Dask opens HTTP ports even with its dashboard off."""
-    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
-    stack.enter_context(dask.config.set({"temporary-directory": scratch}))
-    stack.enter_context(_without_main_script())
+    stack.enter_context(_LOCAL_CLUSTERS.scope())
+    for change in (_scratch_folder, _settings_kept, _without_main_script):
+        _LOCAL_CLUSTERS.make(change, change)
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
-        env=one_thread,
+        env=dict.fromkeys(THREAD_VARIABLES, "1"),
         processes=True,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
@@ -110,6 +116,35 @@ def _local_cluster(stack: ExitStack, workers: int) -> Any:
         silence_logs=logging.CRITICAL,
     )
     return stack.enter_context(cluster)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[None]:
+    """Dask puts its folders in `sys.path`, and takes one out again only if it is still first."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        try:
+            with dask.config.set({"temporary-directory": scratch}):
+                yield
+        finally:
+            sys.path[:] = [entry for entry in sys.path if not str(entry).startswith(scratch)]
+
+
+@contextmanager
+def _settings_kept() -> Iterator[None]:
+    """Dask sets its workers' variables in this process, and adds to a list in its own config."""
+    routes = "distributed.scheduler.http.routes"
+    configured = dask.config.get("distributed.nanny.pre-spawn-environ")
+    names = ["PYTHONHASHSEED", "__DASK_PARENT_PID", *configured]
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        with dask.config.set({routes: list(dask.config.get(routes))}):
+            yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextmanager

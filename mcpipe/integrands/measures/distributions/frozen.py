@@ -88,7 +88,9 @@ def _hermite_inverse(law: Any, support: tuple[float, float]) -> Callable[[Array]
     curves = SimpleNamespace(cdf=lambda x: float(law.cdf(x)), pdf=lambda x: float(law.pdf(x)))
     for resolution in _RESOLUTIONS:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings():
+                # Filters apply to all threads, so this one must let the user's warnings through.
+                warnings.filterwarnings("ignore", module=r"scipy\.|mcpipe\.integrands\.")
                 return NumericalInverseHermite(curves, domain=support, u_resolution=resolution).ppf
         except UNURANError as error:
             cause = error
