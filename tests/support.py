@@ -90,6 +90,14 @@ def command(*arguments, status=0, **options):
     return done
 
 
+def script(text, status=0):
+    """Run some Python as a script, in a process of its own."""
+    path = write("script.py", text)
+    done = subprocess.run([sys.executable, path], capture_output=True, text=True, timeout=300)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -4,7 +4,6 @@ import gc
 import logging
 import multiprocessing
 import os
-import subprocess
 import sys
 import threading
 import warnings
@@ -23,7 +22,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 from omegaconf.basecontainer import BaseContainer
-from support import ROOT, Z, wait_until, write
+from support import Z, script, wait_until, write
 
 import mcpipe
 from mcpipe import cli
@@ -72,19 +71,6 @@ def test_warnings_point_at_the_users_line():
         mcpipe.run(SMALL | {"f": "x > 1 - 1e-9"})
     assert len({warning.lineno for warning in issued}) == 2
     assert {warning.filename for warning in issued} == {__file__}
-
-
-def script(text, status=0):
-    write("script.py", text)
-    done = subprocess.run(
-        [sys.executable, "script.py"],
-        capture_output=True,
-        text=True,
-        timeout=200,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-    )
-    assert done.returncode == status, done.stdout + done.stderr
-    return done
 
 
 def on_threads(function, arguments):

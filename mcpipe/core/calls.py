@@ -1,34 +1,25 @@
-"""The calls of mcpipe that are under way in this process, on any of its threads."""
+"""What every call from outside has in common: `integrate`, `run`, a figure, the command, a job."""
 
-import os
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mcpipe.core.process import PROCESS
+from mcpipe.core.exits import c_exit_guarded, os_exit_guarded
+from mcpipe.core.process import PROCESS, calling, calling_threads
 
-#: The process and thread of each call. A forked child inherits the entries of its parent.
-_calls: list[tuple[int, int]] = []
 _have_overlapped = threading.Event()
 
 
 @contextmanager
 def entry_point() -> Iterator[None]:
-    """Mark a call from outside, which leaves the process as it found it."""
-    _calls.append(call := (os.getpid(), threading.get_ident()))
-    try:
-        with PROCESS.scope():
-            PROCESS.make("warnings", _warning_filters_kept)
-            if len(calling_threads()) > 1:
-                _have_overlapped.set()
-            yield
-    finally:
-        _calls.remove(call)
-
-
-def calling_threads() -> set[int]:
-    return {thread for process, thread in list(_calls) if process == os.getpid()}
+    """Leave the process as it was, and do not let a user's function end it unnoticed."""
+    with calling(), PROCESS.scope():
+        for change in (_warning_filters_kept, os_exit_guarded, c_exit_guarded):
+            PROCESS.make(change, change)
+        if len(calling_threads()) > 1:
+            _have_overlapped.set()
+        yield
 
 
 @contextmanager

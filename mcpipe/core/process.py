@@ -4,6 +4,7 @@ Calls may overlap, on several threads or one inside another. So a change is made
 when the last call ends.
 """
 
+import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -40,3 +41,19 @@ class Changes:
 
 #: Each call of `integrate`, of `run` or of the command is a scope of this.
 PROCESS = Changes()
+#: The process and thread of each such call. A forked child inherits the entries of its parent.
+_calls: list[tuple[int, int]] = []
+
+
+@contextmanager
+def calling() -> Iterator[None]:
+    _calls.append(call := (os.getpid(), threading.get_ident()))
+    try:
+        yield
+    finally:
+        _calls.remove(call)
+
+
+def calling_threads() -> set[int]:
+    """Give the threads of this process that are inside a call of mcpipe."""
+    return {thread for process, thread in list(_calls) if process == os.getpid()}
