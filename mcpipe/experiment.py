@@ -11,7 +11,7 @@ from mcpipe.core.identity import Canonical, digest, tagged
 from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.integrands.hints import Event
 from mcpipe.integrands.integrand import Integrand
-from mcpipe.integrands.user_code.code import codes_in, is_storable
+from mcpipe.integrands.user_code.code import UserCode, codes_in, is_storable
 
 
 @dataclass(frozen=True)
@@ -148,6 +148,11 @@ class Cell:
     def family(self) -> tuple["Cell", ...]:
         """The cells of all its integrand's quantities."""
         return tuple(map(self._for_quantity, range(len(self.problem.integrand.quantities) or 1)))
+
+    @cached_property
+    def codes(self) -> tuple[UserCode, ...]:
+        """The users' functions that its replicates and its true value rest on."""
+        return tuple(dict.fromkeys(codes_in((self.problem.integrand, self.method.recipe))))
 
     @cached_property
     def sampled(self) -> "Cell":

@@ -14,6 +14,7 @@ import pytest
 import mcpipe
 from mcpipe.config.experiments import joined
 from mcpipe.config.from_python import read_dict
+from mcpipe.core.process import PROCESS
 from mcpipe.runner.worker import Worker
 from mcpipe.stages import planning, sampling
 from mcpipe.stages.summarising import gather
@@ -33,10 +34,12 @@ needs_latex = pytest.mark.skipif(
 )
 
 
+@PROCESS.scope()
 def checked(**config):
     return joined(read_dict(config))
 
 
+@PROCESS.scope()
 def results(clocks=None, is_race=False, **config):
     """Run an experiment in this process and in memory.
 

@@ -33,6 +33,13 @@ ADVICE = {
     "before you quote an error bar.",
     "not_converged": "Some replicates reached max_n before the tolerance. Raise max_n or the "
     "tolerance, or use a better estimator.",
+    "repeated_values": "Calls that should be independent gave the same values, so the error bar "
+    "and the variance mean nothing. Take all randomness from rng, and set no seed.",
+    "dependent_values": "The values of one call depend on one another, so the error bar is wrong. "
+    "Each must come from a run of its own: for a queue or a chain, return the mean of a whole run "
+    "as one value. If they are only out of order, return rng.permutation(values).",
+    "outside_randomness": "The function uses randomness that mcpipe did not give it. No technique "
+    "can reduce that part of the variance.",
     "noisy_timing": "The time varied a lot from block to block, or other programs held it up. "
     "Close them, and time it again with rerun=true.",
     "off_cpu": "It takes far longer by the wall clock than by the CPU clock, as work on a GPU or "

@@ -13,6 +13,7 @@ from mcpipe.analysis.cost import spending
 from mcpipe.analysis.cross_checks import cross_check
 from mcpipe.analysis.efficiency import compare, races
 from mcpipe.analysis.evidence import Evidence
+from mcpipe.analysis.independence import causes
 from mcpipe.analysis.tail_warnings import pareto_index
 from mcpipe.analysis.warnings import warnings
 from mcpipe.core.grouping import grouped
@@ -71,7 +72,8 @@ def _measured(row: Row, columns: Columns, facts: Row) -> Row:
     evidence = Evidence(row, columns, facts)
     row["tail_index"] = None if row["deterministic"] else pareto_index(evidence)
     row["warnings"] = warnings(evidence)
-    return row | {"message": " ".join([*notes, *remedies(evidence)]) or None}
+    said = [*causes(evidence), *notes, *remedies(evidence), facts.get("why_not_stored")]
+    return row | {"message": " ".join(filter(None, said)) or None}
 
 
 def _defined(key: str, value: object) -> object:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from mcpipe.analysis import tail_warnings
+from mcpipe.analysis import independence, tail_warnings
 from mcpipe.analysis.accuracy import LOOSE_ROUNDING, Row
 from mcpipe.analysis.evidence import FAULTY_SHARE, SIGNIFICANCE, Evidence, critical_value
 from mcpipe.estimators.inference.curvature import MOST_CURVATURE
@@ -48,14 +48,16 @@ ABOUT_TIME = {"noisy_timing", "off_cpu", "mixed_machines"}
 
 def is_disqualified(row: Row) -> bool:
     """Whether the estimate or its variance is in doubt, which costs the cell its rank."""
-    if row["failures"] or set(row["warnings"]) - ABOUT_TIME - {"coverage"}:
+    found = set(row["warnings"]) - ABOUT_TIME
+    if row["failures"] or (found and found not in ({"coverage"}, {"outside_randomness"})):
         return True
     return "coverage" in row["warnings"] and (_covered(row) or 0) < row["level"] - _FAR_BELOW
 
 
 def warnings(evidence: Evidence) -> list[str]:
     if evidence.row["deterministic"]:
-        return ["underflow"] if _underflow(evidence) else _of_rule(evidence)
+        faults = list(evidence.facts.get("faults", ()))
+        return [*faults, *(["underflow"] if _underflow(evidence) else _of_rule(evidence))]
     found = [code for code, test in _TESTS.items() if test(evidence)]
     # Report a cause, and leave out the warnings that follow from it.
     implied: set[str] = set()
@@ -71,6 +73,10 @@ def warnings(evidence: Evidence) -> list[str]:
         # A flat tangent makes the influence 0, which is no lack of hits.
         is_flat = not evidence.row.get("std_error")
         implied |= {"bias", "coverage", "no_hits"} if is_flat else {"bias", "coverage"}
+    if {"repeated_values", "dependent_values"} & set(found):
+        implied |= {"no_hits", "heavy_tail", "missed_mass", "bias", "coverage", "control_mean"}
+    if "repeated_values" in found:
+        implied.add("dependent_values")
     if "support" in found:
         implied.add("missed_mass")
     return [code for code in found if code not in implied]
@@ -164,6 +170,8 @@ def _covered(row: Row) -> float | None:
 
 def _coverage(evidence: Evidence) -> bool:
     row, count = evidence.row, len(evidence.columns["estimate"])
+    if (independence.spread_over_error(evidence) or 0) > 1:
+        return True
     if (share := _covered(row)) is None:
         return False
     tolerated = max(row["level"] - min(_EXCESS_OF_MISSES * (1 - row["level"]), _EXCESS_OF_ALL), 0)
@@ -180,6 +188,9 @@ def _noisy_timing(evidence: Evidence) -> bool:
 
 
 _TESTS: dict[str, Callable[[Evidence], bool]] = {
+    "repeated_values": independence.has_repeats,
+    "dependent_values": independence.has_dependence,
+    "outside_randomness": lambda evidence: "outside_randomness" in evidence.facts.get("faults", ()),
     "no_hits": tail_warnings.has_no_hits,
     "heavy_tail": tail_warnings.has_heavy_tail,
     "missed_mass": tail_warnings.has_missed_mass,

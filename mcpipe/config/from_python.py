@@ -36,7 +36,9 @@ _RUN_KEYS = (*SIZES, *FOR_TOLERANCE, "clock", "checks")
 def plain_data(value: Any, in_over: bool = False) -> Any:
     """Convert to the types that YAML gives. Functions and distributions pass through."""
     if isinstance(value, Mapping):
-        return {str(k): plain_data(item, in_over or k == "over") for k, item in value.items()}
+        data = {str(k): plain_data(item, in_over or k == "over") for k, item in value.items()}
+        arrays = _arrays_among(value.get("params"))
+        return {"arrays": arrays} | data if arrays else data
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple | range):
@@ -45,6 +47,16 @@ def plain_data(value: Any, in_over: bool = False) -> Any:
             return [str(limit.tolist()) for limit in value]  # type: ignore[union-attr]
         return [plain_data(item) for item in value]
     return str(value) if isinstance(value, PurePath | Fraction) else value
+
+
+def _arrays_among(params: Any) -> list[str]:
+    """Name the params whose values are arrays, which a Python function must get as such."""
+
+    def is_array(value: Any) -> bool:
+        return getattr(value, "ndim", 0) > 0
+
+    named = params.items() if isinstance(params, Mapping) else ()
+    return [k for k, v in named if is_array(v) or (isinstance(v, list) and any(map(is_array, v)))]
 
 
 def read_dict(data: Mapping[str, Any], overrides: Sequence[Override] = ()) -> list[Experiment]:

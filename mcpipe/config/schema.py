@@ -101,6 +101,7 @@ INTEGRAND: dict[str, Converter] = {
     **dict.fromkeys(("simulate", "conditional", "region", "score"), values.anything),
     "threshold": values.formula_text,
     "depends": values.several(values.text),
+    "arrays": values.several(values.text),
     "label": values.text,
     "description": values.text,
 }
@@ -109,7 +110,14 @@ TOP_LEVEL = tuple(key for key in INTEGRAND if key != "description")
 #: The name of that integrand.
 TOP_LEVEL_NAME = "f"
 #: Files may also use these words for values of their own, as in `f: x > ${threshold}`.
-_MAY_BE_USER_KEYS = ({"score", "threshold"}, {"conditional"}, {"region"}, {"label"}, {"depends"})
+_MAY_BE_USER_KEYS = (
+    {"score", "threshold"},
+    {"conditional"},
+    {"region"},
+    {"label"},
+    {"depends"},
+    {"arrays"},
+)
 SIZES = ("n", "budget", "tolerance")
 FOR_TOLERANCE = ("relative", "max_n", "min_n", "rule")
 #: The keys that take one of a few words.

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import digest
+from mcpipe.diagnostics.assumptions import findings
 from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.facts import (
     SUSPECT_INDEX,
@@ -34,7 +35,8 @@ from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.experiment import Budget, Cell
 
 #: Raise one when that kind of note is corrected. It alone is computed again, in old stores too.
-REVISIONS = {"reference": 3, "facts": 5, "theory": 3, **dict.fromkeys(CURVES, 1), "proposal": 2}
+REVISIONS = dict.fromkeys([*CURVES, "assumptions"], 1)
+REVISIONS |= {"reference": 3, "facts": 5, "theory": 3, "proposal": 2}
 #: The folder of true values, whose notes are named by their problems' keys.
 REFERENCES = "_references"
 
@@ -53,6 +55,8 @@ class Note:
         elif self.kind == "facts":
             # A larger run affords more draws or checks more densities, so it has a note of its own.
             name = f"facts-{diagnostic_draws(self.cell)}-{checked_densities(self.cell)}"
+        elif self.kind == "assumptions" and not self.cell.checks:
+            name = "assumptions-unchecked"
         return folder, name if revision == 1 else f"{name}-r{revision}"
 
     @property
@@ -85,6 +89,9 @@ class NoteTaker:
             )
         if note.kind == "facts":
             return self._facts_of(cell, estimator, n)
+        if note.kind == "assumptions":
+            assert cell.method.recipe is not None
+            return findings(cell.method.recipe, n if cell.checks else None, self.references.clock)
         try:
             streams = Streams(cell.stream_key + note.kind.encode())
             return CURVES[note.kind](estimator, n, streams, cell.problem.quantity)

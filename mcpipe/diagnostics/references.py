@@ -15,7 +15,8 @@ from mcpipe.estimators.core.target import FunctionTarget
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.reference.cubature import DEFAULT_EFFORT
 from mcpipe.integrands.reference.value import Reference, reference_value
-from mcpipe.integrands.user_code.code import codes_in
+from mcpipe.integrands.user_code.callables import Call
+from mcpipe.integrands.user_code.code import codes_in, found_in
 
 #: The most points in the call that times a user's function.
 _TIMED_POINTS = 2048
@@ -71,6 +72,9 @@ class References:
         """Say how many evaluations quadrature may make."""
         laws = (variable.distribution for variable in integrand.variables)
         inverts_slowly = any(law.discrete and not law.is_fixed for law in laws)
+        if any(call.randomness.is_outside for call in found_in(integrand, Call)):
+            # No rule converges on noise.
+            return 0
         if integrand.is_simulator or not (inverts_slowly or any(codes_in(integrand))):
             return self.effort
         target, seconds, count = FunctionTarget.of(integrand), 0.0, 2

@@ -16,6 +16,8 @@ from mcpipe.integrands.measures.points import Uniforms
 MOST_DRAWS, _MOST_UNIFORMS = 2**17, 2**22
 #: So many of a cell's replicates are inspected. Among more, their spread and coverage show faults.
 INSPECTED = 200
+#: Of so many, a simulator's values are tested for dependence, which each would show alike.
+TESTED_FOR_DEPENDENCE = 8
 #: Of each, the first so many values are kept.
 KEPT_VALUES = 2**17
 #: A tail index needs so many values in the tail, and a replicate's so many in all (empirical).

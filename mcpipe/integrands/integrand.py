@@ -16,7 +16,8 @@ from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
 from mcpipe.integrands.overflow import with_overflow_as_zero
 from mcpipe.integrands.quantities import Quantity
-from mcpipe.integrands.user_code.callables import Call, Simulator
+from mcpipe.integrands.user_code.callables import Call
+from mcpipe.integrands.user_code.simulator import Simulator
 
 Function: TypeAlias = Formula | Call
 #: That of the inference on functions of several outputs.

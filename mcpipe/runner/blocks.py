@@ -6,15 +6,19 @@ timed for a replicate never depends on which others were asked for.
 """
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from mcpipe.diagnostics.assumptions import generators_to_seed
 from mcpipe.diagnostics.tails import INSPECTED
 from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.core.estimator import Estimator
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed
+from mcpipe.integrands.user_code.generators import Outside, seeded
 from mcpipe.runner import stopping
 from mcpipe.runner.clocks import Clocks, Stopwatch, Times
 from mcpipe.runner.columns import Columns, Outcome, tabulate, timing_columns
@@ -58,19 +62,30 @@ class CellSampler:
         batch, first = divmod(rows.start, self.forecast.batch)
         return Streams(self.cell.batch_key(batch), first, first + len(rows), stopwatch.paused)
 
+    def outside_generators_seeded(self, part: object) -> AbstractContextManager[None]:
+        """Give each `part` of the cell's work other draws from any generator besides rng."""
+        if not self._outside_generators:
+            return nullcontext()
+        return seeded(self._outside_generators, self.cell.stream_key + repr(part).encode())
+
+    @cached_property
+    def _outside_generators(self) -> list[Outside]:
+        assert self.cell.method.recipe is not None
+        return generators_to_seed(self.cell.method.recipe)
+
     def _outcomes(
         self, task: BlockTask, stopwatch: Stopwatch, inspected: range
     ) -> Iterator[Outcome]:
         """The `inspected` replicates have their values looked at."""
         batch, start, stop = self.forecast.batch, task.timed.start, task.timed.stop
-        quantities = self.cell.problem.integrand.quantities
+        integrand = self.cell.problem.integrand
         for first in range(start - start % batch, stop, batch):
             rows = range(max(first, start), min(first + batch, stop))
             if len(rows) > 1:
                 try:
                     yield (
                         rows,
-                        self._sampled(rows, stopwatch).inspected(rows, inspected, quantities),
+                        self._sampled(rows, stopwatch).inspected(rows, inspected, integrand),
                     )
                     continue
                 except SamplingError:
@@ -78,12 +93,12 @@ class CellSampler:
                     pass
             for row in (range(i, i + 1) for i in rows if i in task.replicates):
                 try:
-                    yield row, self._sampled(row, stopwatch).inspected(row, inspected, quantities)
+                    yield row, self._sampled(row, stopwatch).inspected(row, inspected, integrand)
                 except ReplicateError as error:
                     yield row, str(error)
 
     def _sampled(self, rows: range, stopwatch: Stopwatch) -> Finished:
-        with stopwatch.running():
+        with self.outside_generators_seeded(rows), stopwatch.running():
             return self._until_stopped(self.streams(rows, stopwatch))
 
     def _until_stopped(self, streams: Streams) -> Finished:

@@ -59,7 +59,8 @@ class SegmentSampler:
 
     def __call__(self, task: SegmentTask) -> SegmentOutcome:
         try:
-            return self._sampled(task.replicate, task.segment)
+            with self.sampler.outside_generators_seeded((task.replicate, task.segment)):
+                return self._sampled(task.replicate, task.segment)
         except ReplicateError as error:
             return str(error)
 

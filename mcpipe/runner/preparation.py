@@ -11,8 +11,9 @@ from mcpipe.errors import Inapplicable, InputError, SamplingError, suggestion
 from mcpipe.estimators.core.estimator import Estimator, Recipe
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
-from mcpipe.integrands.user_code.callables import Call, Simulator
+from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import codes_in, found_in
+from mcpipe.integrands.user_code.simulator import Simulator
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 
@@ -47,6 +48,8 @@ class Forecast:
     seconds: float
     can_be_exact: bool | None
     is_divisible: bool
+    #: The evaluations that one replicate may come to, and so the most in a call of its function.
+    largest_call: int
 
 
 def check_functions(recipe: Recipe, clock: str) -> list[str]:
@@ -56,15 +59,19 @@ def check_functions(recipe: Recipe, clock: str) -> list[str]:
     if isinstance(f := recipe.integrand.f, Simulator):
         if f.outputs is not None and clock == "cost" and "cost" not in f.outputs:
             raise Inapplicable(f'clock: cost needs a "cost", and {f.code.name} returns none.')
-        remark = f"{f.code.name} has randomness that is not from its rng, so no seed can repeat it."
-        return [] if f.is_reproducible else [remark]
+        return []
     if clock == "cost":
         raise Inapplicable(NO_COSTS)
     slow = dict.fromkeys(call.code.name for call in found_in(recipe, Call) if call.pointwise)
+    shared = dict.fromkeys(call.code.name for call in found_in(recipe, Call) if call.shares_noise)
     return [
         f"{name} takes one point at a time, which is slow. Written for NumPy arrays "
         "(np.exp for math.exp, np.where for if), it would run many times as fast."
         for name in slow
+    ] + [
+        f"{name} makes one draw for all the points of an array, so it is given one point at a "
+        "time, which is slow."
+        for name in shared
     ]
 
 
@@ -94,7 +101,7 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks, is_race: bool) -> 
         )
     batch = estimator.batch(size.n) if isinstance(size, Fixed) else 1
     if isinstance(size, Fixed) and not (cell.checks or is_race):
-        return Forecast(batch, 1, size.n, _OVERHEAD_SECONDS, can_be_exact=None, is_divisible=False)
+        return Forecast(batch, 1, size.n, _OVERHEAD_SECONDS, None, False, size.n)
     n = min(largest, max(estimator.smallest, estimator.first_trial))
     _attempt(estimator, n, 1)
     width = batch if is_race else 1
@@ -124,6 +131,7 @@ def warm_up(estimator: Estimator, cell: Cell, clocks: Clocks, is_race: bool) -> 
         probe.scaled(evaluations) + overhead,
         can_be_exact(recipe, 0),
         is_divisible=isinstance(size, Fixed) and batch == 1 and estimator.is_divisible,
+        largest_call=int(min(max(expected, 2 * evaluations), largest)),
     )
 
 

@@ -1,12 +1,12 @@
 """When a replicate stops: after n evaluations, at a budget, or at a tolerance."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
-from mcpipe.diagnostics.tails import KEPT_VALUES, inspected
+from mcpipe.diagnostics.dependence import serial_evidence
+from mcpipe.diagnostics.tails import KEPT_VALUES, TESTED_FOR_DEPENDENCE, inspected
 from mcpipe.errors import ReplicateError, SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
 from mcpipe.estimators.core.estimator import Allowance, Estimator, Run
@@ -17,7 +17,7 @@ from mcpipe.estimators.inference.delta_method import influence
 from mcpipe.estimators.inference.estimates import Estimates
 from mcpipe.estimators.inference.kurtosis import RunningKurtosis
 from mcpipe.experiment import Budget, Tolerance
-from mcpipe.integrands.quantities import Quantity
+from mcpipe.integrands.integrand import Integrand
 from mcpipe.runner.clocks import Clocks, Times
 
 #: Below this many draws that carry the variance, a standard error is not believed.
@@ -54,7 +54,7 @@ class Finished:
     details: dict[str, Array] = field(default_factory=dict)
     counter: EvaluationCounter | None = None
 
-    def inspected(self, rows: range, wanted: range, quantities: Sequence[Quantity]) -> "Finished":
+    def inspected(self, rows: range, wanted: range, integrand: Integrand) -> "Finished":
         """Let go of the values, adding what they show of the `wanted` among this batch's `rows`."""
         first, stop = max(wanted.start, rows.start), min(wanted.stop, rows.stop)
         chosen = slice(first - rows.start, stop - rows.start)
@@ -71,10 +71,14 @@ class Finished:
             slopes = np.broadcast_to(estimates.slopes, (len(places), len(rows)))[:, chosen]
             values = influence(slopes, np.array([kept(place) for place in places]))
             found = inspected(values, is_whole=values.shape[1] + counter.room == KEPT_VALUES)
+            if integrand.is_simulator and first < TESTED_FOR_DEPENDENCE:
+                tested = values[: TESTED_FOR_DEPENDENCE - first]
+                found["dependence"] = np.full(len(values), np.nan)
+                found["dependence"][: len(tested)] = list(map(serial_evidence, tested))
             padded = {name: np.hstack([before, own, after]) for name, own in found.items()}
             return replace(estimates, details=estimates.details | padded)
 
-        places = [quantity.places for quantity in quantities] or [[0]]
+        places = [quantity.places for quantity in integrand.quantities] or [[0]]
         estimates = list(map(with_findings, self.estimates, places))
         return replace(self, estimates=estimates, counter=None)
 

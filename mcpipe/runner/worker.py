@@ -1,14 +1,21 @@
 """The work that one process does, whichever engine sent it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from mcpipe.core.identity import digest
+from mcpipe.core.process import PROCESS
+from mcpipe.diagnostics.assumptions import generators_to_seed, require_uncoupled
 from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.probes import is_sound
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import Inapplicable, InputError, SamplingError
 from mcpipe.estimators.core.estimator import Estimator
+from mcpipe.estimators.core.streams import piece_size
 from mcpipe.experiment import Cell, Method
+from mcpipe.integrands.user_code.callables import Call
+from mcpipe.integrands.user_code.code import found_in
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
 from mcpipe.runner.conditions import look_for_thread_pools, timing_conditions, wait_for_idle_threads
@@ -27,6 +34,7 @@ class Worker:
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, CellSampler] = {}
         self._segment_samplers: dict[str, SegmentSampler] = {}
+        self._uncoupled: set[str] = set()
 
     def estimator(self, method: Method) -> Estimator:
         if method.key not in self._estimators:
@@ -40,6 +48,8 @@ class Worker:
                 wait_for_idle_threads()
             method, start = cell.method, self.clocks.wall()
             assert method.recipe is not None
+            # This is first, so that no other call finds a user's generator in its own state.
+            generators_to_seed(method.recipe)
             remarks = check_functions(method.recipe, cell.clock)
             estimator = self.estimator(method)
             forecast = warm_up(estimator, cell, self.clocks, is_race)
@@ -53,13 +63,21 @@ class Worker:
 
     def checked(self, cell: Cell, is_race: bool) -> Forecast:
         """Warm the cell up, and make the checks that one process can make for all."""
-        with timing_conditions():
+        with _its_modules(cell), timing_conditions():
             forecast = self.sampler(cell, is_race).forecast
             check_params(cell.problem)
             assert cell.method.recipe is not None
             if cell.checks:
+                self._require_uncoupled(cell, forecast)
                 self.references.check_equivalent_forms(cell.problem.integrand, cell.method.recipe)
         return forecast
+
+    def _require_uncoupled(self, cell: Cell, forecast: Forecast) -> None:
+        for call in found_in(cell.method.recipe, Call):
+            size = min(forecast.largest_call, piece_size(call.measure.dim))
+            if (key := digest((call, size))) not in self._uncoupled:
+                require_uncoupled(call, size)
+                self._uncoupled.add(key)
 
     def do(self, tasks: Sequence[Task]) -> list[Any]:
         """Do each task, and give its result or a Failure."""
@@ -67,9 +85,9 @@ class Worker:
         for task in tasks:
             try:
                 # The warm-up may load a library, whose threads the work itself must not have.
-                with timing_conditions():
+                with _its_modules(task.cell), timing_conditions():
                     sampler = self.sampler(task.cell)
-                with timing_conditions():
+                with _its_modules(task.cell), timing_conditions():
                     results.append(self._do(task, sampler))
             except (SamplingError, InputError, Inapplicable) as error:
                 results.append(Failure(str(error)))
@@ -83,7 +101,18 @@ class Worker:
         if isinstance(task, SegmentTask):
             return self._segment_samplers.setdefault(task.cell.key, SegmentSampler(sampler))(task)
         assert isinstance(task, NoteTask)
-        content = self._notes.take(task.note, sampler.estimator, sampler.forecast.expected)
+        forecast = sampler.forecast
+        size = forecast.largest_call if task.note.kind == "assumptions" else forecast.expected
+        content = self._notes.take(task.note, sampler.estimator, size)
         if task.note.kind != "facts":
             return content
         return content | {"notes": sampler.remarks}
+
+
+@contextmanager
+def _its_modules(cell: Cell) -> Iterator[None]:
+    """Let the cell's functions import what they were identified with. The integrand's prevail."""
+    with PROCESS.scope(), ExitStack() as stack:
+        for code in reversed(cell.codes):
+            stack.enter_context(code.in_use())
+        yield

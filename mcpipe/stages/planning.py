@@ -121,10 +121,10 @@ def _was_timed_wrongly(plan: Plan, cell: Cell) -> bool:
 
 
 def _missing_notes(plan: Plan, cell: Cell) -> list[Note]:
-    if not cell.checks:
-        return []
-    kinds = ["facts"]
-    if not cell.deterministic:
+    kinds = ["facts"] if cell.checks else []
+    if cell.method.runs_users_code and not cell.problem.quantity:
+        kinds.append("assumptions")
+    if cell.checks and not cell.deterministic:
         figures = (figure for figure in plan.experiment.report.figures if figure.kind in CURVES)
         kinds += ["theory"] * plan.wants_theory
         kinds += dict.fromkeys(f.kind for f in figures if f.selects(cell.identity()))

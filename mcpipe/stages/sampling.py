@@ -9,7 +9,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from mcpipe.diagnostics.notes import Note
 from mcpipe.experiment import Cell
+from mcpipe.integrands.user_code.watch import Watch
 from mcpipe.runner import schedule
 from mcpipe.runner.columns import Columns
 from mcpipe.runner.engines.choice import dispatch
@@ -35,7 +37,7 @@ def sample(plan: Plan, advance: Callable[[float], None] = lambda seconds: None) 
 
     # This is lazy, so a cell that fails gets no more tasks.
     wanted = (t for t in plan.tasks if _is_shared(t) or t.cell.key not in unfinished)
-    groups, checkpoints = schedule.task_groups(wanted), Checkpoints(plan)
+    groups, checkpoints = schedule.task_groups(wanted), Checkpoints(plan, unfinished)
     results = dispatch(plan.experiment.compute, plan.worker, plan.tasks, groups)
     with closing(results), closing(checkpoints):
         for tasks, outcomes in results:
@@ -59,10 +61,15 @@ def _is_shared(task: Task) -> bool:
 class Checkpoints:
     """Holds finished blocks, so that a checkpoint writes one file for each cell in progress."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, unfinished: Unfinished) -> None:
         self.store, self.worker, self.replace = plan.store, plan.worker, plan.experiment.rerun
         self.waiting: dict[Cell, list[Columns]] = {}
         self.waiting_rows = 0
+        self.waiting_notes: dict[Note, dict[str, Any]] = {}
+        self.unfinished = unfinished
+        cells = {task.cell for task in plan.tasks if plan.store.lasts}
+        codes = {code for cell in cells for code in cell.codes if not code.obstacle}
+        self.watches = {code: Watch(code) for code in codes}
         self.in_progress = dict(plan.progress)
         #: The long replicates that have moved on since the last checkpoint.
         self.advanced: set[tuple[Cell, int]] = set()
@@ -86,7 +93,7 @@ class Checkpoints:
             self.tasks_left[cell.key] -= 1
             self._add_segment(task, outcome)
         elif isinstance(task, NoteTask):
-            self.store.write_note(task.note, outcome)
+            self.waiting_notes[task.note] = outcome
 
     def _add_segment(self, task: SegmentTask, outcome: SegmentOutcome) -> None:
         # A replicate that has failed takes no more segments.
@@ -108,6 +115,9 @@ class Checkpoints:
 
     def save(self) -> None:
         start = time.monotonic()
+        self._check_keys()
+        for note in list(self.waiting_notes):
+            self.store.write_note(note, self.waiting_notes.pop(note))
         for cell, blocks in list(self.waiting.items()):
             for tables in _consecutive(blocks):
                 identity = cell.identity()
@@ -130,6 +140,30 @@ class Checkpoints:
         self.is_slow = self.due == affordable
 
     close = save
+
+    def _check_keys(self) -> None:
+        """Store nothing whose code or data has changed since its key was made."""
+        notes, advanced = self.waiting_notes, self.advanced
+        cells = {*self.waiting, *(note.cell for note in notes), *(cell for cell, _ in advanced)}
+        for code, watch in self.watches.items():
+            if not (affected := {cell for cell in cells if code in cell.codes}):
+                continue
+            if path := watch.changed_file():
+                cause = f"{path} changed during the run, so its latest results were dropped."
+                self.unfinished |= {
+                    cell.key: ("failed", f"{cause} Run it again.") for cell in affected
+                }
+                self.waiting = {c: v for c, v in self.waiting.items() if c not in affected}
+                self.waiting_notes = {
+                    n: v for n, v in self.waiting_notes.items() if n.cell not in affected
+                }
+                self.advanced = {each for each in self.advanced if each[0] not in affected}
+            elif name := watch.changed_value():
+                cause = f'"{name}", which {code.name} reads, changed during the run.'
+                for cell in affected:
+                    self.store.withdraw(
+                        cell, f"{cause} What was sampled since is not stored.", self.replace
+                    )
 
 
 def _consecutive(blocks: list[Columns]) -> list[list[pa.Table]]:

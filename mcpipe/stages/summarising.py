@@ -12,6 +12,7 @@ from mcpipe.analysis.summary import summarise
 from mcpipe.diagnostics.curves import CURVES
 from mcpipe.diagnostics.notes import Note
 from mcpipe.estimators.quadrature.rules import Rule
+from mcpipe.estimators.user_estimator import UserRecipe
 from mcpipe.experiment import Cell, Experiment, Fixed
 from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.planning import Unfinished
@@ -71,13 +72,18 @@ def gather(experiment: Experiment, store: StoreOrMemory, unfinished: Unfinished)
 
 def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
     """Collect a cell's diagnostics. With `checks: false`, stored ones are left out too."""
-    notes = (store.note(Note(cell, kind)) or {} for kind in ("facts", "theory") if cell.checks)
+    notes = [store.note(Note(cell, kind)) or {} for kind in ("facts", "theory") if cell.checks]
+    if cell.method.runs_users_code:
+        notes.append(store.note(Note(cell.sampled, "assumptions")) or {})
     recipe = cell.method.recipe
     assert recipe is not None
     quantities = cell.problem.integrand.quantities
     denominators = quantities[cell.problem.quantity].denominators if quantities else []
     return {key: value for note in notes for key, value in note.items()} | {
         "constant": cell.problem.integrand.restricted_to(cell.problem.quantity).is_constant,
+        "is_simulator": recipe.integrand.is_simulator,
+        "has_own_error": recipe.integrand.is_simulator or isinstance(recipe, UserRecipe),
+        "why_not_stored": store.why_not_stored(cell),
         "is_event": cell.problem.event is not None,
         "adapts": recipe.adapts,
         "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed) and not quantities,

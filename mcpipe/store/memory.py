@@ -17,6 +17,8 @@ class MemoryStore:
     def __init__(self) -> None:
         self._parts: dict[str, list[Part]] = {}
         self._notes: dict[tuple[str, str], dict[str, Any]] = {}
+        #: By key, why a cell that began in the store went on here.
+        self.withdrawn: dict[str, str] = {}
 
     def parts(self, key: str, verify: bool = True) -> list[Part]:
         return sorted(self._parts.get(key, []), key=lambda part: part.span.start)
@@ -27,6 +29,7 @@ class MemoryStore:
     def merge(self, other: "MemoryStore") -> None:
         """Take in another job's cells. Of one that both ran, keep the longer."""
         self._notes |= other._notes
+        self.withdrawn |= other.withdrawn
         for key, parts in other._parts.items():
             both = (parts, self._parts.get(key, []))
             self._parts[key] = max(both, key=lambda own: sum(len(part.span) for part in own))
@@ -54,11 +57,35 @@ class StoreOrMemory:
         self.memory = memory or MemoryStore()
         self._store = store or self.memory
 
+    @property
+    def lasts(self) -> bool:
+        return self._store is not self.memory
+
     def of(self, cell: Cell) -> Store | MemoryStore:
-        return self._store if cell.method.storable else self.memory
+        is_stored = cell.method.storable and cell.key not in self.memory.withdrawn
+        return self._store if is_stored else self.memory
+
+    def withdraw(self, cell: Cell, reason: str, is_rerun: bool) -> None:
+        """Keep the rest of a cell in memory, beside a copy of what the store has of it."""
+        if self.of(cell) is not self.memory:
+            for part in [] if is_rerun else self._store.parts(cell.key):
+                self.memory.write(cell.key, part.table())
+            self.memory.withdrawn[cell.key] = reason
+
+    def why_not_stored(self, cell: Cell) -> str | None:
+        if not self.lasts or self.of(cell) is not self.memory:
+            return None
+        obstacles = (
+            f"{code.name} cannot be identified: {code.obstacle}."
+            for code in cell.codes
+            if code.obstacle
+        )
+        return self.memory.withdrawn.get(cell.key) or f"This is not stored, since {next(obstacles)}"
 
     def note(self, note: Note) -> dict[str, Any] | None:
-        return (self._store if note.is_storable else self.memory).note(*note.address)
+        found = self.memory.note(*note.address)
+        return self._store.note(*note.address) if found is None and note.is_storable else found
 
     def write_note(self, note: Note, content: dict[str, Any]) -> None:
-        (self._store if note.is_storable else self.memory).write_note(*note.address, content)
+        is_stored = note.is_storable and note.cell.key not in self.memory.withdrawn
+        (self._store if is_stored else self.memory).write_note(*note.address, content)

@@ -137,7 +137,7 @@ REPLICATES = pa.schema(
         ("denominator_score", REAL),
         *_fields(REALS, BY_LEVEL),
         ("numpy", TEXT),
-        ("curvature", REAL),
+        *_fields(REAL, "curvature dependence"),
     ]
 )
 #: The columns that are replaced when a replicate is timed again.

@@ -181,6 +181,7 @@ def test_coverage_far_below_the_level_costs_the_rank():
 def test_the_codes_are_those_promised():
     codes = (
         "no_hits heavy_tail missed_mass underflow zero_denominator curved support control_mean "
-        "bias coverage not_converged noisy_timing off_cpu mixed_machines"
+        "bias coverage not_converged repeated_values dependent_values outside_randomness "
+        "noisy_timing off_cpu mixed_machines"
     )
     assert list(ADVICE) == codes.split()

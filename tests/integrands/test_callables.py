@@ -99,10 +99,3 @@ def test_a_param_that_nothing_uses_is_bad_input():
 def test_arguments_named_in_another_order_are_bad_input():
     with pytest.raises(InputError, match="same order"):
         cell({"f": lambda y, x: x * y**2, "over": {"x": [0, 1], "y": [0, 2]}})
-
-
-def test_a_simulator_that_ignores_its_rng_gets_a_note():
-    other = np.random.default_rng(1)
-    assert (
-        "no seed can repeat" in cell({"simulate": lambda rng, size: other.random(size)})["message"]
-    )

@@ -98,16 +98,7 @@ def test_an_edit_to_a_formula_or_a_data_file_is_noticed():
         )
 
 
-def test_a_function_object_is_never_served_from_the_store():
-    scale = [1]
-    config = {"f": lambda x: scale[0] + 0 * x, "over": [0, 1], "estimator": "plain"}
-    assert run(config).summary["mean"][0] == 1
-    scale[0] = 2
-    assert run(config).summary["mean"][0] == 2
-    assert not list(Path("results/store").rglob("*.parquet"))
-
-
-def test_nor_is_a_module_that_runs_code_which_no_import_names():
+def test_a_module_that_runs_code_which_no_import_names_is_not_served():
     write(
         "model.py",
         "def f(x):\n    exec(open('part.txt').read(), names := {'x': x})\n    return names['y']",

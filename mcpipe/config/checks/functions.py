@@ -15,8 +15,9 @@ from mcpipe.formulas.values import describe
 from mcpipe.integrands.integrand import Control, Function, Integrand, Rows
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.quantities import Quantity
-from mcpipe.integrands.user_code.callables import Call, Simulator
+from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import UserCode
+from mcpipe.integrands.user_code.simulator import Simulator
 
 _LOG = Quantity(None, Scope({}, {"integral": None}).formula("log(integral)"), ("integral",))
 
@@ -64,7 +65,9 @@ class Reader:
         if (key := id(value) if callable(value) else value) not in self.codes:
             named = isinstance(value, str)
             self.codes[key] = (
-                UserCode.named(value, self.folders, self.data) if named else UserCode.of(value)
+                UserCode.named(value, self.folders, self.data)
+                if named
+                else UserCode.of(value, self.data)
             )
         return self.codes[key]
 

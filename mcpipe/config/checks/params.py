@@ -10,8 +10,9 @@ from mcpipe.config.schema import FUNCTION_KEYS, without_nulls
 from mcpipe.errors import InputError
 from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
+from mcpipe.integrands.user_code.keywords import ForArray
 
-_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends")
+_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends", "arrays")
 
 
 def param_count(entry: Mapping[str, Any]) -> int:
@@ -58,6 +59,8 @@ def read_params(typed: Mapping[str, Any], entry: Mapping[str, Any], place: Place
     for key, value in typed.items():
         with (place / key).checking():
             params[values.identifier(key)] = _param(values.literal(value), Scope(params), is_python)
+            if key in entry.get("arrays", ()) and isinstance(params[key], list):
+                params[key] = ForArray(params[key])
     return params
 
 

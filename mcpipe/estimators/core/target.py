@@ -15,7 +15,8 @@ from mcpipe.integrands.integrand import Function, Integrand
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Points, Scores
 from mcpipe.integrands.quantities import Quantity
-from mcpipe.integrands.user_code.callables import Simulator, WrongReturn
+from mcpipe.integrands.user_code.returns import WrongReturn
+from mcpipe.integrands.user_code.simulator import Simulator
 
 
 class Sample(NamedTuple):

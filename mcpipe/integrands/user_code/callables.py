@@ -1,4 +1,4 @@
-"""Python functions as integrands and simulators, with what they return checked."""
+"""A user's Python function as an integrand, and the trials that show how to call it."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -6,50 +6,22 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
 from mcpipe.core.caching import cached_property
 from mcpipe.core.identity import Canonical, tagged
-from mcpipe.errors import InputError, ReplicateError, SamplingError
-from mcpipe.formulas.syntax import NO_COMPLEX
+from mcpipe.errors import InputError, SamplingError
 from mcpipe.integrands.faults import Undefined
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.user_code.code import UserCode
+from mcpipe.integrands.user_code.generators import Randomness, are_same, seeded, states_kept
+from mcpipe.integrands.user_code.keywords import Keywords, arrays_in
+from mcpipe.integrands.user_code.returns import OneNumber, WrongReturn, real_values
 
 #: The most points in a trial call, which is kept small since the function may be slow.
 _TRIAL_POINTS = 7
-#: A simulator may raise on some draws, so up to so many seeds are tried.
-_TRIAL_SEEDS = 20
-
-
-class WrongReturn(SamplingError):
-    """A function returned something other than one real number per point."""
-
-
-class _OneNumber(WrongReturn):
-    """A function returned a single number for many points."""
-
-
-def real_values(result: Any, size: int, name: str) -> Array:
-    try:
-        array = np.ma.filled(result, np.nan) if np.ma.isMA(result) else np.asarray(result)
-        array = array.astype(float) if array.dtype == object and result is not None else array
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "fiub":
-        if array.dtype.kind == "c":
-            raise WrongReturn(f"{name} returned complex values; they must be real. {NO_COMPLEX}")
-        raise WrongReturn(
-            f"{name} returned a {type(result).__name__}; it must return real numbers."
-        )
-    if array.shape not in ((size,), (size, 1)):
-        raise (WrongReturn if array.ndim else _OneNumber)(
-            f"{name} returned shape {array.shape} for {size} points; it must return ({size},)."
-        )
-    return array.reshape(size).astype(float)
 
 
 @dataclass(frozen=True)
@@ -67,11 +39,21 @@ class Call:
     keys: tuple[str, ...] = ()
 
     def canonical(self) -> Canonical:
-        return tagged("Call", code=self.code, arguments=self.arguments, params=self.params or None)
+        return tagged(
+            "Call",
+            code=self.code,
+            arguments=self.arguments,
+            params=self.params or None,
+            arrays=arrays_in(self.params),
+        )
 
     @property
     def variables(self) -> set[str]:
         return {variable.name for variable in self.arguments}
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.among or self.arguments)
 
     def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
         """Evaluate the points of each replicate in a call of their own.
@@ -80,20 +62,23 @@ class Call:
         """
         if self.pointwise:
             return self._one_by_one(points)
-        size = points[self.arguments[0].name].shape[-1] // replicates
-        parts = [self._at_once(points, slice(i * size, (i + 1) * size)) for i in range(replicates)]
-        return parts[0] if replicates == 1 else np.hstack(parts)
+        count = points[self.arguments[0].name].shape[-1]
+        calls = max(count, 1) if self.shares_noise else replicates
+        size = count // calls
+        parts = [self._at_once(points, slice(i * size, (i + 1) * size)) for i in range(calls)]
+        return parts[0] if calls == 1 else np.hstack(parts)
 
     def with_its_keys(self) -> "Call":
         """Call it once, to learn the keys of the dict that it returns."""
         inputs = self._inputs(self._trial_points(_TRIAL_POINTS))
-        try:
-            result = self.code.call(inputs, self._keywords)
-        except SamplingError as error:
+        with states_kept(self.code.generators):
             try:
-                result = self.code.call([x[0] for x in inputs], self._keywords)
-            except SamplingError:
-                raise InputError(str(error)) from None
+                result = self.code.call(inputs, self._keywords())
+            except SamplingError as error:
+                try:
+                    result = self.code.call([x[0] for x in inputs], self._keywords())
+                except SamplingError:
+                    raise InputError(str(error)) from None
         if not (isinstance(result, Mapping) and result):
             kind = type(result).__name__
             raise InputError(f"{self.code.name} must return a dict of arrays, and not a {kind}.")
@@ -101,6 +86,8 @@ class Call:
 
     def _checked(self, result: Any, size: int) -> Array:
         name = self.code.name
+        if not self.keys and isinstance(result, Mapping):
+            raise WrongReturn(f"{name} returned a dict. Give it as outputs, in place of f.")
         if not self.keys:
             return real_values(result, size, name)
         each = result if isinstance(result, list) else [result]
@@ -115,7 +102,7 @@ class Call:
         return np.array([real_values(column, size, f"{name} ({key})") for key, column in full])
 
     @cached_property
-    def _keywords(self) -> dict[str, Any]:
+    def _keywords(self) -> Keywords:
         ours = [variable.name for variable in self.arguments]
         theirs = list(getattr(self.code.signature, "parameters", ()))[: len(ours)]
         if theirs != ours and sorted(theirs) == sorted(ours):
@@ -123,7 +110,7 @@ class Call:
                 f"{self.code.name} takes ({', '.join(theirs)}), but gets the variables by position "
                 f"as ({', '.join(ours)}). Put them in the same order."
             )
-        return self.code.keywords(len(ours), self.params)
+        return Keywords(self.code.keywords(len(ours), self.params))
 
     def _inputs(self, points: Mapping[str, Array], some: slice = slice(None)) -> list[Array]:
         # Copies, since a function may write to its arguments.
@@ -131,14 +118,14 @@ class Call:
 
     def _at_once(self, points: Mapping[str, Array], some: slice = slice(None)) -> Array:
         inputs = self._inputs(points, some)
-        return self._checked(self.code.call(inputs, self._keywords), len(inputs[0]))
+        return self._checked(self.code.call(inputs, self._keywords()), len(inputs[0]))
 
     def _one_by_one(self, points: Mapping[str, Array]) -> Array:
         inputs = [x.tolist() if x.ndim == 1 else x for x in self._inputs(points)]
         results, overflow, is_defined = [], None, np.ones(len(inputs[0]), bool)
         for i, point in enumerate(zip(*inputs, strict=True)):
             try:
-                results.append(self.code.call(point, self._keywords))
+                results.append(self.code.call(point, self._keywords()))
             except SamplingError as error:
                 at = ", ".join(
                     f"{v.name} = {x}" for v, x in zip(self.arguments, point, strict=True)
@@ -154,29 +141,63 @@ class Call:
         return self._checked(results, len(results))
 
     def _trial_points(self, size: int) -> dict[str, Array]:
-        measure = Measure(self.among or self.arguments)
-        u = np.random.default_rng(0).uniform(0.1, 0.9, (_TRIAL_POINTS, measure.dim))
-        return measure(Uniforms(u[:size].T)).variables
+        u = np.random.default_rng(0).uniform(0.1, 0.9, (_TRIAL_POINTS, self.measure.dim))
+        return self.measure(Uniforms(u[:size].T)).variables
+
+    @property
+    def _trial_sizes(self) -> list[int]:
+        # With as many points as a vector has entries, a mistaken axis would give the right shape.
+        widths = {variable.width for variable in self.arguments}
+        return [size for size in range(3, _TRIAL_POINTS + 1) if size not in widths][:2]
+
+    @cached_property
+    def randomness(self) -> Randomness:
+        points = self._trial_points(self._trial_sizes[1])
+        for evaluate in (self._at_once, self._one_by_one):
+            with suppress(SamplingError):
+                return self.code.randomness(lambda _: evaluate(points), (0, 0))  # noqa: B023
+        return Randomness()
+
+    @cached_property
+    def shares_noise(self) -> bool:
+        """Whether one draw of its own randomness serves all the points of a call.
+
+        It does if the number of points changes neither the draws made nor a repeated point's value.
+        """
+        if not self.randomness.is_outside or self.pointwise:
+            return False
+        point, generators, states = self._trial_points(1), self.code.generators, []
+        for size in self._trial_sizes:
+            with seeded(generators, b"trial"):
+                values = self._at_once({k: x.repeat(size, axis=-1) for k, x in point.items()})
+                states.append([generator.state for generator in generators])
+            if not are_same(values, values[..., :1]):
+                return False
+        return states[0] == states[1]
 
     @cached_property
     def pointwise(self) -> bool:
         """Whether the function was written for one point at a time. Found by trying it."""
-        widths = {variable.width for variable in self.arguments}
-        # With as many points as a vector has entries, a mistaken axis would give the right shape.
-        few, more = [size for size in range(3, _TRIAL_POINTS + 1) if size not in widths][:2]
-        points = self._trial_points(more)
-        try:
-            values = self._at_once(points)
-            is_by_point = _same(self._at_once(self._trial_points(few)), values[..., :few])
-            # A function with randomness of its own cannot be compared in that way.
-            if is_by_point or not _same(self._at_once(points), values):
+        few, more = map(self._trial_points, self._trial_sizes)
+        is_noisy, outcomes = self.randomness.is_outside, list[Any]()
+        for points in (more, few):
+            try:
+                outcomes.append(self._at_once(points))
+            except SamplingError as error:
+                outcomes.append(error)
+        faults = [each for each in outcomes if isinstance(each, SamplingError)]
+        if not faults:
+            of_more, of_few = outcomes
+            # A function with randomness of its own cannot be compared in this way.
+            is_by_point = are_same(of_few, of_more[..., : of_few.shape[-1]])
+            if is_by_point or is_noisy or self.randomness.reseeds:
                 return False
-            fault: SamplingError = WrongReturn(
-                f"{self.code.name} gives a point a value that depends on the other points in "
-                "the array. A sum, mean or norm over a vector needs axis=1."
-            )
-        except SamplingError as error:
-            fault = error
+            faults = [WrongReturn(self.why_coupled())]
+        # Data of the same length as one trial can make that one pass, with a wrong shape.
+        return self._works_one_by_one(more, min(faults, key=lambda f: isinstance(f, WrongReturn)))
+
+    def _works_one_by_one(self, points: Mapping[str, Array], fault: SamplingError) -> bool:
+        """Return True, or else raise the real fault. `fault` is what arrays gave."""
         try:
             singles = self._one_by_one(points)
         except SamplingError as error:
@@ -187,57 +208,27 @@ class Call:
                 fault = error
         else:
             has_vector = any(variable.length for variable in self.arguments)
-            is_constant = isinstance(fault, _OneNumber) and np.ptp(singles) == 0
-            if has_vector or is_constant or not isinstance(fault, WrongReturn):
+            is_number = isinstance(fault, OneNumber)
+            ignores_point = is_number and (np.ptp(singles) == 0 or self.randomness.is_outside)
+            if has_vector or ignores_point or not isinstance(fault, WrongReturn):
                 return True
         raise InputError(str(fault)) if isinstance(fault, WrongReturn) else fault
 
-
-def _same(a: Array, b: Array) -> bool:
-    return bool(np.allclose(a, b, rtol=1e-5, atol=0, equal_nan=True))
-
-
-@dataclass(frozen=True)
-class Simulator:
-    """A black box, `function(rng, size, **params)`, that returns values or a dict of arrays.
-
-    The dict must have the `required` keys.
-    """
-
-    code: UserCode
-    params: Mapping[str, Any] = field(default_factory=dict)
-    required: tuple[str, ...] = ("value",)
-
-    def canonical(self) -> Canonical:
-        return tagged("Simulator", code=self.code, params=self.params or None)
-
-    @cached_property
-    def _keywords(self) -> dict[str, Any]:
-        return self.code.keywords(2, self.params)
-
-    def __call__(self, rng: Generator, size: int) -> dict[str, Array]:
-        result = self.code.call((rng, size), self._keywords, ReplicateError)
-        name = self.code.name
-        if not isinstance(result, Mapping):
-            result = {"value": result}
-        for key in (key for key in self.required if key not in result):
-            raise WrongReturn(f'{name} returned a dict without "{key}": it has {list(result)}.')
-        return {key: real_values(array, size, f"{name} ({key})") for key, array in result.items()}
-
-    @cached_property
-    def outputs(self) -> set[str] | None:
-        """The names that it returns; None if every trial raised, which sampling will report."""
-        for seed in range(_TRIAL_SEEDS):
-            try:
-                with suppress(ReplicateError):
-                    return set(self(np.random.default_rng(seed), 3))
-            except WrongReturn as error:
-                raise InputError(str(error)) from None
-        return None
-
-    @cached_property
-    def is_reproducible(self) -> bool:
-        with suppress(SamplingError):
-            first, again = (self(np.random.default_rng(0), 8)[self.required[0]] for _ in range(2))
-            return bool(np.array_equal(first, again, equal_nan=True))
-        return True
+    def why_coupled(self) -> str:
+        names = self.code.contents.names
+        if names & {"quantile", "percentile", "nanquantile", "nanpercentile", "sort", "partition"}:
+            remedy = (
+                "For a quantile or a tail mean, return the loss itself, and ask for "
+                "quantity: quantile(f, 0.99) or shortfall(f, 0.99). Within a vector, use axis=1."
+            )
+        elif names & {"lstsq", "polyfit", "fit", "solve"}:
+            remedy = "Fit a regression beforehand, on paths of its own, and use its coefficients."
+        else:
+            remedy = (
+                "A sum, mean or norm over a vector needs axis=1. For a function of means, give "
+                "outputs and a quantity."
+            )
+        return (
+            f"coupled_points: {self.code.name} gives a point a value that depends on the other "
+            f"points in the array, so its integral is not defined. {remedy}"
+        )

@@ -1,51 +1,94 @@
-"""Calling a user's Python function, and reporting its faults with their frames alone."""
+"""A user's Python function: its identity in keys, and calling it here or in a worker."""
 
+import hashlib
 import importlib.util
 import inspect
+import pickle
 import sys
 import traceback
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mcpipe import simulators
+from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Code
-from mcpipe.errors import InputError, SamplingError, suggestion
+from mcpipe.errors import InputError, RunError, SamplingError, suggestion
 from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.quantities import Quantity
-from mcpipe.integrands.user_code.bundles import Bundle
+from mcpipe.integrands.user_code import compiled, sending
+from mcpipe.integrands.user_code.contents import Contents, Read, contents_of
+from mcpipe.integrands.user_code.generators import (
+    Outside,
+    Randomness,
+    observed,
+    outside_generators,
+    states_kept,
+)
+from mcpipe.integrands.user_code.modules import Bundle, modules_replaced
+from mcpipe.integrands.user_code.own_state import without_own_changes
 from mcpipe.integrands.user_code.sources import PACKAGE, file_digest, gather, portable
+from mcpipe.integrands.user_code.written import READS_FILES, READS_SURROUNDINGS
 
 T = TypeVar("T")
+#: Paths of files, each with its digest.
+Files = tuple[tuple[str, str], ...]
+#: A worker keeps so many of the functions that it was sent, enough for those of one run.
+_MOST_RECEIVED = 64
+
+
+class Unpicklable(RunError):
+    """A function cannot be sent to another process."""
 
 
 @dataclass(frozen=True)
 class UserCode:
-    """A function named as `module.function`, or a function object.
+    """A function that is named as `module.function`, or that is `given` as an object.
 
-    `identity` changes whenever the function may have. An object's closure and globals can change
-    undetected, so its identity is new each time and its results are never served from the store.
+    `identity` changes whenever the function's values may. If nothing can promise that, `obstacle`
+    says why, and its results are not stored. `files` are the data and compiled files in it.
+    `changed` are the globals of its modules that a new import would not give. In a worker, `sent`
+    has those, or else the function itself.
     """
 
     identity: str
     name: str = field(compare=False)
+    files: Files = field(default=(), compare=False)
+    obstacle: str | None = field(default=None, compare=False)
     bundle: Bundle | None = field(default=None, compare=False)
     given: Callable[..., Any] | None = field(default=None, compare=False)
+    changed: sending.Globals = field(default_factory=dict, compare=False)
+    sent: bytes | None = field(default=None, compare=False)
 
     def canonical(self) -> Code:
         return Code(self.identity)
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "UserCode":
+    def of(cls, function: Callable[..., Any], data: Sequence[Path] = ()) -> "UserCode":
+        """Identify a function by its code, its defaults, its closure and the globals it reads."""
         name = getattr(function, "__name__", type(function).__name__)
-        return cls(uuid.uuid4().hex, name, given=function)
+        with states_kept():
+            contents = contents_of(function, name, None)
+        files = _with_digests([*data, *sorted(contents.compiled)])
+        outside = sorted(contents.names & READS_SURROUNDINGS)
+        readers = [] if data else sorted(contents.names & READS_FILES)
+        obstacles = [
+            *contents.obstacles,
+            *_outdated(contents.compiled),
+            *(f'it uses "{each}", whose values mcpipe cannot see' for each in outside),
+            *(f'it uses "{each}", and no file is listed under depends' for each in readers),
+        ]
+        identity = uuid.uuid4().hex if obstacles else _digest(contents.reads, files)
+        code = cls(identity, name, files, next(iter(obstacles), None), given=function)
+        return code._with(contents)
 
     @classmethod
     def named(cls, name: str, folders: Sequence[Path], data: Sequence[Path] = ()) -> "UserCode":
+        """Identify a function by the text of its modules, and by what has changed in them since."""
         module, _, attribute = name.replace(":", ".").rpartition(".")
         is_file = module.endswith(".py") or attribute == "py"
         if is_file or not all(part.isidentifier() for part in [*module.split("."), attribute]):
@@ -53,30 +96,42 @@ class UserCode:
                 f'"{name}" must have the form module.function, as in model.payoff, without .py.'
             )
         if module == "__main__" and callable(f := getattr(sys.modules[module], attribute, None)):
-            return cls.of(f)
-        digests = tuple((portable(path), file_digest(path)) for path in data)
-        bundle = Bundle(gather(module, folders), digests)
+            return cls.of(f, data)
+        bundle = Bundle(gather(module, folders), _with_digests(data))
         if bundle.changes_path:
             # Some of its imports can be found only once it has run.
             with suppress(Exception, SystemExit):
                 bundle.load(module)
-            bundle = Bundle(gather(module, folders), digests)
-        library = "" if bundle.sources else _library_version(module, folders)
+            bundle = Bundle(gather(module, folders), bundle.data)
+        bundle.make_importable()
         name = f"{module}.{attribute}"
-        return cls(f"{name} {bundle.digest} {library}", name, bundle)
+        library = "" if bundle.python else _library_version(module, folders)
+        identity, contents, changed = f"{name} {bundle.digest} {library}", Contents(), list[Read]()
+        # A module that does not import is reported when its function is first needed.
+        with suppress(Exception, SystemExit):
+            contents, changed = bundle.inspect(module, attribute)
+        built = {source.path for source in bundle.sources if source.is_compiled}
+        built = {portable(path) for path in built | contents.compiled}
+        if changed or (built and bundle.python):
+            identity += f" {_digest(changed, _with_digests(sorted(built)))}"
+        hidden = (f"{path} runs code that no import names" for path in bundle.hiding_imports)
+        obstacle = next(iter([*hidden, *_outdated(built)]), None)
+        files = (*bundle.data, *_with_digests(sorted(built)))
+        code = cls(identity, name, files, obstacle, bundle, changed=sending.globals_of(changed))
+        return code._with(contents) if contents.reads else code
 
-    @property
-    def is_identified(self) -> bool:
-        return self.bundle is not None and self.bundle.is_complete
+    def _with(self, contents: Contents) -> "UserCode":
+        """Remember the function and its contents, as they were when it was identified."""
+        vars(self).update(contents=contents, function=contents.reads[0].value)
+        return self
 
     @cached_property
     def function(self) -> Callable[..., Any]:
         if self.bundle is None:
-            assert self.given is not None
-            return self.given
+            return _received_function(self.sent)[0] if self.given is None else self.given
         name, _, attribute = self.name.rpartition(".")
         try:
-            module = self.bundle.load(name)
+            module = self.bundle.load(name) if self.sent is None else self._received_modules[name]
         except (Exception, SystemExit) as error:
             raise InputError(f'the module "{name}" does not import. {describe(error)}') from None
         if not callable(function := getattr(module, attribute, None)):
@@ -86,8 +141,56 @@ class UserCode:
             )
         return function
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "function"}
+    @cached_property
+    def contents(self) -> Contents:
+        return self.read()
+
+    def read(self) -> Contents:
+        """Go through its contents as they are now."""
+        function = self.function
+        module, _, name = self.name.rpartition(".") if self.bundle else ("", "", self.name)
+        with self.in_use(), states_kept():
+            return contents_of(function, name, sys.modules.get(module))
+
+    @cached_property
+    def generators(self) -> list[Outside]:
+        return outside_generators(self.contents.generators)
+
+    def randomness(self, call: Callable[[int], Array], seeds: tuple[int, ...]) -> Randomness:
+        """Watch the generators during some calls, each with one of the `seeds` for any rng."""
+        may_seed = bool(self.contents.names & {"seed", "set_state", "setstate"})
+        return observed(call, seeds, self.generators, may_seed)
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """Within this, it can import the modules that it was identified with."""
+        if self.bundle:
+            self.bundle.make_importable()
+        return nullcontext() if self.sent is None else modules_replaced(self._received_modules)
+
+    @property
+    def _received_modules(self) -> dict[str, Any]:
+        if self.sent is None:
+            return {}
+        if self.bundle is None:
+            return _received_function(self.sent)[1]
+        for obstacle in _outdated({s.path for s in self.bundle.sources if s.is_compiled}):
+            raise InputError(f"in a worker, {obstacle}.")
+        return _received_bundle(self.bundle, self.name.rpartition(".")[0], self.sent)
+
+    @cached_property
+    def _to_send(self) -> bytes:
+        try:
+            if self.bundle:
+                return sending.for_imported_modules(self.changed)
+            return sending.by_value((self.given, sending.globals_of(self.contents.reads)))
+        except Exception as error:
+            raise Unpicklable(
+                f"{self.name} cannot be sent to workers: {error}. Use workers=1."
+            ) from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        known = self.identity, self.name, self.files, self.obstacle, self.bundle
+        return UserCode, (*known, None, {}, self.sent or self._to_send)
 
     @property
     def signature(self) -> inspect.Signature | None:
@@ -127,6 +230,37 @@ class UserCode:
             raise failure(f"{self.name} raised {describe(error)}", type(error)) from None
 
 
+@lru_cache(_MOST_RECEIVED)
+def _received_function(sent: bytes) -> tuple[Callable[..., Any], dict[str, Any]]:
+    function, names = pickle.loads(sent)
+    return function, sending.as_modules(names)
+
+
+@lru_cache(_MOST_RECEIVED)
+def _received_bundle(bundle: Bundle, name: str, changed: bytes) -> dict[str, Any]:
+    with bundle.apart() as modules:
+        modules[name] = importlib.import_module(name)
+        sending.set_globals(changed)
+    return modules
+
+
+def _with_digests(paths: Sequence[str | Path]) -> Files:
+    return tuple((portable(path), file_digest(Path(path))) for path in paths)
+
+
+def _digest(reads: Sequence[Read], files: Files) -> str:
+    values = [(read.name, read.digest) for read in map(without_own_changes, reads)]
+    return hashlib.sha256(repr((values, [digest for _, digest in files])).encode()).hexdigest()
+
+
+def _outdated(paths: set[str]) -> list[str]:
+    return [
+        f"{portable(path)} was rebuilt, and its old build runs until Python is restarted"
+        for path in sorted(paths)
+        if compiled.is_outdated(path)
+    ]
+
+
 def found_in(value: Any, kind: type[T]) -> Iterator[T]:
     """Find all users' code of one kind that an integrand or a recipe refers to."""
     if isinstance(value, kind):
@@ -147,7 +281,7 @@ def codes_in(value: Any) -> Iterator[UserCode]:
 
 def is_storable(value: Any) -> bool:
     """False if it holds a function whose changes cannot all be seen."""
-    return all(code.is_identified for code in codes_in(value))
+    return not any(code.obstacle for code in codes_in(value))
 
 
 def describe(error: BaseException) -> str:

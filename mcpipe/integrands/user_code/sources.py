@@ -23,19 +23,36 @@ _RUNS_FILES = ("exec", "run_path", "run_module", "spec_from_file_location", "Sou
 
 @dataclass(frozen=True)
 class Source:
-    """The file of a module. A folder that is a package without `__init__.py` has no text."""
+    """The file of a module. A compiled one has no text, nor has a package without `__init__.py`."""
 
     name: str
     text: bytes
     is_package: bool
     path: str = field(compare=False)
 
+    @property
+    def is_compiled(self) -> bool:
+        return not self.path.endswith(".py")
 
-@cache
+    @property
+    def root(self) -> Path:
+        """The folder that it is imported from."""
+        return Path(self.path).resolve().parents[self.name.count(".") + self.is_package]
+
+
 def is_users(path: str | None) -> bool:
     """Whether a file is the user's own Python, as opposed to an installed library's or ours."""
-    if not path or not path.endswith(".py"):
-        return False
+    return bool(path and path.endswith(".py") and _is_local(path))
+
+
+def is_compiled(path: str | None) -> bool:
+    """Whether a file is a compiled module of the user's own."""
+    suffixes = tuple(importlib.machinery.EXTENSION_SUFFIXES)
+    return bool(path and path.endswith(suffixes) and _is_local(path))
+
+
+@cache
+def _is_local(path: str) -> bool:
     return not any(Path(path).resolve().is_relative_to(folder) for folder in _library_folders())
 
 
@@ -69,6 +86,11 @@ def gather(module: str, folders: Sequence[Path]) -> tuple[Source, ...]:
     return tuple(replace(s, path=portable(s.path)) for _, s in sorted(found.items()) if s)
 
 
+def find(name: str) -> Source | None:
+    """Find a top-level module on Python's own path, if it is the user's."""
+    return _read(name, sys.path)
+
+
 def portable(path: str | Path) -> str:
     """Make a path relative to the working folder, so that it holds in a worker's copy too."""
     try:
@@ -94,6 +116,8 @@ def _read(name: str, search: list[str]) -> Source | None:
         path = str(folder.resolve() / "__init__.py") if folder else None
         is_wanted = path and is_users(path) and name not in sys.stdlib_module_names
         return Source(name, b"", True, path) if path and is_wanted else None
+    if is_compiled(spec.origin):
+        return Source(name, b"", False, str(Path(spec.origin).resolve()))
     if not is_users(spec.origin):
         return None
     if name in sys.stdlib_module_names:

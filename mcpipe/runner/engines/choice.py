@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import pickle
 import sys
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
@@ -9,8 +10,9 @@ from pathlib import Path
 
 from mcpipe.errors import InputError
 from mcpipe.experiment import Compute
+from mcpipe.integrands.user_code.code import Unpicklable
 from mcpipe.runner.engines.local import cores, in_process, in_workers
-from mcpipe.runner.engines.pools import Completed, Unpicklable, pack
+from mcpipe.runner.engines.pools import Completed
 from mcpipe.runner.tasks import Task
 from mcpipe.runner.worker import Worker
 
@@ -67,7 +69,7 @@ def _must_stay_here(compute: Compute) -> bool:
 
 def _can_be_sent(tasks: list[Task]) -> bool:
     try:
-        pack(list({t.cell.method.key: t for t in tasks if not t.cell.method.storable}.values()))
+        pickle.dumps(list({code for task in tasks for code in task.cell.codes}))
     except Unpicklable:
         return False
     return True

@@ -23,7 +23,6 @@ from mcpipe.errors import InputError, RunError
 from mcpipe.estimators.auto.estimator import AutoRecipe
 from mcpipe.estimators.registry import revisions
 from mcpipe.experiment import Cell
-from mcpipe.integrands.user_code.code import codes_in
 from mcpipe.runner.clocks import TIMING_REVISION
 from mcpipe.runner.engines.local import THREAD_VARIABLES
 from mcpipe.runner.engines.pools import ONE_AT_A_TIME, Completed, pooled, work
@@ -45,14 +44,17 @@ _STARTING = threading.Lock()
 
 
 class _DataFiles(distributed.WorkerPlugin):
-    """Gives each worker, also one that joins later, a copy of the `depends` files."""
+    """Gives each worker, also one that joins later, a copy of the user's modules and data."""
 
     def __init__(self, run: str, cells: Iterable[Cell]) -> None:
         self.name = f"mcpipe-{run}"
-        bundles = (code.bundle for c in cells for code in codes_in((c.method.recipe, c.problem)))
-        paths = {Path(path).resolve() for b in bundles if b for path, _ in b.data}
-        root = Path(os.path.commonpath([Path.cwd(), *paths]))
-        self.files = {path.relative_to(root).parts: path.read_bytes() for path in paths}
+        codes = [code for cell in cells for code in cell.codes]
+        sources = [source for code in codes if code.bundle for source in code.bundle.python]
+        content = {Path(source.path).resolve(): source.text for source in sources}
+        paths = {Path(path).resolve() for code in codes for path, _ in code.files}
+        content |= {path: path.read_bytes() for path in paths}
+        root = Path(os.path.commonpath([Path.cwd(), *content]))
+        self.files = {path.relative_to(root).parts: text for path, text in content.items()}
         self.working = Path.cwd().relative_to(root).parts
 
     def setup(self, worker: Any) -> None:

@@ -1,5 +1,6 @@
 """This machine: in this process, or in workers that are started afresh and never forked."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -50,10 +51,12 @@ def in_process(worker: Worker, groups: Iterator[list[Task]]) -> Completed:
 def in_workers(workers: int, groups: Iterator[list[Task]]) -> Completed:
     import loky
 
+    method = multiprocessing.get_start_method(allow_none=True)
+
     def start() -> loky.ProcessPoolExecutor:
         one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
         return loky.ProcessPoolExecutor(
-            workers, initializer=_exit_with_parent, initargs=(os.getpid(),), env=one_thread
+            workers, initializer=_prepare, initargs=(os.getpid(), method), env=one_thread
         )
 
     pool, run = start(), uuid.uuid4().hex
@@ -73,6 +76,12 @@ def in_workers(workers: int, groups: Iterator[list[Task]]) -> Completed:
         )
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _prepare(parent_id: int, start_method: str | None) -> None:
+    # A user's own pool starts its processes as it would in the user's process, and not by loky.
+    multiprocessing.set_start_method(start_method, force=True)
+    _exit_with_parent(parent_id)
 
 
 def _exit_with_parent(parent_id: int) -> None:

@@ -1,19 +1,14 @@
 """Sending tasks to other processes: what the local pool of workers and Dask have in common."""
 
 import pickle
-import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
 from typing import Any
 
 import cloudpickle
 
 from mcpipe.core.process import PROCESS
-from mcpipe.errors import RunError
-from mcpipe.integrands.user_code.code import codes_in
-from mcpipe.integrands.user_code.sources import is_users
 from mcpipe.runner.tasks import Failure, Task
 from mcpipe.runner.worker import Worker
 
@@ -30,39 +25,6 @@ _EARLIER_RUNS_KEPT = 3
 _workers: dict[str, Worker] = {}
 #: Tasks on two threads of one process would count each other's CPU time.
 ONE_AT_A_TIME = threading.RLock()
-
-
-class Unpicklable(RunError):
-    """A function object cannot be sent to another process."""
-
-
-def pack(group: list[Task]) -> bytes:
-    """Pickle tasks. Functions go by value with the user's modules, which a worker may lack."""
-    recipes = tuple((task.cell.method.recipe, task.cell.problem.integrand) for task in group)
-    modules = []
-    if any(code.given for code in codes_in(recipes)):
-        loaded = [m for name, m in list(sys.modules.items()) if name != "__main__"]
-        modules = [
-            m
-            for m in loaded
-            if is_users(vars(m).get("__file__") if hasattr(m, "__dict__") else None)
-        ]
-        modules = [
-            m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()
-        ]
-    try:
-        for module in modules:
-            with suppress(ValueError):
-                cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(group)
-    except Exception as error:
-        raise Unpicklable(
-            f"a function cannot be sent to workers: {error}. Use workers=1."
-        ) from None
-    finally:
-        for module in modules:
-            with suppress(ValueError):
-                cloudpickle.unregister_pickle_by_value(module)
 
 
 @PROCESS.scope()
@@ -94,7 +56,7 @@ def pooled(
 
     def send(group: list[Task]) -> Future[list[Any]]:
         try:
-            return submit(pack(group))
+            return submit(cloudpickle.dumps(group))
         except deaths as error:
             dead: Future[list[Any]] = Future()
             dead.set_exception(error)

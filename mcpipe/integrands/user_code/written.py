@@ -1,0 +1,122 @@
+"""What a module's text says about its globals, without running it."""
+
+import ast
+import sys
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from mcpipe.integrands.user_code.contents import digest_of, is_library, nested_code
+from mcpipe.integrands.user_code.sources import Source
+
+#: With these names, code takes values from its surroundings. Only `depends` can cover a file.
+READS_SURROUNDINGS = {"environ", "getenv", "argv", "input", "urlopen", "today", "now"}
+READS_FILES = {
+    *("open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "fromfile", "loadmat"),
+    *("read_csv", "read_table", "read_excel", "read_parquet", "read_json", "read_pickle"),
+    *("read_sql", "read_hdf", "open_dataset", "memmap", "imread", "File", "connect"),
+}
+_MAKES_GENERATOR = {"default_rng", "RandomState", "Random"}
+_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
+
+@dataclass(frozen=True)
+class Written:
+    source: Source
+
+    @cached_property
+    def _tree(self) -> ast.Module:
+        return ast.parse(self.source.text)
+
+    @cached_property
+    def _code(self) -> set[str]:
+        compiled = compile(self.source.text, self.source.path, "exec", dont_inherit=True)
+        return set(map(digest_of, nested_code(compiled)))
+
+    @cached_property
+    def _statements(self) -> dict[str, ast.AST]:
+        """By name, the top-level statement that binds it, if nothing else in the file does."""
+        counts = Counter(name for node in ast.walk(self._tree) for name in _bound_by(node))
+        found: dict[str, ast.AST] = {}
+        for node in self._tree.body:
+            match node:
+                case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(ast.Name(id=name)):
+                    found[name] = node
+                case _:
+                    found |= dict.fromkeys(_bound_by(node), node)
+        return {name: node for name, node in found.items() if counts[name] == 1}
+
+    def has(self, code: CodeType) -> bool:
+        return digest_of(code) in self._code
+
+    def gives(self, name: str, value: Any) -> bool | None:
+        """Whether running the text gives this global this value. None if only that can tell."""
+        match self._statements.get(name):
+            case ast.Import() if isinstance(value, ModuleType):
+                return True
+            case ast.ImportFrom(module=str(module), names=aliases, level=0):
+                own = next(each.name for each in aliases if name in (each.asname, each.name))
+                return _is_from_library(module, own, value) or None
+            case ast.Assign(value=typed) | ast.AnnAssign(value=typed) if typed:
+                return _equals_literal(value, typed)
+            case ast.FunctionDef(decorator_list=[], args=arguments):
+                if not (isinstance(value, FunctionType) and value.__code__.co_name == name):
+                    return None
+                typed = ast.Tuple([*arguments.defaults, *filter(None, arguments.kw_defaults)])
+                defaults = (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values())
+                return self.has(value.__code__) and _equals_literal(defaults, typed)
+        return None
+
+    def is_self_contained(self, has_depends: bool) -> bool:
+        """Whether each import gives the same globals, as far as the names that it uses can tell."""
+        nodes = self._run_at_import()
+        names = {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
+        calls = [(ast.unparse(n.func).split("."), n) for n in nodes if isinstance(n, ast.Call)]
+        is_unseeded = any(
+            not (call.args or call.keywords)
+            if path[-1] in _MAKES_GENERATOR
+            else path[-2:-1] == ["random"] and path[0] in ("np", "numpy", "random")
+            for path, call in calls
+        )
+        outside = READS_SURROUNDINGS if has_depends else READS_SURROUNDINGS | READS_FILES
+        return not (names & outside or (is_unseeded and "seed" not in names))
+
+    def _run_at_import(self) -> list[ast.AST]:
+        """List the top level, and the definitions that it uses, but no block for `__main__`."""
+        body = [node for node in self._tree.body if "__main__" not in _condition(node)]
+        unused = {node.name: node for node in body if isinstance(node, _DEFINITIONS)}
+        waiting: list[ast.AST] = [node for node in body if not isinstance(node, _DEFINITIONS)]
+        nodes: list[ast.AST] = []
+        while waiting:
+            nodes += (new := list(ast.walk(waiting.pop())))
+            waiting += [unused.pop(n.id) for n in new if isinstance(n, ast.Name) and n.id in unused]
+        return nodes
+
+
+def _condition(node: ast.AST) -> str:
+    return ast.unparse(node.test) if isinstance(node, ast.If) else ""
+
+
+def _bound_by(node: ast.AST) -> list[str]:
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        return [alias.asname or alias.name.partition(".")[0] for alias in node.names]
+    if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
+        return [node.id]
+    return [node.name] if isinstance(node, _DEFINITIONS) else []
+
+
+def _equals_literal(value: Any, typed: ast.expr) -> bool | None:
+    try:
+        literal = ast.literal_eval(typed)
+    except (ValueError, TypeError):
+        return None
+    # A list or a dict may have been filled by later lines.
+    is_final = not isinstance(literal, list | dict | set)
+    return digest_of(literal) == digest_of(value) or (False if is_final else None)
+
+
+def _is_from_library(module: str, name: str, value: Any) -> bool:
+    names = vars(sys.modules[module]) if module in sys.modules else {}
+    return is_library(names) and names.get(name) is value
