@@ -1,5 +1,7 @@
 """Whether measured times are right: equal work must tie, and four times the work must show."""
 
+import threading
+
 import numpy as np
 from harness import check, finish, summary
 
@@ -9,6 +11,20 @@ def work(x, repeats):
     for _ in range(20 * repeats):
         y = np.sin(x)
     return y
+
+
+def beside_a_busy_thread(experiment, **keys):
+    is_over = threading.Event()
+
+    def spin():
+        while not is_over.is_set():
+            pass
+
+    threading.Thread(target=spin).start()
+    try:
+        return summary(experiment, **keys)
+    finally:
+        is_over.set()
 
 
 if __name__ == "__main__":
@@ -30,4 +46,9 @@ if __name__ == "__main__":
             0.9,
             1,
         )
+    for name, f in (("formula", "exp(x)"), ("function", lambda x: np.exp(x))):
+        experiment = {"f": f, "over": [0, 1], "estimator": "plain", "n": 10**5, "checks": False}
+        busy = beside_a_busy_thread(experiment, replicates=50, workers=1).seconds.item()
+        alone = summary(experiment, replicates=50, workers=1).seconds.item()
+        check(f"time of a {name} beside a busy thread, over its time alone", busy / alone, high=1.3)
     finish()

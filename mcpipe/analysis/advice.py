@@ -40,8 +40,8 @@ ADVICE = {
     "as one value. If they are only out of order, return rng.permutation(values).",
     "outside_randomness": "The function uses randomness that mcpipe did not give it. No technique "
     "can reduce that part of the variance.",
-    "noisy_timing": "The time varied a lot from block to block, or other programs held it up. "
-    "Close them, and time it again with rerun=true.",
+    "noisy_timing": "The time varied a lot from block to block, or other programs or a busy thread "
+    "of this one held it up. Stop them, and time it again with rerun=true.",
     "off_cpu": "It takes far longer by the wall clock than by the CPU clock, as work on a GPU or "
     "a server does, so its efficiency is overstated. Use clock: wall.",
     "mixed_machines": "These times, or the baseline's, come from more than one machine. Time "

@@ -57,10 +57,12 @@ def _waiting(columns: Columns) -> Row:
 
     `queued_share` is the share of the wall time that went on waiting for a core, or None where
     the system does not say. `wall_over_cpu` leaves that out, so it shows waiting for other things.
+    Beside a busy thread, all waiting is put down to the turns that Python's threads take.
     """
     wall, queued = columns["wall_seconds"], columns.get("queued_seconds")
     is_known = queued is not None and not np.isnan(queued).any()
     unloaded = wall - queued if is_known else wall
+    unloaded = np.where(columns["wall_disturbed"], np.fmin(columns["cpu_seconds"], wall), unloaded)
     ratio = np.quantile(unloaded / columns["cpu_seconds"], 0.5, method="lower")
     return {
         "queued_share": float(1 - unloaded.sum() / wall.sum()) if is_known else None,

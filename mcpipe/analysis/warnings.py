@@ -180,6 +180,8 @@ def _coverage(evidence: Evidence) -> bool:
 
 def _noisy_timing(evidence: Evidence) -> bool:
     row = evidence.row
+    if np.any(evidence.columns.get(f"{row['clock']}_disturbed", False)):
+        return True
     if row["clock"] == "wall" and (row["queued_share"] or 0) > _NOISY:
         return True
     # Under a budget or a tolerance, times differ because the replicates' sizes do.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mcpipe.core.exits import c_exit_guarded, os_exit_guarded
-from mcpipe.core.process import PROCESS, calling, calling_threads
+from mcpipe.core.process import PROCESS, calling, has_other_calls
 
 _have_overlapped = threading.Event()
 
@@ -17,7 +17,7 @@ def entry_point() -> Iterator[None]:
     with calling(), PROCESS.scope():
         for change in (_warning_filters_kept, os_exit_guarded, c_exit_guarded):
             PROCESS.make(change, change)
-        if len(calling_threads()) > 1:
+        if has_other_calls():
             _have_overlapped.set()
         yield
 

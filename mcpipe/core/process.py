@@ -57,3 +57,7 @@ def calling() -> Iterator[None]:
 def calling_threads() -> set[int]:
     """Give the threads of this process that are inside a call of mcpipe."""
     return {thread for process, thread in list(_calls) if process == os.getpid()}
+
+
+def has_other_calls() -> bool:
+    return bool(calling_threads() - {threading.get_ident()})

@@ -22,6 +22,7 @@ from mcpipe.integrands.user_code.generators import Outside, seeded
 from mcpipe.runner import stopping
 from mcpipe.runner.clocks import Clocks, Stopwatch, Times
 from mcpipe.runner.columns import Columns, Outcome, tabulate, timing_columns
+from mcpipe.runner.other_threads import OtherThreads
 from mcpipe.runner.preparation import Forecast
 from mcpipe.runner.stopping import Finished
 from mcpipe.runner.tasks import BlockTask
@@ -37,11 +38,21 @@ class CellSampler:
     cell: Cell
     estimator: Estimator
     forecast: Forecast
-    clocks: Clocks
+    other_threads: OtherThreads
     setup_seconds: float
     remarks: list[str]
 
+    @property
+    def clocks(self) -> Clocks:
+        return self.other_threads.clocks_for(self.cell)
+
     def block(self, task: BlockTask) -> Columns:
+        with self.other_threads.watching(self.cell) as disturbance:
+            columns = self._timed(task)
+        columns["cpu_seconds"] *= disturbance.own_share
+        return columns | timing_columns(task.replicates, self.setup_seconds, disturbance)
+
+    def _timed(self, task: BlockTask) -> Columns:
         queued, start = self.clocks.queued(), self.clocks.now()
         stopwatch = Stopwatch(self.clocks)
         inspected = range(task.replicates.start, min(task.replicates.stop, INSPECTED))
@@ -55,7 +66,7 @@ class CellSampler:
             columns["wall_seconds"] = rate.wall * evaluations
         share_queued = (self.clocks.queued() - queued) / self.clocks.since(start).wall
         columns["queued_seconds"] = columns["wall_seconds"] * np.minimum(share_queued, 1)
-        return columns | timing_columns(task.replicates, self.setup_seconds)
+        return columns
 
     def streams(self, rows: range, stopwatch: Stopwatch) -> Streams:
         """Give the random numbers of some replicates that lie in one batch."""

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -40,11 +40,26 @@ class Times:
 
 @dataclass(frozen=True)
 class Clocks:
-    """`queued` counts the seconds spent waiting for a free core, and is NaN where it is unknown."""
+    """`cpu` is the whole process's clock, and `thread` the calling thread's, if that differs.
+
+    `queued` counts the seconds spent waiting for a free core, and is NaN where it is unknown.
+    """
 
     cpu: Callable[[], float]
     wall: Callable[[], float]
     queued: Callable[[], float] = lambda: math.nan
+    thread: Callable[[], float] | None = None
+    sleep: Callable[[float], None] = time.sleep
+
+    @cached_property
+    def of_thread(self) -> "Clocks":
+        return replace(self, cpu=self.thread or self.cpu, thread=None)
+
+    def split(self) -> tuple[float, float]:
+        """Read the CPU time of this thread, and that of the other threads and child processes."""
+        if self.thread is None:
+            return self.cpu(), 0.0
+        return (own := self.thread()), self.cpu() - own
 
     def now(self) -> Times:
         return Times(self.cpu(), self.wall())
@@ -109,7 +124,7 @@ def _queued_seconds() -> float:
         return math.nan
 
 
-SYSTEM_CLOCKS = Clocks(_cpu_seconds, time.perf_counter, _queued_seconds)
+SYSTEM_CLOCKS = Clocks(_cpu_seconds, time.perf_counter, _queued_seconds, time.thread_time)
 
 
 @cache

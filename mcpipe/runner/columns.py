@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcpipe.runner.clocks import TIMING_REVISION, machine
+from mcpipe.runner.other_threads import Disturbance
 from mcpipe.runner.stopping import Finished
 
 #: Columns of the table of replicates. NaN and None stand for null, and a single value for
@@ -43,7 +44,7 @@ def _of_quantity(outcomes: list[Outcome], wanted: range, quantity: int) -> Colum
     return columns | {"replicate": np.arange(wanted.start, wanted.stop)}
 
 
-def timing_columns(block: range, setup_seconds: float) -> Columns:
+def timing_columns(block: range, setup_seconds: float, disturbance: Disturbance) -> Columns:
     """Say where and how the replicates of one block were sampled and timed."""
     return {
         "machine": machine(),
@@ -51,6 +52,8 @@ def timing_columns(block: range, setup_seconds: float) -> Columns:
         "block": block.start,
         "setup_seconds": setup_seconds,
         "timing_revision": TIMING_REVISION,
+        "cpu_disturbed": disturbance.cpu,
+        "wall_disturbed": disturbance.wall,
     }
 
 

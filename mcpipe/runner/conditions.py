@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import LibController, ThreadpoolController
 
-from mcpipe.core.process import Changes
+from mcpipe.core.process import Changes, has_other_calls
 
 #: The longest wait for other threads. One that runs for more seconds is working, not spinning.
 _LONGEST_SPIN = 0.5
@@ -79,14 +79,14 @@ def wait_for_idle_threads() -> None:
     """Wait until the other threads of this process sleep. Only Linux can tell whether they do.
 
     After a matrix product, OpenBLAS's threads spin for a tenth of a second. The CPU clock would
-    charge that to whichever estimator came next.
+    charge that to whichever estimator came next. Another call of mcpipe is not waited for.
     """
     deadline = time.monotonic() + _LONGEST_SPIN
-    while _is_another_thread_running() and time.monotonic() < deadline:
+    while not has_other_calls() and is_another_thread_running() and time.monotonic() < deadline:
         time.sleep(0.002)
 
 
-def _is_another_thread_running() -> bool:
+def is_another_thread_running() -> bool:
     own = str(threading.get_native_id())
     for path in Path("/proc/self/task").glob("*/stat"):
         with suppress(OSError):

@@ -18,6 +18,7 @@ from mcpipe.estimators.inference.moments import Fold, Moments, merged_folds
 from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns
+from mcpipe.runner.other_threads import Disturbance
 from mcpipe.runner.stopping import Finished
 from mcpipe.runner.tasks import SegmentTask
 
@@ -32,6 +33,7 @@ class Subtotal:
     times: Times
     queued_seconds: float
     machines: frozenset[str]
+    disturbance: Disturbance
 
     def __add__(self, later: "Subtotal") -> "Subtotal":
         costs = [cost for cost in (self.cost, later.cost) if not np.isnan(cost)]
@@ -42,6 +44,7 @@ class Subtotal:
             self.times + later.times,
             self.queued_seconds + later.queued_seconds,
             self.machines | later.machines,
+            self.disturbance | later.disturbance,
         )
 
 
@@ -69,16 +72,18 @@ class SegmentSampler:
         if not is_first and replicate not in self._started:
             self._start(replicate)
         stopwatch, queued = Stopwatch(clocks), clocks.queued()
-        with stopwatch.running():
+        watching = self.sampler.other_threads.watching(self.sampler.cell)
+        with watching as disturbance, stopwatch.running():
             started = self._start(replicate) if is_first else self._started[replicate]
             counter = replace(started.counter) if is_first else EvaluationCounter()
             run = replace(started, streams=replace(started.streams), counter=counter)
             left = self.sampler.forecast.expected - started.counter.evaluations
             folds = run.extended(left, segment).folds
         cost = np.nan if counter.cost is None else counter.cost.item()
-        spent = counter.evaluations, cost, stopwatch.total, clocks.queued() - queued
+        times = replace(stopwatch.total, cpu=stopwatch.total.cpu * disturbance.own_share)
+        spent = counter.evaluations, cost, times, clocks.queued() - queued
         reduction = partial(run.reducer, probabilities=run.layout.probabilities)
-        return Subtotal(folds, *spent, frozenset([machine()])), reduction
+        return Subtotal(folds, *spent, frozenset([machine()]), disturbance), reduction
 
     def _start(self, replicate: int) -> SamplingRun:
         sampler = self.sampler
@@ -109,7 +114,8 @@ class Progress:
         """Return the replicate's columns if this settles it."""
         rows = range(self.replicate, self.replicate + 1)
         if isinstance(outcome, str):
-            return tabulate([(rows, outcome)], rows, quantities) | timing_columns(rows, 0.0)
+            timing = timing_columns(rows, 0.0, Disturbance())
+            return tabulate([(rows, outcome)], rows, quantities) | timing
         self.done[segment], reduction = outcome
         while segment != WHOLE and all(half in self.done for half in segment.parent.halves):
             segment = segment.parent
@@ -123,7 +129,7 @@ class Progress:
         finished = Finished(estimates, total.evaluations, np.array([total.cost]), total.times)
         return (
             tabulate([(rows, finished)], rows, quantities)
-            | timing_columns(rows, 0.0)
+            | timing_columns(rows, 0.0, total.disturbance)
             | {
                 "queued_seconds": np.array([total.queued_seconds]),
                 "machine": "; ".join(sorted(total.machines)),
@@ -138,6 +144,7 @@ class Progress:
             spent = part.cost, part.times.cpu, part.times.wall, part.queued_seconds
             arrays[f"{i} spent"] = np.array(spent)
             arrays[f"{i} machines"] = np.array(sorted(part.machines))
+            arrays[f"{i} disturbed"] = np.array([part.disturbance.cpu, part.disturbance.wall])
             for j, fold in enumerate(part.folds):
                 for quantity, moments in enumerate(fold):
                     stored = vars(moments) | {"unit": moments.units}
@@ -159,6 +166,7 @@ class Progress:
                 Times(cpu, wall),
                 queued,
                 frozenset(arrays[f"{i} machines"].tolist()),
+                Disturbance(*map(bool, arrays.get(f"{i} disturbed", ()))),
             )
         return progress
 

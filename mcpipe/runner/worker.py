@@ -20,6 +20,7 @@ from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import SYSTEM_CLOCKS, Clocks
 from mcpipe.runner.conditions import look_for_thread_pools, timing_conditions, wait_for_idle_threads
 from mcpipe.runner.long_replicates import SegmentSampler
+from mcpipe.runner.other_threads import OtherThreads
 from mcpipe.runner.preparation import Forecast, check_functions, check_params, warm_up
 from mcpipe.runner.tasks import BlockTask, Failure, NoteTask, SegmentTask, Task
 
@@ -31,6 +32,7 @@ class Worker:
         self.clocks = clocks or SYSTEM_CLOCKS
         self._notes = notes or NoteTaker(References(self.clocks.unloaded))
         self.references = self._notes.references
+        self._other_threads = OtherThreads(self.clocks)
         self._estimators: dict[str, Estimator] = {}
         self._samplers: dict[str, CellSampler] = {}
         self._segment_samplers: dict[str, SegmentSampler] = {}
@@ -52,12 +54,13 @@ class Worker:
             generators_to_seed(method.recipe)
             remarks = check_functions(method.recipe, cell.clock)
             estimator = self.estimator(method)
-            forecast = warm_up(estimator, cell, self.clocks, is_race)
+            with self._other_threads.watching(cell):
+                forecast = warm_up(estimator, cell, self._other_threads.clocks_for(cell), is_race)
             if method.runs_users_code:
                 look_for_thread_pools()
             setup = self.clocks.wall() - start
             self._samplers[cell.key] = CellSampler(
-                cell, estimator, forecast, self.clocks, setup, remarks
+                cell, estimator, forecast, self._other_threads, setup, remarks
             )
         return self._samplers[cell.key]
 

@@ -76,8 +76,9 @@ def plan(
         raise InputError(*mistakes.values())
     if retimed:
         log.warning(
-            "%d stored cell(s) were timed by an earlier mcpipe, in a way that could bias their "
-            "times. They will be timed again, and keep their estimates.",
+            "%d stored cell(s) were timed beside a busy thread, or by an earlier mcpipe, which "
+            "could bias their times. They will be timed again, and keep their estimates unless "
+            "they have a budget of time.",
             retimed,
         )
     result.tasks = [*schedule.interleaved(sampling), *notes, *_references(result)]
@@ -93,17 +94,21 @@ def _missing_replicates(plan: Plan, cell: Cell) -> list[range]:
         plan.stored[cell.key] = plan.stored.get(cell.sampled.key, 0)
         return []
     each = np.zeros((len(cell.family), cell.replicates), np.int8)
+    is_disturbed = np.zeros(cell.replicates, bool)
+    flags = [] if cell.clock == "cost" else [f"{cell.clock}_disturbed"]
     for own, member in zip(each, cell.family, strict=True):
         for part in [] if plan.experiment.rerun else plan.store.of(cell).parts(member.key):
             wanted = own[part.span.start : part.span.stop]
-            stored = part.table(["replicate", "timing_revision"])["timing_revision"]
-            wanted[:] = stored[: len(wanted)]
+            stored = part.table(["replicate", "timing_revision", *flags]).slice(0, len(wanted))
+            wanted[:] = stored["timing_revision"]
+            for flag in flags:
+                is_disturbed[part.span.start : part.span.stop] |= stored[flag].to_numpy()
     revisions = each.min(axis=0)
     plan.stored[cell.key] = int(np.count_nonzero(revisions))
     is_missing = revisions == 0
     if (revisions[~is_missing] < TIMING_REVISION).any() and _was_timed_wrongly(plan, cell):
         is_missing = revisions < TIMING_REVISION
-    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
+    edges = np.flatnonzero(np.diff(is_missing | is_disturbed, prepend=False, append=False))
     return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 

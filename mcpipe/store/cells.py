@@ -83,7 +83,7 @@ class Store:
         """Add consecutive replicates.
 
         Unless `replace` is set, one that is already stored keeps its estimate, and also its time
-        if that is of the same revision.
+        if that is undisturbed and of the same revision.
         """
         new = span_of(table)
         with locked(self.root):

@@ -68,13 +68,18 @@ def span_of(table: pa.Table) -> range:
 
 
 def retimed(stored: pa.Table, new: pa.Table) -> pa.Table:
-    """Give stored replicates the times of the `new` ones, where those are of a later revision."""
+    """Give stored replicates the `new` times, where theirs are disturbed or of an older revision.
+
+    Under a budget, an estimate follows from its time, and so is replaced with it.
+    """
     rows = stored["replicate"].to_numpy() - span_of(new).start
-    is_later = (rows >= 0) & (rows < len(new))
-    revisions = new["timing_revision"].to_numpy()[rows[is_later]]
-    is_later[is_later] = revisions > stored["timing_revision"].to_numpy()[is_later]
-    source = np.where(is_later, len(stored) + rows, np.arange(len(stored)))
-    for name in TIMING:
+    is_retimed = (rows >= 0) & (rows < len(new))
+    revisions = new["timing_revision"].to_numpy()[rows[is_retimed]]
+    is_later = revisions > stored["timing_revision"].to_numpy()[is_retimed]
+    # Whatever disturbs the CPU time disturbs the wall time too.
+    is_retimed[is_retimed] = is_later | stored["wall_disturbed"].to_numpy()[is_retimed]
+    source = np.where(is_retimed, len(stored) + rows, np.arange(len(stored)))
+    for name in stored.column_names if new["budget"][0].is_valid else TIMING:
         column = pa.chunked_array([*stored[name].chunks, *new[name].chunks]).take(source)
         stored = stored.set_column(stored.column_names.index(name), name, column)
     return stored

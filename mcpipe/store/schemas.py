@@ -138,11 +138,12 @@ REPLICATES = pa.schema(
         *_fields(REALS, BY_LEVEL),
         ("numpy", TEXT),
         *_fields(REAL, "curvature dependence"),
+        *_fields(FLAG, "cpu_disturbed wall_disturbed"),
     ]
 )
 #: The columns that are replaced when a replicate is timed again.
 TIMING = (
     *("seconds", "cpu_seconds", "wall_seconds", "queued_seconds", "setup_seconds"),
-    *("machine", "run", "block", "timing_revision"),
+    *("machine", "run", "block", "timing_revision", "cpu_disturbed", "wall_disturbed"),
 )
 CURVES = pa.schema([*_fields(TEXT, "cell kind series"), *_fields(REALS, "x y std_error dof")])

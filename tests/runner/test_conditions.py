@@ -12,7 +12,7 @@ from mcpipe.runner import conditions
 def test_no_work_is_timed_while_another_thread_spins(monkeypatch):
     monkeypatch.setattr(conditions, "_LONGEST_SPIN", 60)
     was_running = []
-    look = conditions._is_another_thread_running
+    look = conditions.is_another_thread_running
     # Like OpenBLAS's, this thread runs without Python's lock.
     spinning = threading.Thread(target=hashlib.pbkdf2_hmac, args=("sha256", b"", b"", 5 * 10**6))
 
