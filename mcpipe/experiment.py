@@ -3,10 +3,10 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mcpipe.core.caching import cached_property
 from mcpipe.core.identity import Canonical, digest, tagged
 from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.integrands.hints import Event

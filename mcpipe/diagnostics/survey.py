@@ -7,11 +7,11 @@ shows how large the run's values would be there, and how much of the integral th
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.caching import cached_property
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.importance.amis import MOST_SCORES, AdaptiveSampler

@@ -8,10 +8,10 @@ timed for a replicate never depends on which others were asked for.
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from mcpipe.core.caching import cached_property
 from mcpipe.diagnostics.assumptions import generators_to_seed
 from mcpipe.diagnostics.tails import INSPECTED
 from mcpipe.errors import ReplicateError, SamplingError

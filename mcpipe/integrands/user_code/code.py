@@ -10,12 +10,13 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mcpipe import simulators
 from mcpipe.core.arrays import Array
+from mcpipe.core.caching import cached_property
 from mcpipe.core.identity import Code
 from mcpipe.errors import InputError, RunError, SamplingError, suggestion
 from mcpipe.formulas.formula import Formula

@@ -15,13 +15,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copyreg import dispatch_table
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcpipe.core.caching import cached_property
 from mcpipe.integrands.user_code.sources import find, is_compiled, is_users
 
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)

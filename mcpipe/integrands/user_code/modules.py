@@ -18,11 +18,12 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+from mcpipe.core.caching import cached_property
 from mcpipe.core.process import PROCESS
 from mcpipe.integrands.user_code.contents import Contents, Read, contents_of, digest_of
 from mcpipe.integrands.user_code.generators import states_kept

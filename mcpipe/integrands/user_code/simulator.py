@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from mcpipe.core.arrays import Array
+from mcpipe.core.caching import cached_property
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.errors import InputError, ReplicateError, SamplingError
 from mcpipe.integrands.user_code.code import UserCode

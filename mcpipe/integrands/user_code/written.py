@@ -4,10 +4,10 @@ import ast
 import sys
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from mcpipe.core.caching import cached_property
 from mcpipe.integrands.user_code.contents import digest_of, is_library, nested_code
 from mcpipe.integrands.user_code.sources import Source
 
