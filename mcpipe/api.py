@@ -25,8 +25,7 @@ from mcpipe.diagnostics.notes import NoteTaker
 from mcpipe.diagnostics.references import References
 from mcpipe.errors import InputError, RunError
 from mcpipe.experiment import Experiment, ReportOptions
-from mcpipe.report import terminal
-from mcpipe.report.html import notebook_table
+from mcpipe.report import notebook, terminal
 from mcpipe.report.notes import notes
 from mcpipe.runner.clocks import SYSTEM_CLOCKS
 from mcpipe.runner.worker import Worker
@@ -80,6 +79,18 @@ class Estimate:
         half_width = t_multiplier(level, np.array([self.dof])).item() * self.std_error
         return self.estimate - half_width, self.estimate + half_width
 
+    def _repr_html_(self) -> str:
+        return notebook.estimates({"": self})
+
+
+class _Estimates(dict[str, Estimate]):
+    """The estimates of several quantities, by name."""
+
+    def _repr_html_(self) -> str | None:
+        # The user may have put other things in it, and then it shows as any dict does.
+        is_table = self and all(isinstance(each, Estimate) for each in self.values())
+        return notebook.estimates(self) if is_table else None
+
 
 class Study:
     """The results of an experiment. `folder` holds its files."""
@@ -123,7 +134,7 @@ class Study:
 
     def _repr_html_(self) -> str:
         is_empty = not len(self._results.summary)
-        return repr(self) if is_empty else notebook_table(self._results, self._options)
+        return repr(self) if is_empty else notebook.study(self._results, self._options)
 
 
 @entry_point()
@@ -166,7 +177,7 @@ def integrate(
     for row in (row for row in rows if row["status"] != "ok"):
         error_type = InputError if row["status"] == "skipped" else RunError
         raise error_type(f"{row['label']}: {row['message']}")
-    found = {}
+    found = _Estimates()
     for row, replicate in zip(rows, results.replicates.to_pylist(), strict=True):
         found[row["quantity"]] = _estimate(row, replicate)
     return found if len(rows) > 1 else found[rows[0]["quantity"]]

@@ -1,5 +1,6 @@
 import hashlib
 import os
+from contextlib import ExitStack, closing
 from functools import partial
 from types import SimpleNamespace
 
@@ -39,3 +40,12 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("MCPIPE_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def start_kernel(tmp_path_factory):
+    """Gives a function that starts a Jupyter kernel in the working folder."""
+    from kernels import Kernel
+
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(closing(Kernel(tmp_path_factory.mktemp("kernel"))))

@@ -27,6 +27,7 @@ from support import Z, script, wait_until, write
 import mcpipe
 from mcpipe import cli
 from mcpipe.core.process import PROCESS
+from mcpipe.report.progress import progress_bar
 from mcpipe.runner.worker import Worker
 from mcpipe.store import files
 
@@ -217,6 +218,19 @@ def test_libraries_that_catch_warnings_on_two_threads_leave_no_filter_behind():
     before = list(warnings.filters)
     on_threads(call, [0, 1])
     assert warnings.filters == before
+
+
+def test_overlapping_progress_bars_give_the_streams_back(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    before = sys.stdout, sys.stderr
+    bars = [progress_bar(name, 1.0) for name in ("first", "second")]
+    for bar in bars:
+        bar.__enter__()
+    assert (sys.stdout, sys.stderr) != before
+    for bar in bars:
+        bar.__exit__(None, None, None)
+    assert (sys.stdout, sys.stderr) == before
 
 
 def test_a_figure_leaves_the_backend_unchosen():

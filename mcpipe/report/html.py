@@ -1,4 +1,4 @@
-"""One self-contained page, and the table that a notebook shows."""
+"""One self-contained page."""
 
 import base64
 from collections.abc import Sequence
@@ -16,25 +16,16 @@ from mcpipe.report.races import findings, race_titles
 from mcpipe.report.tables import Table, make_table, ranking
 from mcpipe.store.results import Results
 
-#: More rows would swamp a notebook. The summary itself has them all.
-_MOST_NOTEBOOK_ROWS = 200
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("mcpipe.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
 )
-_TEMPLATES.filters |= {"label": lambda text: Markup(to_html(text)), "text": to_text}
+TEMPLATES.filters |= {"label": lambda text: Markup(to_html(text)), "text": to_text}
 
 
-def _table(rows: list[Row], columns: Sequence[str]) -> dict[str, Any]:
+def summary_table(rows: list[Row], columns: Sequence[str]) -> dict[str, Any]:
     has_rules = any(row["deterministic"] for row in rows)
     table = make_table("all", "", rows, columns or (*ranking(rows), *["rmse"] * has_rules))
     return {"table": table, "race": race_titles(rows)}
-
-
-def notebook_table(results: Results, options: ReportOptions) -> str:
-    rows = readable(results.summary.to_pylist())
-    return _TEMPLATES.get_template("table.html").render(
-        **_table(rows[:_MOST_NOTEBOOK_ROWS], options.columns), headline=findings(rows, options)[:1]
-    )
 
 
 def page(
@@ -56,7 +47,7 @@ def page(
             f"{name} {number}" for name, number in provenance["versions"].items()
         ),
     }
-    return _TEMPLATES.get_template("report.html").render(
+    return TEMPLATES.get_template("report.html").render(
         title=title,
         description=description,
         findings=findings(rows, options),
@@ -66,5 +57,6 @@ def page(
         notes=[note.split("\n", 1) for note in notes(rows)],
         config="\n".join(map(printable, results.config.splitlines())),
         facts=facts,
-        **_table(rows, options.columns),
+        is_sortable=True,
+        **summary_table(rows, options.columns),
     )

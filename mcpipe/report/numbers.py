@@ -90,6 +90,17 @@ def at_place(
     return Number(Decimal(digits).scaleb(place), error_digits, trimmed)
 
 
+def plus_minus(value: float, error: float) -> str:
+    """Write 1.718 ± 0.005, or with a common power of ten, (1.04 ± 0.09)×10⁻⁶."""
+    place = last_place(value, error, 0)
+    # An error below the value's own rounding still shows as one unit of the last digit.
+    pair = at_place(value, place), at_place(max(error, 10.0**place), place)
+    larger = max(pair, key=lambda number: abs(number.value))
+    exponent = larger.value.adjusted() if larger.needs_power else 0
+    text = " ± ".join(str(Number(n.value.scaleb(-exponent), as_power=False)) for n in pair)
+    return f"({text})×10{str(exponent).translate(RAISED)}" if exponent else text
+
+
 def with_interval(value: float, low: float | None, high: float | None) -> tuple[Number, ...]:
     """A ratio and, unless it is exact, its interval, rounded alike."""
     if low is None or high is None or not 0 < low < high < math.inf:

@@ -1,17 +1,25 @@
-"""A progress bar on a terminal, and a plain line now and then in a pipe or a log."""
+"""A progress bar on a terminal or in a notebook, and a line now and then in a pipe or a log."""
 
+import html
+import multiprocessing
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from mcpipe.report.markup import printable
+from mcpipe.report.numbers import duration
 
+Advance = Callable[[float], None]
 #: Often enough to show that a run is alive, and seldom enough to keep its log short.
 LINE_SECONDS = 30.0
 #: Each redrawing of the bar costs CPU time, and the eye needs no more than ten a second.
 _REDRAW_SECONDS = 0.1
+#: In a notebook each redrawing is a message, which the kernel's other threads must send.
+_NOTEBOOK_SECONDS = 0.5
+#: A bar replaces `sys.stdout` and `sys.stderr` while it shows, so only one run at a time has one.
+_TERMINAL = threading.Lock()
 #: The status of each piece of work under way, outermost first: a sweep, then its job.
 _statuses: list[Callable[[], str]] = []
 
@@ -38,18 +46,72 @@ def status_lines(status: Callable[[], str]) -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(name: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress_bar(name: str, total: float) -> Iterator[Advance]:
     """Yields a function that advances the bar by some forecast seconds."""
-    if not (total and sys.stderr.isatty()):
-        done = 0.0
+    with ExitStack() as stack:
+        if total and _is_in_notebook():
+            shown = _in_notebook
+        elif total and sys.stderr.isatty() and _TERMINAL.acquire(blocking=False):
+            stack.callback(_TERMINAL.release)
+            shown = _on_terminal
+        else:
+            shown = _in_lines
+        yield stack.enter_context(shown(printable(name), total))
 
-        def count(seconds: float) -> None:
-            nonlocal done
-            done += seconds
 
-        with status_lines(lambda: f"{printable(name)}: {done / (total or 1):.0%} sampled"):
-            yield count
-        return
+@contextmanager
+def _in_lines(name: str, total: float) -> Iterator[Advance]:
+    done = 0.0
+
+    def advance(seconds: float) -> None:
+        nonlocal done
+        done += seconds
+
+    with status_lines(lambda: f"{name}: {done / (total or 1):.0%} sampled"):
+        yield advance
+
+
+def _is_in_notebook() -> bool:
+    """A kernel has imported IPython already. A child that it has forked has no cell to show in."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") and multiprocessing.parent_process() is None
+
+
+@contextmanager
+def _in_notebook(name: str, total: float) -> Iterator[Advance]:
+    """One output that is updated in place, and emptied at the end. Brief work shows none."""
+    from IPython.display import DisplayHandle
+
+    handle, start = DisplayHandle(), time.monotonic()
+    done, drawn, is_shown = 0.0, start, False
+
+    def draw() -> None:
+        nonlocal drawn, is_shown
+        drawn, share = time.monotonic(), min(done / total, 1)
+        left = (drawn - start) * (1 - share) / share if share else 0
+        text = f"{name}: {share:.0%} sampled" + (f", about {duration(left)} left" * (left >= 1))
+        bar = f'<progress value="{share:.3f}"></progress> {html.escape(text)}'
+        show = handle.update if is_shown else handle.display
+        show({"text/plain": text, "text/html": bar}, raw=True)
+        is_shown = True
+
+    def advance(seconds: float) -> None:
+        nonlocal done
+        done += seconds
+        if time.monotonic() - drawn > _NOTEBOOK_SECONDS:
+            draw()
+
+    if total > _NOTEBOOK_SECONDS:
+        draw()
+    try:
+        yield advance
+    finally:
+        if is_shown:
+            handle.update({"text/plain": "", "text/html": ""}, raw=True)
+
+
+@contextmanager
+def _on_terminal(name: str, total: float) -> Iterator[Advance]:
     from rich import progress
     from rich.console import Console
 
@@ -63,7 +125,7 @@ def progress_bar(name: str, total: float) -> Iterator[Callable[[float], None]]:
     with progress.Progress(
         *columns, console=Console(stderr=True), auto_refresh=False, transient=True
     ) as bar:
-        task, drawn = bar.add_task(printable(name), total=total), 0.0
+        task, drawn = bar.add_task(name, total=total), 0.0
 
         def advance(seconds: float) -> None:
             nonlocal drawn
