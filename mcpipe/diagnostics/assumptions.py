@@ -8,6 +8,7 @@ size that the run uses.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +21,6 @@ from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import SimulatorTarget
 from mcpipe.estimators.user_estimator import UserRecipe
-from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import found_in
 from mcpipe.integrands.user_code.generators import Outside, Randomness, are_same, seeded
@@ -34,8 +34,8 @@ ENOUGH_EVIDENCE = 5.0
 _MATERIAL = 1e-3
 #: The smallest call in that test, which shows what a function does only for enough points.
 _FEW_POINTS = 4
-#: Calls are made at full size if all of them take less than so many seconds. Otherwise they are
-#: cut down to twice the evaluations of one call.
+#: The calls are made at full size if together they take less than this many seconds. Otherwise
+#: they are cut down, so that together they make twice the evaluations of one.
 _AFFORDABLE_SECONDS = 0.3
 #: Values are only out of order if their means by place in a call vary this many times as much as
 #: independent values would give, while the means of whole calls vary `_AS_EXPECTED`.
@@ -56,16 +56,16 @@ def generators_to_seed(recipe: Recipe) -> list[Outside]:
 
 
 def require_uncoupled(call: Call, size: int) -> None:
-    """Evaluate many points at once, and then again in other company: the largest, and a few."""
+    """Evaluate many points at once, and then the lowest and the highest on their own."""
     if call.pointwise or call.randomness.is_outside or call.randomness.reseeds:
         return
     with suppress(SamplingError):
-        points = _points(call, size)
+        points = call.random_points(size)
         values = np.atleast_2d(call(points))
         deviations = np.abs(values - np.median(values, axis=1, keepdims=True))
         scale = deviations.mean(axis=1, keepdims=True)
-        largest = np.argsort(np.nan_to_num(deviations / scale).sum(axis=0))[::-1]
-        for some in (largest[: max(len(largest) // 4, 1)], largest[:_FEW_POINTS]):
+        order, quarter = np.nan_to_num(values / scale).sum(axis=0).argsort(), max(size // 4, 1)
+        for some in (order[:quarter], order[-quarter:], order[-_FEW_POINTS:]):
             again = call({name: x[..., some] for name, x in points.items()})
             gaps = np.abs(again - values[:, some])
             # Rounding in another order can carry a single point across a jump.
@@ -89,7 +89,7 @@ class Findings:
 
 
 def findings(recipe: Recipe, size: int | None, clock: Callable[[], float]) -> dict[str, Any]:
-    """`size` is that of the run's replicates, or None to keep to the tiny calls."""
+    """Give `Findings` as a dict. `size` is that of the replicates, or None for tiny calls alone."""
     found = Findings()
     for function in functions_of(recipe):
         randomness = function.randomness
@@ -113,7 +113,11 @@ def _of_randomness(function: Function, randomness: Randomness) -> Iterator[tuple
     )
     if randomness.reseeds:
         cause = f"{name} sets the seed of {randomness.reseeds[0]} in every call, and draws from it."
-        yield "repeated_values", f"{cause} Take out that line. {instead}"
+        yield (
+            "repeated_values",
+            f"{cause} If those numbers are fixed data, draw them once, outside it. Otherwise take "
+            f"out the seed. {instead}",
+        )
     elif randomness.is_outside:
         if sources := " and ".join(randomness.sources):
             cause = f"{name} draws from {sources}, which mcpipe has seeded for the run."
@@ -129,7 +133,7 @@ def _of_randomness(function: Function, randomness: Randomness) -> Iterator[tuple
 
 def _repeats(name: str) -> str:
     return (
-        f"{name} repeats its values although its rng is another. If it has a generator with a "
+        f"{name} gives the same values in different calls. If it has a generator with a "
         "fixed seed, such as default_rng(42), draw from rng instead."
     )
 
@@ -137,7 +141,7 @@ def _repeats(name: str) -> str:
 def _at_full_size(
     function: Call | Simulator, n: int, clock: Callable[[], float], found: Findings
 ) -> Randomness | None:
-    """Test its values for independence. Give what is new about its randomness, if anything."""
+    """Test its values for independence. Give its randomness, which larger calls may show better."""
     draw: Callable[[int, int], Array]
     if isinstance(function, Simulator):
         size, draw = min(n, piece_size(SimulatorTarget.dim)), function.values
@@ -153,7 +157,7 @@ def _at_full_size(
         calls = np.array([draw(seed, size) for seed in range(BATCHES)])
     for values in calls.swapaxes(0, 1):
         _test_calls(function.code.name, values, found)
-    return randomness if randomness.is_outside or not function.randomness.is_outside else None
+    return function.randomness if function.randomness.is_outside else randomness
 
 
 def _test_calls(name: str, calls: Array, found: Findings) -> None:
@@ -164,8 +168,9 @@ def _test_calls(name: str, calls: Array, found: Findings) -> None:
     stretches = ranks[:, : ranks.shape[1] // count * count].T.reshape(count, -1)
     is_in_order = count > 1 and dependence.variance_ratio(stretches) > _ORDER_EFFECT
     # Differences between neighbours are free of any such order.
-    steps = np.diff(ranks[:2])[:, ::2]
-    if dependence.matching_evidence(*steps) > ENOUGH_EVIDENCE:
+    steps = np.diff(ranks)[:, ::2]
+    # Two sequences that are each dependent can match by chance, but not pair after pair.
+    if all(dependence.matching_evidence(*pair) > ENOUGH_EVIDENCE for pair in pairwise(steps)):
         found.faults["repeated_values"] = _repeats(name)
     elif is_in_order and _AS_EXPECTED[0] < between < _AS_EXPECTED[1]:
         found.is_reordered = True
@@ -180,17 +185,10 @@ def _test_calls(name: str, calls: Array, found: Findings) -> None:
 
 def _noise_of(call: Call) -> Callable[[int, int], Array]:
     """Make a simulator of a function's own noise, at the point where that is most in evidence."""
-    points = _points(call, BATCHES**2)
-    place = np.abs(np.atleast_2d(call(points) - call(points))).sum(axis=0).argmax()
+    point = call.noisiest_point
     return lambda _, size: np.atleast_2d(
-        call({name: x[..., [place]].repeat(size, axis=-1) for name, x in points.items()})
+        call({k: x.repeat(size, axis=-1) for k, x in point.items()})
     )
-
-
-def _points(call: Call, size: int) -> dict[str, Array]:
-    dim = call.measure.dim
-    u = np.random.default_rng(0).random((dim, min(size, piece_size(dim))))
-    return call.measure(Uniforms(u)).variables
 
 
 def _is_continuous(values: Array) -> bool:

@@ -39,6 +39,15 @@ def test_a_function_with_noise_of_its_own_gets_the_right_answer(f, checks):
     assert (found.warnings, found.estimate) == (["outside_randomness"], again.estimate)
 
 
+def test_noise_in_a_branch_that_few_points_take():
+    def f(x):
+        return x + np.where(x > 0.95, 10 * np.random.exponential() if x.max() > 0.95 else 0, 0)
+
+    found = mcpipe.integrate(f, (0, 1), n=4000, seed=3, checks=False)
+    assert abs(found.estimate - 1) < Z * found.std_error
+    assert found.warnings == ["outside_randomness"]
+
+
 def test_it_keeps_its_rank_while_the_error_bar_holds():
     def own_noise(x):
         return x + np.random.default_rng().normal(size=len(x))
@@ -206,6 +215,8 @@ def american_put(z):
         ({"f": american_put, "dim": 50, "method": "auto", "n": 200_000}, "Fit a regression"),
         ({"f": lambda x: x * (x > np.quantile(x, 0.99)) / 0.01}, "shortfall"),
         ({"f": lambda x: x / x.std() if len(x) > 1000 else x, "tolerance": 0.01}, "outputs"),
+        ({"f": lambda x: np.exp(x - x.max())}, "axis=1"),
+        ({"f": lambda x: x + stats.norm.rvs(size=len(x), random_state=0)}, "fixed seed"),
         ({"f": "x", "controls": {"c": {"f": lambda x: np.sort(x), "mean": 0}}}, "axis=1"),
     ],
 )

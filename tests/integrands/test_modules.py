@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import threading
+import types
 from pathlib import Path
 
 import numpy as np
@@ -341,3 +342,56 @@ def test_a_function_object_that_declares_its_file_is_stored():
         write("k.txt", str(value))
         assert summary(lambda x: 0 * x + np.loadtxt("k.txt"), depends="k.txt")["mean"] == value
     assert len(stored_cells()) == 2
+
+
+@pytest.mark.parametrize("imports_first", [True, False])
+@pytest.mark.parametrize(
+    ("text", "change"),
+    [
+        ("def make(k):\n    return lambda x: k + 0 * x\nf = make(1)", "model.f = model.make(2)"),
+        ("def f(x):\n    return f.k + 0 * x\nf.k = 1", "model.f.k = 2"),
+        (
+            "import math as lib\ndef f(x):\n    return 1 + (lib.__name__ != 'math') + 0 * x",
+            "import cmath; model.lib = cmath",
+        ),
+    ],
+)
+def test_a_changed_closure_attribute_or_import(text, change, imports_first):
+    write("model.py", text)
+    if imports_first:
+        importlib.import_module("model")
+    assert summary()["mean"] == 1
+    exec(change, {"model": importlib.import_module("model")})
+    assert summary()["mean"] == 2
+
+
+def test_a_function_that_is_put_into_a_module_brings_its_own_globals():
+    write("model.py", MODEL)
+    names = {"model": importlib.import_module("model")}
+    exec("model.helper = lambda: SHIFT", names)
+    for names["SHIFT"] in (1, 2):
+        assert summary()["mean"] == 1 + names["SHIFT"]
+
+
+@pytest.mark.parametrize("cache", ["cache", "lru_cache(8)"])
+def test_what_a_stale_cache_gave_is_not_served_once_it_is_cleared(cache):
+    lines = f"@functools.{cache}\ndef k():\n    return K\ndef f(x):\n    return k() + 0 * x"
+    write("model.py", f"import functools\nK = 1\n{lines}")
+    model = importlib.import_module("model")
+    assert summary().cell == summary().cell
+    model.K = 2
+    assert summary()["mean"] == 1
+    model.k.cache_clear()
+    assert summary()["mean"] == 2
+
+
+def test_a_variable_of_the_environment_that_is_read_in_each_call(monkeypatch):
+    write("model.py", "import os\ndef f(x):\n    return float(os.getenv('K')) + 0 * x")
+    for value in (1, 2):
+        monkeypatch.setenv("K", str(value))
+        assert summary()["mean"] == value
+
+
+def test_an_attribute_of_ones_own_reads_no_file():
+    beam = types.SimpleNamespace(load=2.0, now=1.0)
+    assert {summary(lambda x: beam.load * beam.now * x).cell} == stored_cells()

@@ -5,8 +5,10 @@ import shutil
 import stat
 import tempfile
 from contextlib import chdir, contextmanager
+from importlib.util import spec_from_file_location
 from pathlib import Path
 
+import hydra.conf
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -27,7 +29,7 @@ def open_folder(monkeypatch):
     """A working folder that other users can enter.
 
     The checkout, Python and TMPDIR may all be closed to them. So the lazy imports are done first,
-    and the packaged config is copied to a place that they can read.
+    and our config and Hydra's are copied to a place that they can read.
     """
     run(BASE, replicates=40)
     main([*ARGUMENTS, "stage=plan"])
@@ -36,6 +38,9 @@ def open_folder(monkeypatch):
         packaged, working = Path(folder, "packaged"), Path(folder, "working")
         for name in ("conf", "experiments"):
             shutil.copytree(catalogue.PACKAGED / name, packaged / name)
+        hydras = shutil.copytree(hydra.conf.__path__[0], packaged / "hydra")
+        spec = spec_from_file_location("hydra.conf", hydras / "__init__.py")
+        monkeypatch.setattr(hydra.conf, "__spec__", spec)
         working.mkdir()
         for path in (Path(folder), *Path(folder).rglob("*")):
             path.chmod(0o755)

@@ -22,13 +22,16 @@ from mcpipe.integrands.user_code.returns import OneNumber, WrongReturn, real_val
 
 #: The most points in a trial call, which is kept small since the function may be slow.
 _TRIAL_POINTS = 7
+#: A branch that one point in a hundred takes is then tried almost surely.
+_POINTS_FOR_NOISE = 1009
 
 
 @dataclass(frozen=True)
 class Call:
     """A function that takes the variables by position and the params by keyword.
 
-    If it takes only some of the variables, `among` has them all. With `keys` it returns a dict,
+    A limit takes only some of the variables, and `among` then has all that come before it.
+    With `keys` it returns a dict,
     and a call gives a row for each of them.
     """
 
@@ -150,13 +153,27 @@ class Call:
         widths = {variable.width for variable in self.arguments}
         return [size for size in range(3, _TRIAL_POINTS + 1) if size not in widths][:2]
 
+    def random_points(self, size: int) -> dict[str, Array]:
+        u = np.random.default_rng(0).random((self.measure.dim, size))
+        return self.measure(Uniforms(u)).variables
+
     @cached_property
     def randomness(self) -> Randomness:
-        points = self._trial_points(self._trial_sizes[1])
-        for evaluate in (self._at_once, self._one_by_one):
-            with suppress(SamplingError):
-                return self.code.randomness(lambda _: evaluate(points), (0, 0))  # noqa: B023
+        """A function that may draw is tried on many points, since it may do so only on a few."""
+        tried = [self.random_points(_POINTS_FOR_NOISE)] if self.code.may_draw else []
+        for points in [*tried, self._trial_points(self._trial_sizes[1])]:
+            for evaluate in (self._at_once, self._one_by_one):
+                with suppress(SamplingError):
+                    return self.code.randomness(lambda _: evaluate(points), (0, 0))  # noqa: B023
         return Randomness()
+
+    @cached_property
+    def noisiest_point(self) -> dict[str, Array]:
+        """The point at which its own randomness shows the most."""
+        first, second = map(np.atleast_2d, self.randomness.values)
+        size, place = first.shape[1], np.nan_to_num(np.abs(first - second)).sum(axis=0).argmax()
+        points = self.random_points(size) if size > _TRIAL_POINTS else self._trial_points(size)
+        return {name: x[..., [place]] for name, x in points.items()}
 
     @cached_property
     def shares_noise(self) -> bool:
@@ -166,7 +183,7 @@ class Call:
         """
         if not self.randomness.is_outside or self.pointwise:
             return False
-        point, generators, states = self._trial_points(1), self.code.generators, []
+        point, generators, states = self.noisiest_point, self.code.generators, []
         for size in self._trial_sizes:
             with seeded(generators, b"trial"):
                 values = self._at_once({k: x.repeat(size, axis=-1) for k, x in point.items()})
@@ -193,7 +210,7 @@ class Call:
             if is_by_point or is_noisy or self.randomness.reseeds:
                 return False
             faults = [WrongReturn(self.why_coupled())]
-        # Data of the same length as one trial can make that one pass, with a wrong shape.
+        # An exception says more than a wrong shape, which data as long as the trial can give.
         return self._works_one_by_one(more, min(faults, key=lambda f: isinstance(f, WrongReturn)))
 
     def _works_one_by_one(self, points: Mapping[str, Array], fault: SamplingError) -> bool:
@@ -216,10 +233,22 @@ class Call:
 
     def why_coupled(self) -> str:
         names = self.code.contents.names
-        if names & {"quantile", "percentile", "nanquantile", "nanpercentile", "sort", "partition"}:
+        if self.code.may_draw:
             remedy = (
-                "For a quantile or a tail mean, return the loss itself, and ask for "
-                "quantity: quantile(f, 0.99) or shortfall(f, 0.99). Within a vector, use axis=1."
+                "If it draws with a fixed seed, each point gets the number at its place in the "
+                "array. Make the noise a variable, as in over={x: [0, 1], noise: normal(0, 1)}."
+            )
+        elif names & {
+            "quantile",
+            "percentile",
+            "nanquantile",
+            "nanpercentile",
+            "sort",
+            "partition",
+        }:
+            remedy = (
+                "Within a vector, use axis=1. For a shortfall, find the quantile q beforehand, and "
+                "integrate q + max(y - q, 0) / (1 - p)."
             )
         elif names & {"lstsq", "polyfit", "fit", "solve"}:
             remedy = "Fit a regression beforehand, on paths of its own, and use its coefficients."

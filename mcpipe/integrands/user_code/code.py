@@ -1,8 +1,8 @@
 """A user's Python function: its identity in keys, and calling it here or in a worker."""
 
-import hashlib
 import importlib.util
 import inspect
+import os
 import pickle
 import sys
 import traceback
@@ -31,15 +31,16 @@ from mcpipe.integrands.user_code.generators import (
     states_kept,
 )
 from mcpipe.integrands.user_code.modules import Bundle, modules_replaced
-from mcpipe.integrands.user_code.own_state import without_own_changes
+from mcpipe.integrands.user_code.own_state import as_in_new_process, digest_of_all
 from mcpipe.integrands.user_code.sources import PACKAGE, file_digest, gather, portable
-from mcpipe.integrands.user_code.written import READS_FILES, READS_SURROUNDINGS
+from mcpipe.integrands.user_code.written import READS_SURROUNDINGS, file_readers
 
 T = TypeVar("T")
 #: Paths of files, each with its digest.
 Files = tuple[tuple[str, str], ...]
 #: A worker keeps so many of the functions that it was sent, enough for those of one run.
 _MOST_RECEIVED = 64
+_WAYS_TO_DRAW = {"random", "default_rng", "rvs", "sample", "choice", "shuffle", "rand", "randn"}
 
 
 class Unpicklable(RunError):
@@ -53,7 +54,7 @@ class UserCode:
     `identity` changes whenever the function's values may. If nothing can promise that, `obstacle`
     says why, and its results are not stored. `files` are the data and compiled files in it.
     `changed` are the globals of its modules that a new import would not give. In a worker, `sent`
-    has those, or else the function itself.
+    has those for a named function, and for any other the function itself.
     """
 
     identity: str
@@ -75,17 +76,19 @@ class UserCode:
         with states_kept():
             contents = contents_of(function, name, None)
         files = _with_digests([*data, *sorted(contents.compiled)])
-        outside = sorted(contents.names & READS_SURROUNDINGS)
-        readers = [] if data else sorted(contents.names & READS_FILES)
+        outside = sorted(contents.from_libraries & READS_SURROUNDINGS)
+        of_paths = contents.names & {"read_text", "read_bytes"}
+        readers = [] if data else file_readers(contents.from_libraries | of_paths)
         obstacles = [
             *contents.obstacles,
             *_outdated(contents.compiled),
             *(f'it uses "{each}", whose values mcpipe cannot see' for each in outside),
             *(f'it uses "{each}", and no file is listed under depends' for each in readers),
         ]
-        identity = uuid.uuid4().hex if obstacles else _digest(contents.reads, files)
+        reads = as_in_new_process(contents.reads, _with_digests(data))
+        identity = uuid.uuid4().hex if obstacles else digest_of_all(reads, files)
         code = cls(identity, name, files, next(iter(obstacles), None), given=function)
-        return code._with(contents)
+        return code._remembering(contents)
 
     @classmethod
     def named(cls, name: str, folders: Sequence[Path], data: Sequence[Path] = ()) -> "UserCode":
@@ -113,15 +116,25 @@ class UserCode:
             contents, changed = bundle.inspect(module, attribute)
         built = {source.path for source in bundle.sources if source.is_compiled}
         built = {portable(path) for path in built | contents.compiled}
-        if changed or (built and bundle.python):
-            identity += f" {_digest(changed, _with_digests(sorted(built)))}"
-        hidden = (f"{path} runs code that no import names" for path in bundle.hiding_imports)
+        uses_environment = contents.from_libraries & {"environ", "getenv"}
+        variables = sorted(contents.texts & set(os.environ)) if uses_environment else []
+        if changed or variables or (built and bundle.python):
+            others = [
+                *_with_digests(sorted(built)),
+                *((k, f"{k}={os.environ[k]}") for k in variables),
+            ]
+            identity += f" {digest_of_all(changed, others)}"
+        hidden = (
+            f"{path} uses exec, or computes the name of an import" for path in bundle.hiding_imports
+        )
         obstacle = next(iter([*hidden, *_outdated(built)]), None)
         files = (*bundle.data, *_with_digests(sorted(built)))
-        code = cls(identity, name, files, obstacle, bundle, changed=sending.globals_of(changed))
-        return code._with(contents) if contents.reads else code
+        names = {source.name for source in bundle.python}
+        own = sending.globals_of(read for read in changed if read.module in names)
+        code = cls(identity, name, files, obstacle, bundle, changed=own)
+        return code._remembering(contents) if contents.reads else code
 
-    def _with(self, contents: Contents) -> "UserCode":
+    def _remembering(self, contents: Contents) -> "UserCode":
         """Remember the function and its contents, as they were when it was identified."""
         vars(self).update(contents=contents, function=contents.reads[0].value)
         return self
@@ -152,6 +165,19 @@ class UserCode:
         module, _, name = self.name.rpartition(".") if self.bundle else ("", "", self.name)
         with self.in_use(), states_kept():
             return contents_of(function, name, sys.modules.get(module))
+
+    @property
+    def data(self) -> Files:
+        """The files under `depends`."""
+        built = {portable(path) for path in self.contents.compiled}
+        return (
+            self.bundle.data if self.bundle else tuple(f for f in self.files if f[0] not in built)
+        )
+
+    @property
+    def may_draw(self) -> bool:
+        """Whether its code has a generator, or names a common way to draw."""
+        return bool(self.contents.generators or self.contents.names & _WAYS_TO_DRAW)
 
     @cached_property
     def generators(self) -> list[Outside]:
@@ -247,11 +273,6 @@ def _received_bundle(bundle: Bundle, name: str, changed: bytes) -> dict[str, Any
 
 def _with_digests(paths: Sequence[str | Path]) -> Files:
     return tuple((portable(path), file_digest(Path(path))) for path in paths)
-
-
-def _digest(reads: Sequence[Read], files: Files) -> str:
-    values = [(read.name, read.digest) for read in map(without_own_changes, reads)]
-    return hashlib.sha256(repr((values, [digest for _, digest in files])).encode()).hexdigest()
 
 
 def _outdated(paths: set[str]) -> list[str]:

@@ -3,14 +3,18 @@
 The digests leave out file names, line numbers and addresses, so they are the same in a new process.
 """
 
+import builtins
 import ctypes
 import dis
 import enum
+import gc
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import random
 import sys
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copyreg import dispatch_table
@@ -38,9 +42,9 @@ _MOST_OBJECTS = 300_000
 
 
 class Read(NamedTuple):
-    """A name that the code reads. Its `holder` is a dict of globals, or the cell of a closure.
+    """A global that the code reads, with the dict that is its `holder`; or the function itself.
 
-    The digest of a function has the names of its globals, which are reads of their own.
+    A function's digest covers its code, defaults and closure. Each of its globals is another Read.
     """
 
     module: str | None
@@ -52,7 +56,8 @@ class Read(NamedTuple):
 
 @dataclass
 class Contents:
-    """`names` are all that the code mentions, and `assigned` those that it may set.
+    """`names` are all that the code mentions, `assigned` those that it may set, and
+    `from_libraries` those that it takes from a library or from Python. `texts` are its strings.
 
     `compiled` has the paths of the user's compiled code, and `obstacles` say what has no digest.
     """
@@ -60,6 +65,8 @@ class Contents:
     reads: list[Read] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
     assigned: set[str] = field(default_factory=set)
+    from_libraries: set[str] = field(default_factory=set)
+    texts: set[str] = field(default_factory=set)
     generators: list[tuple[str, Any]] = field(default_factory=list)
     compiled: set[str] = field(default_factory=set)
     obstacles: list[str] = field(default_factory=list)
@@ -156,7 +163,7 @@ class _Walk:
             return [value.dtype.descr, value.shape, hashlib.sha256(data.data).hexdigest()]
         if isinstance(value, GENERATORS):
             # Its state plays no part, since a run seeds it afresh.
-            self.contents.generators.append((self._name, value))
+            self.contents.generators.append((f'the generator in "{self._name}"', value))
             return []
         if isinstance(value, CodeType):
             counts = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount
@@ -175,22 +182,27 @@ class _Walk:
         owner = sys.modules.get(function.__module__ or "")
         if owner and is_library(vars(owner)) and vars(owner).get(function.__name__) is function:
             return [owner.__name__, function.__name__]
+        closure, outer_name = [], self._name
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            self._name = outer_name if is_library(names) else name
             with suppress(ValueError):  # the cell is empty
-                self._queue(cell, name, cell.cell_contents)
+                closure.append(self._digest(cell.cell_contents))
+        self._name = outer_name
         defaults = self._digest((function.__defaults__, function.__kwdefaults__))
         if is_library(names):
             # A library has made it, as a decorator does, and its closure says from what.
-            return [names["__name__"], code.co_qualname, defaults]
+            return [names["__name__"], code.co_qualname, defaults, closure]
         for inner in nested_code(code):
             self._follow(inner, names)
-        return [self._digest(code), defaults, self._digest(vars(function))]
+        return [self._digest(code), defaults, closure, self._digest(vars(function))]
 
     def _follow(self, code: CodeType, names: dict[str, Any]) -> None:
         """Queue the globals that the code reads, and note the modules that it imports."""
         texts = [each for each in code.co_consts if isinstance(each, str)]
         self.contents.names.update(code.co_names)
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        self.contents.texts.update(texts)
+        self.contents.from_libraries.update(_from_libraries(steps, names))
         for i, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in names:
                 if not step.argval.startswith("__"):
@@ -239,6 +251,9 @@ class _Walk:
             return [file.name]
         if isinstance(value, ctypes._CFuncPtr):  # type: ignore[attr-defined]
             return [getattr(value, "__name__", ""), self._digest(value._objects)]
+        if isinstance(value, weakref.WeakKeyDictionary):
+            # singledispatch keeps its look-ups in one, which follow from its registry.
+            return []
         if isinstance(value, enum.Enum):
             return [value.name, self._digest(value.value), self._digest(type(value))]
         if isinstance(value, property | cached_property):
@@ -246,8 +261,9 @@ class _Walk:
         kind_module = sys.modules.get(type(value).__module__)
         try:
             if kind_module and is_library(vars(kind_module)) and "__wrapped__" in dir(value):
-                # Such as lru_cache, np.vectorize or Numba's jit, whose state is only a cache.
-                return [self._digest((value.__wrapped__, getattr(value, "__self__", None)))]
+                # Such as lru_cache, np.vectorize or Numba's jit.
+                owner = getattr(value, "__self__", None)
+                return [self._digest((value.__wrapped__, owner, _cached_results(value)))]
             reducer = dispatch_table.get(type(value))
             reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
@@ -259,6 +275,31 @@ class _Walk:
         # This is what pickle would write: a callable, its arguments, a state and any items.
         parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
         return [self._digest(parts)]
+
+
+def _from_libraries(steps: list[dis.Instruction], names: dict[str, Any]) -> Iterator[str]:
+    """Give the `load` of `np.load`, but not of `self.load`."""
+    imports, is_librarys = any(step.opname == "IMPORT_NAME" for step in steps), False
+    for step in steps:
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            value = names.get(step.argval, builtins)
+            owner = value if isinstance(value, ModuleType) else inspect.getmodule(value)
+            if is_librarys := bool(owner and is_library(vars(owner))):
+                yield from (step.argval, str(getattr(value, "__name__", "")))
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
+            if is_librarys or imports:
+                yield step.argval
+        else:
+            is_librarys = False
+
+
+def _cached_results(function: Any) -> list[Any]:
+    """Give what an lru_cache holds, which may rest on values that have changed since."""
+    if not (hasattr(function, "cache_info") and function.cache_info().currsize):
+        return []
+    is_bounded = function.cache_info().maxsize is not None
+    # A bounded one refers to its results directly, and its dict has only the links between them.
+    return [each for each in gc.get_referents(function) if not (is_bounded and type(each) is dict)]
 
 
 def _hashed(text: str) -> str:

@@ -21,7 +21,7 @@ from mcpipe.core.process import PROCESS
 
 #: The Mersenne Twister has this position just after it is seeded, before any draw.
 _UNUSED = 624
-#: A trial waits so many seconds for another thread's run, and then goes by values alone.
+#: A trial waits so many seconds for another thread's run, and then compares values and not states.
 _PATIENCE = 0.1
 #: Runs on two threads must not seed a generator under one another.
 _IN_USE = threading.RLock()
@@ -67,7 +67,7 @@ class Outside:
         return bool(state.get("pos") == _UNUSED)
 
     def borrow(self, state: bytes) -> None:
-        """Have it given this state back when mcpipe's call ends."""
+        """Arrange for it to get this state back when mcpipe's call ends."""
         PROCESS.make(("generator", id(self.generator)), partial(_restoring, self, state))
 
 
@@ -156,7 +156,8 @@ def observed(
         ):
             if set(after) != {start}:
                 each.borrow(state)
-                if is_alone and len({start, *after[:2]}) == 3:
+                # Draws move the state on in each call. A fixed seed brings it back to one place.
+                if is_alone and start != after[0] != after[1]:
                     sources.append(each.name)
                 elif is_alone and len(set(after)) == 1 and not each.is_freshly_seeded:
                     reseeds.append(each.name)

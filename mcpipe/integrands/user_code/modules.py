@@ -27,7 +27,7 @@ from mcpipe.core.caching import cached_property
 from mcpipe.core.process import PROCESS
 from mcpipe.integrands.user_code.contents import Contents, Read, contents_of, digest_of
 from mcpipe.integrands.user_code.generators import states_kept
-from mcpipe.integrands.user_code.own_state import without_own_changes
+from mcpipe.integrands.user_code.own_state import as_in_new_process, before_own_change
 from mcpipe.integrands.user_code.sources import Source, hides_imports
 from mcpipe.integrands.user_code.written import Written
 
@@ -99,7 +99,7 @@ class Bundle:
             yield modules
 
     def inspect(self, name: str, attribute: str) -> tuple[Contents, list[Read]]:
-        """Import a function. Give its contents, and the globals that the text does not settle."""
+        """Import a function. Give its contents, and the globals that differ from the text's."""
         with _IMPORTING:
             earlier = {module.__name__: _our_loader(module) for module in self._imported()}
             module = self.load(name)
@@ -110,26 +110,30 @@ class Bundle:
             for each, loader in new:
                 loader.digests = _digests(each)
                 loader.imported_for = self.digest if len(new) == len(loaders) else None
-            return contents, self._unsettled(contents, name, attribute)
+            return contents, self._changed(contents, name, attribute)
 
-    def _unsettled(self, contents: Contents, name: str, attribute: str) -> list[Read]:
+    def _changed(self, contents: Contents, name: str, attribute: str) -> list[Read]:
         written = {source.name: Written(source) for source in self.python}
         is_repeatable = all(each.is_self_contained(bool(self.data)) for each in written.values())
-        unsettled = []
-        for read in map(without_own_changes, contents.reads):
-            if (text := written.get(read.module or "")) is None:
-                continue
+
+        def is_as_written(read: Read, text: Written) -> bool:
+            """Ask the text, then our own import, and only then make another import."""
+            if (answer := text.gives(read.name, read.value)) or not is_repeatable:
+                return bool(answer)
             loader = _our_loader(sys.modules.get(text.source.name))
-            is_settled = text.gives(read.name, read.value)
-            if not is_settled and is_repeatable and loader and loader.imported_for == self.digest:
-                is_settled = loader.digests.get(read.name) == read.digest
-            elif is_settled is None and is_repeatable:
-                fresh = self._digests_of_new_import(name, attribute)
-                is_settled = fresh.get((read.module, read.name)) == read.digest
-            if not is_settled:
-                unsettled.append(read)
-                _warn_if_outdated(read, text)
-        return unsettled
+            if loader and loader.imported_for == self.digest:
+                return loader.digests.get(read.name) == read.digest
+            digests = self._digests_of_new_import(name, attribute) if answer is None else {}
+            return digests.get((read.module, read.name)) == read.digest
+
+        reads = as_in_new_process(contents.reads, self.data)
+        own = [(read, written[read.module]) for read in reads if read.module in written]
+        changed = [read for read, text in own if not is_as_written(read, text)]
+        for read in changed:
+            _warn_if_outdated(read, written[read.module or ""])
+        # A function that was put into a module may read globals from anywhere else.
+        others = [read for read in reads if read.module not in written]
+        return changed + [read for read in others if changed or read.module == "__main__"]
 
     def _digests_of_new_import(self, name: str, attribute: str) -> Digests:
         """Run the modules once more, apart from the user's own, to see what their text gives."""
@@ -153,7 +157,8 @@ _NEW_IMPORTS: dict[tuple[str, str, str], Digests] = {}
 class _Loader(importlib.abc.Loader):
     """Runs one module's text. `digests` are those of its globals just after the import.
 
-    They are the text's own for the bundle that it was `imported_for`, all of it at once.
+    If a whole bundle was imported together, nothing can have changed its globals in between. Then
+    `imported_for` is that bundle's digest, and `digests` are what a new process would get.
     """
 
     source: Source
@@ -214,7 +219,7 @@ def _our_loader(module: ModuleType | None) -> _Loader | None:
 def _digests(module: ModuleType) -> dict[str, str]:
     names = vars(module)
     reads = (Read("", k, names, v, digest_of(v)) for k, v in list(names.items()) if k[:2] != "__")
-    return {read.name: read.digest for read in map(without_own_changes, reads)}
+    return {read.name: read.digest for read in map(before_own_change, reads)}
 
 
 def _set_aside_namesake(source: Source) -> None:

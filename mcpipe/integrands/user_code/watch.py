@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mcpipe.integrands.user_code.code import UserCode
 from mcpipe.integrands.user_code.contents import Read
-from mcpipe.integrands.user_code.own_state import note_own_change
+from mcpipe.integrands.user_code.own_state import as_in_new_process, digest_of_all, note_own_change
 from mcpipe.integrands.user_code.sources import file_digest
 
 
@@ -19,6 +19,9 @@ class Watch:
         self._code = code
         self._stamps = {path: _stamp(path, digest) for path, digest in code.files}
         self._first = {_place(read): read for read in code.contents.reads}
+        started_from = as_in_new_process(code.contents.reads, code.data)
+        self._started_from = {_place(read): read for read in started_from}
+        self._whole = digest_of_all(started_from, code.data)
         self._own = {_place(now) for first, now in self._changes() if self._may_be_own(first, now)}
 
     def changed_file(self) -> str | None:
@@ -30,9 +33,9 @@ class Watch:
 
     def changed_value(self) -> str | None:
         changes = self._changes()
-        for first, now in changes:
+        for _, now in changes:
             if _place(now) in self._own:
-                note_own_change(first, now)
+                note_own_change(self._started_from[_place(now)], now, self._whole)
         return next((now.name for _, now in changes if _place(now) not in self._own), None)
 
     def _changes(self) -> list[tuple[Read, Read]]:
@@ -40,6 +43,7 @@ class Watch:
         return [(first, now) for first, now in pairs if first.digest != now.digest]
 
     def _may_be_own(self, first: Read, now: Read) -> bool:
+        """The function may change an object in place. Only code that assigns a name rebinds it."""
         return first.value is now.value or now.name in self._code.contents.assigned
 
 

@@ -1,8 +1,10 @@
 """What a module's text says about its globals, without running it."""
 
 import ast
+import re
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -13,11 +15,9 @@ from mcpipe.integrands.user_code.sources import Source
 
 #: With these names, code takes values from its surroundings. Only `depends` can cover a file.
 READS_SURROUNDINGS = {"environ", "getenv", "argv", "input", "urlopen", "today", "now"}
-READS_FILES = {
-    *("open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "fromfile", "loadmat"),
-    *("read_csv", "read_table", "read_excel", "read_parquet", "read_json", "read_pickle"),
-    *("read_sql", "read_hdf", "open_dataset", "memmap", "imread", "File", "connect"),
-}
+_READS_FILES = re.compile(
+    r"(open|read|load)(_\w+|txt|mat)?|(gen)?from(txt|file)|memmap|imread|File"
+)
 _MAKES_GENERATOR = {"default_rng", "RandomState", "Random"}
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
@@ -52,21 +52,24 @@ class Written:
         return digest_of(code) in self._code
 
     def gives(self, name: str, value: Any) -> bool | None:
-        """Whether running the text gives this global this value. None if only that can tell."""
+        """Whether running the text gives this global this value. None if the text cannot tell."""
         match self._statements.get(name):
-            case ast.Import() if isinstance(value, ModuleType):
-                return True
+            case ast.Import(names=aliases) if isinstance(value, ModuleType):
+                return any(
+                    value.__name__ == (a.name if a.asname == name else name) for a in aliases
+                )
             case ast.ImportFrom(module=str(module), names=aliases, level=0):
                 own = next(each.name for each in aliases if name in (each.asname, each.name))
                 return _is_from_library(module, own, value) or None
-            case ast.Assign(value=typed) | ast.AnnAssign(value=typed) if typed:
-                return _equals_literal(value, typed)
+            case ast.Assign(value=node) | ast.AnnAssign(value=node) if node:
+                return _equals_literal(value, node)
             case ast.FunctionDef(decorator_list=[], args=arguments):
-                if not (isinstance(value, FunctionType) and value.__code__.co_name == name):
+                is_function = isinstance(value, FunctionType) and value.__code__.co_name == name
+                if not is_function or vars(value):
                     return None
-                typed = ast.Tuple([*arguments.defaults, *filter(None, arguments.kw_defaults)])
+                node = ast.Tuple([*arguments.defaults, *filter(None, arguments.kw_defaults)])
                 defaults = (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values())
-                return self.has(value.__code__) and _equals_literal(defaults, typed)
+                return self.has(value.__code__) and _equals_literal(defaults, node)
         return None
 
     def is_self_contained(self, has_depends: bool) -> bool:
@@ -80,8 +83,10 @@ class Written:
             else path[-2:-1] == ["random"] and path[0] in ("np", "numpy", "random")
             for path, call in calls
         )
-        outside = READS_SURROUNDINGS if has_depends else READS_SURROUNDINGS | READS_FILES
-        return not (names & outside or (is_unseeded and "seed" not in names))
+        reads_files = not has_depends and file_readers(map(str, names))
+        return not (
+            names & READS_SURROUNDINGS or reads_files or (is_unseeded and "seed" not in names)
+        )
 
     def _run_at_import(self) -> list[ast.AST]:
         """List the top level, and the definitions that it uses, but no block for `__main__`."""
@@ -93,6 +98,10 @@ class Written:
             nodes += (new := list(ast.walk(waiting.pop())))
             waiting += [unused.pop(n.id) for n in new if isinstance(n, ast.Name) and n.id in unused]
         return nodes
+
+
+def file_readers(names: Iterable[str]) -> list[str]:
+    return sorted(filter(_READS_FILES.fullmatch, names))
 
 
 def _condition(node: ast.AST) -> str:
@@ -107,9 +116,9 @@ def _bound_by(node: ast.AST) -> list[str]:
     return [node.name] if isinstance(node, _DEFINITIONS) else []
 
 
-def _equals_literal(value: Any, typed: ast.expr) -> bool | None:
+def _equals_literal(value: Any, node: ast.expr) -> bool | None:
     try:
-        literal = ast.literal_eval(typed)
+        literal = ast.literal_eval(node)
     except (ValueError, TypeError):
         return None
     # A list or a dict may have been filled by later lines.
