@@ -32,7 +32,6 @@ def open_folder(monkeypatch):
     and our config and Hydra's are copied to a place that they can read.
     """
     run(BASE, replicates=40)
-    main([*ARGUMENTS, "stage=plan"])
     main(["store", "list"])
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         packaged, working = Path(folder, "packaged"), Path(folder, "working")
@@ -41,6 +40,7 @@ def open_folder(monkeypatch):
         hydras = shutil.copytree(hydra.conf.__path__[0], packaged / "hydra")
         spec = spec_from_file_location("hydra.conf", hydras / "__init__.py")
         monkeypatch.setattr(hydra.conf, "__spec__", spec)
+        main([*ARGUMENTS, "stage=plan"])
         working.mkdir()
         for path in (Path(folder), *Path(folder).rglob("*")):
             path.chmod(0o755)
