@@ -27,6 +27,7 @@ def evidence(name, estimates, errors=None, seconds=1.0, machine="a: cpu", run="f
         "seconds": np.broadcast_to(seconds, BLOCKS)[block],
         **dict.fromkeys(("cpu_seconds", "wall_seconds"), np.ones(count)),
         "setup_seconds": np.zeros(count),
+        "wall_disturbed": np.zeros(count, bool),
         "machine": np.array([machine]),
         "run": np.array([run]),
     }
