@@ -1,0 +1,1 @@
+"""Simulations: the user's simulator, and how a technique steers its draws."""
