@@ -75,6 +75,8 @@ def remedies(evidence: Evidence) -> Iterator[str]:
             f"replicates: its highest scores were still {np.nanmedian(shortfall):.3g} below the "
             "threshold."
         )
+    if why := facts.get("why_few"):
+        yield f"Only {row['steered_share']:.0%} of the draws are steered, since {why}"
     if "zero_denominator" in row["warnings"]:
         score = np.median(columns["denominator_score"])
         yield (
@@ -83,7 +85,9 @@ def remedies(evidence: Evidence) -> Iterator[str]:
         )
     if row["deterministic"] or not {"no_hits", "missed_mass"} & set(row["warnings"]):
         return
-    if facts["adapts"] and facts["is_later_quantity"]:
+    if facts.get("is_simulation") and not facts["adapts"]:
+        yield "Raise n. For a rare event, give a score and a threshold, and use cross_entropy."
+    elif facts["adapts"] and facts["is_later_quantity"]:
         yield "The pilot follows the first quantity. List this one first, or run it alone."
     elif facts["adapts"]:
         yield "Raise n, which lengthens the pilot. Only mixture adapts to several regions."

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcpipe.analysis.accuracy import Row
 from mcpipe.analysis.evidence import critical_value
-from mcpipe.analysis.warnings import ABOUT_TIME
+from mcpipe.analysis.warnings import ABOUT_TIME, is_disqualified
 
 #: The warnings that a wrong true value would cause.
 _ABOUT_EXACT = {"bias", "coverage"}
@@ -30,6 +30,8 @@ def cross_check(rows: list[Row]) -> None:
     reliable = [row for row in {row["cell"]: row for row in rows}.values() if _is_reliable(row)]
     if rows[0]["exact_error"] is not None and (against := _against_exact(reliable)):
         _withdraw_exact(rows, against)
+    if rows[0]["exact"] is None:
+        _check_rivals(rows)
     if rows[0]["exact"] is not None:
         for row in (r for r in rows if r["is_unbiased"] and "bias" in r["warnings"]):
             if not _can_contradict_exact(row):
@@ -41,6 +43,23 @@ def cross_check(rows: list[Row]) -> None:
         for row in reliable:
             if _MUCH_MORE * (abs(row["mean"]) + _margin(row)) < abs(most["mean"]) - _margin(most):
                 _flag_missed_mass(row, f"The estimator {most['label']} finds {most['mean']:.6g}.")
+
+
+def _check_rivals(rows: list[Row]) -> None:
+    """An estimator's own simulator must have the mean that the integrand itself gives."""
+    measured = [row for row in rows if row.get("mean_mcse", np.nan) > 0]
+    trusted = [r for r in measured if not (r.get("is_rival") or is_disqualified(r))]
+    if not trusted:
+        return
+    best = min(trusted, key=_margin)
+    for row in (row for row in measured if row.get("is_rival")):
+        if abs(row["mean"] - best["mean"]) > np.hypot(_margin(row), _margin(best)):
+            row["warnings"] = list(dict.fromkeys(["bias", *row["warnings"]]))
+            _add_to_message(
+                row,
+                f"Its simulator has the mean {row['mean']:.6g}, where {best['label']} finds "
+                f"{best['mean']:.6g}.",
+            )
 
 
 def _flag_missed_mass(row: Row, sentence: str) -> None:

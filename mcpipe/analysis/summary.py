@@ -28,6 +28,8 @@ _COPIED = (
     "draw_rate_limit",
     "budget_variance_limit",
     "is_unbiased",
+    "is_rival",
+    "steered_share",
 )
 
 

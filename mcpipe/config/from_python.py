@@ -12,6 +12,7 @@ from pathlib import PurePath
 from typing import Any
 
 from mcpipe.config import catalogue, merging
+from mcpipe.config.checks.estimators import OF_PROBLEM
 from mcpipe.config.experiments import read_experiment
 from mcpipe.config.raw_config import Override, RawConfig, key_paths
 from mcpipe.config.schema import (
@@ -150,7 +151,7 @@ def _using(integrand: Mapping[str, Any]) -> dict[str, Any]:
 def _require_known(settings: Mapping[str, Any], method: str) -> None:
     """Refuse a word that is no method's setting, since it may be any other argument misspelt."""
     schemas = registry.schemas()
-    unknown = set(settings).difference(*schemas.values())
+    unknown = set(settings).difference(*schemas.values(), OF_PROBLEM)
     # An estimator in the user's own ./conf may call a function, which takes any setting.
     paths = catalogue.paths_of("estimators", method) if unknown else []
     if paths and all(map(catalogue.is_packaged, paths)):

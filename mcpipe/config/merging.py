@@ -18,7 +18,7 @@ Layer = Mapping[str, Any]
 _FUNCTION_KEYS = set(FUNCTION_KEYS)
 MAKES_INTEGRAND = {*_FUNCTION_KEYS, "simulate"}
 #: The keys that define the integral.
-_DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let", "levels"}
+_DEFINING = {*MAKES_INTEGRAND, "over", "dim", "let", "levels", "compare"}
 #: The keys that hold only for that integral, and are dropped when it changes.
 _DERIVED = {"exact", "controls", "proposals", "conditional", "region", "score", "threshold"}
 _TEXT_KEYS = ("label", "description")

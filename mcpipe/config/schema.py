@@ -64,6 +64,18 @@ def _levels(typed: Any) -> tuple[str, list[float]]:
     return values.identifier(name), [int(value) if value % 1 == 0 else value for value in found]
 
 
+def _compare(typed: Any) -> tuple[str, list[Any]]:
+    named = values.named("{servers: [1, 2]}")(typed)
+    if len(named) != 1:
+        raise InputError("this names one param and its values, as in {servers: [1, 2]}.")
+    ((name, listed),) = named.items()
+    if not isinstance(listed, list) or len(set(map(values.as_written, listed))) < max(
+        len(listed), 2
+    ):
+        raise InputError(f"{name} needs a list of two values or more, all different.")
+    return values.identifier(name), listed
+
+
 def without_nulls(named: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in named.items() if value is not None}
 
@@ -95,6 +107,7 @@ INTEGRAND: dict[str, Converter] = {
     "params": values.named("{a: 1, b: [2, 3]}"),
     "let": lambda value: without_nulls(values.named("{r: sqrt(x^2 + y^2)}")(value)),
     "levels": _levels,
+    "compare": _compare,
     "exact": values.anything,
     "controls": _controls,
     "proposals": _proposals,

@@ -21,10 +21,10 @@ from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.streams import piece_size
 from mcpipe.estimators.core.target import SimulatorTarget
 from mcpipe.estimators.user_estimator import UserRecipe
+from mcpipe.integrands.simulation.simulator import Simulator
 from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import found_in
 from mcpipe.integrands.user_code.generators import Outside, Randomness, are_same, seeded
-from mcpipe.integrands.user_code.simulator import Simulator
 
 Function: TypeAlias = Call | Simulator | UserRecipe
 #: The evidence that counts as a finding: a p-value of 10⁻⁵, as for the other warnings.
@@ -93,7 +93,9 @@ def findings(recipe: Recipe, size: int | None, clock: Callable[[], float]) -> di
     found = Findings()
     for function in functions_of(recipe):
         randomness = function.randomness
-        if size and not isinstance(function, UserRecipe):
+        # Separate calls for each run share nothing but state, which the run's own values show.
+        is_by_run = isinstance(function, Simulator) and function.takes_one_run
+        if size and not (is_by_run or isinstance(function, UserRecipe)):
             with suppress(SamplingError):
                 randomness = _at_full_size(function, size, clock, found) or randomness
         found.faults |= dict(_of_randomness(function, randomness))

@@ -81,12 +81,13 @@ def tail_facts(estimator: MonteCarlo, draws: int, slopes: Slopes | None) -> dict
     plan, quantity = estimator.plan, slopes.quantity if slopes else 0
     target = plan.corrected_target(influence_of(plan.target, slopes), quantity)
     values = independent_values(target, b"tails", draws)
-    indices = [tail_index(values), pole_index(target) if target.sources else None]
+    can_be_probed = target.sources and not target.sources[0].integrand.simulators
+    indices = [tail_index(values), pole_index(target) if can_be_probed else None]
     index = max((k for k in indices if k is not None), default=None)
     found = {"draws": len(values), "kurtosis": kurtosis(values), "tail_index": index}
     found["has_pole"] = (indices[1] or 0) >= SUSPECT_INDEX
     found["effective_share"] = float(effective_draws(values)) / len(values)
-    if (index or 0) >= SUSPECT_INDEX and target.sources and WEIGHT not in target.columns:
+    if (index or 0) >= SUSPECT_INDEX and can_be_probed and WEIGHT not in target.columns:
         if not found["has_pole"]:
             found["is_bounded"] = is_bounded(target, len(values))
         found["inner_pole_index"] = inner_pole_index(target, len(values))

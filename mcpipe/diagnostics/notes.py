@@ -110,7 +110,7 @@ class NoteTaker:
     def _facts_of(self, cell: Cell, estimator: Estimator, n: int) -> dict[str, Any]:
         recipe, quantity, found = cell.method.recipe, cell.problem.quantity, dict[str, Any]()
         assert recipe is not None
-        if not (recipe.integrand.is_simulator or recipe.integrand.is_log):
+        if not (recipe.integrand.simulators or recipe.integrand.is_log):
             found["underflows"] = underflows(recipe.integrand.restricted_to(quantity))
         found["can_be_exact"] = can_be_exact(recipe, quantity)
         if isinstance(estimator, MonteCarlo):
@@ -146,7 +146,7 @@ class NoteTaker:
         found = self._tails_of(cell, recipe, draws, slopes)
         if isinstance(recipe, AutoRecipe):
             found["choices_with_hints"] = choices_with_hints(recipe)
-        if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.is_simulator:
+        if isinstance(estimator, MonteCarlo | Auto) and not recipe.integrand.simulators:
             found["upper_tails"] = upper_tails(cell, estimator, n, self.surveys, draws, slopes)
         elif isinstance(recipe, StandaloneRecipe) and recipe.integrand.variables and slopes is None:
             # This kind has no one density to check, so its estimate is compared with the survey's.

@@ -165,8 +165,8 @@ def underflows(integrand: Integrand) -> bool:
 
 def can_be_exact(recipe: Recipe, quantity: int) -> bool:
     """Whether a standard error of 0 may mean an exact estimator, and not that all draws missed."""
-    if recipe.integrand.is_simulator or recipe.integrand.restricted_to(quantity).is_constant:
-        return not recipe.integrand.is_simulator
+    if recipe.integrand.simulators or recipe.integrand.restricted_to(quantity).is_constant:
+        return not recipe.integrand.simulators
     sampling = recipe if isinstance(recipe, SamplingRecipe) else None
     declared = sampling.declared if sampling else recipe.integrand
     points = Uniforms(np.random.default_rng(0).random((declared.dim + 1, _FEW_POINTS)))

@@ -75,7 +75,7 @@ class References:
         if any(call.randomness.is_outside for call in found_in(integrand, Call)):
             # No rule converges on noise.
             return 0
-        if integrand.is_simulator or not (inverts_slowly or any(codes_in(integrand))):
+        if integrand.simulators or not (inverts_slowly or any(codes_in(integrand))):
             return self.effort
         target, seconds, count = FunctionTarget.of(integrand), 0.0, 2
 

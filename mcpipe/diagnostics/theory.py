@@ -62,7 +62,7 @@ def suits_quadrature(estimator: MonteCarlo, quantity: int = 0) -> bool:
         return False
     dim = _without_noise(plan.target.restricted_to(quantity))[0].dim
     return (
-        bool(plan.target.sources)
+        any(not source.integrand.simulators for source in plan.target.sources)
         and plan.strata <= _MOST_STRATA.get(dim, 0)
         and plan.reducer.fitted <= _MOST_CONTROLS[dim]
     )

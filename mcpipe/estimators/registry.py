@@ -7,7 +7,7 @@ from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators.auto.estimator import AutoRecipe, Entry
 from mcpipe.estimators.core.candidates import Contender
 from mcpipe.estimators.core.design import Design
-from mcpipe.estimators.core.estimator import Parts, Recipe, StandaloneRecipe
+from mcpipe.estimators.core.estimator import Parts, Recipe, StandaloneRecipe, require_function
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.settings import (
     Axes,
@@ -47,6 +47,7 @@ from mcpipe.estimators.variance_reduction.post_stratified import PostStratified
 from mcpipe.estimators.variance_reduction.product_control import Product
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
+from mcpipe.integrands.simulation.steered import Steered
 
 #: In the order in which they apply: from the integrand outwards to the points.
 TECHNIQUES: list[type[Technique]] = [
@@ -82,6 +83,8 @@ TECHNIQUES: list[type[Technique]] = [
 ]
 STANDALONE: list[type[StandaloneRecipe]] = [Multilevel, Subset, NewtonCotes, Gauss, GaussKronrod]
 
+#: With a smaller share of a simulation's draws steered, `auto` tries no design on it.
+_LEAST_STEERED = 0.05
 _PILOT = {"pilot": axis(share_or_count)}
 _ERROR = {"error": axis(values.one_of(("formula", "bootstrap")))}
 
@@ -147,6 +150,9 @@ def read_recipe(method: str, settings: Settings, hints: Hints, parts: Parts) -> 
         entries = [Entry(*named) for named in parts(settings["candidates"], True).items()]
     else:
         entries = list(_usual_entries(hints, parts))
+    # Its first sample needs a target, and so the cube that its candidates share.
+    is_steered = any(not entry.recipe.integrand.is_simulator for entry in entries)
+    hints = hints.steered(_is_worth_steering(hints)) if is_steered else hints
     return AutoRecipe(hints.integrand, tuple(entries), settings.get("pilot"))
 
 
@@ -157,8 +163,10 @@ def _sampling(
     for technique in _available(method):
         if technique is Independent or not _is_requested(technique, method, request.settings):
             continue
-        if hints.integrand.is_simulator and not technique.suits_simulators:
-            raise Inapplicable("a simulator is a black box, with no uniforms to choose or change.")
+        if technique.needs == "formula":
+            require_function(hints.integrand)
+        elif technique.needs == "steered":
+            request.steer()
         if found := technique.read(request):
             request.techniques.append(found)
     if complaints := list(_idle_settings(method, request)):
@@ -168,7 +176,7 @@ def _sampling(
     order = [each.name for each in TECHNIQUES]
     return SamplingRecipe(
         integrand=request.integrand,
-        declared=hints.integrand,
+        declared=request.hints.integrand,
         proposal=request.proposal,
         techniques=tuple(sorted(request.techniques, key=lambda each: order.index(each.name))),
         pilot=settings.get("pilot"),
@@ -197,9 +205,24 @@ def _idle_settings(method: type[Technique], request: Request) -> Iterator[str]:
         yield "pilot needs adapt, fit: pilot or allocation: neyman."
 
 
+def _is_worth_steering(hints: Hints) -> bool:
+    try:
+        f = hints.steered().integrand.f
+    except Inapplicable:
+        return False
+    return not isinstance(f, Steered) or f.coordinates.share >= _LEAST_STEERED
+
+
 def _usual_entries(hints: Hints, parts: Parts) -> Iterator[Entry]:
     contenders = (each for each in TECHNIQUES if issubclass(each, Contender))
-    entries = [(entry, method) for method in contenders for entry in method.candidates(hints)]
+    is_on_cube = _is_worth_steering(hints)
+    seen = hints.steered() if is_on_cube else hints
+    entries = [
+        (entry, method)
+        for method in contenders
+        if is_on_cube or method.needs == "results"
+        for entry in method.candidates(seen)
+    ]
     for entry, method in sorted(entries, key=lambda pair: pair[0].order):
         with suppress(Inapplicable):
             yield Entry(entry.label, _sampling(method, entry.settings, hints, parts), entry.screen)

@@ -63,12 +63,20 @@ class Formula:
         if self.length is None:
             return self
         *steps, last = self.steps
+        if last.operation == "constant" and len(places) == 1:
+            return Formula((Step("constant", value=last.value[places[0]].item()),))
         if last.operation == "constant":
             return Formula((replace(last, length=len(places), value=last.value[places]),))
         kept = [last.arguments[i] for i in places]
         if len(kept) == 1:
             return extracted(steps, kept[0])
         return extracted([*steps, Step("list", tuple(kept), len(kept))], len(steps))
+
+    def renamed(self, names: Mapping[str, str]) -> "Formula":
+        steps = (
+            replace(s, value=names[s.value]) if s.operation == "variable" else s for s in self.steps
+        )
+        return Formula(tuple(steps))
 
     @cached_property
     def is_linear(self) -> bool:
@@ -191,6 +199,31 @@ def needed_for(steps: Sequence[Step], result: int) -> list[int]:
         needed |= new
         stack += new
     return sorted(needed)
+
+
+def difference(first: Formula, second: Formula) -> Formula:
+    steps, results = _in_turn([first, second])
+    return Formula((*steps, Step("-", results)))
+
+
+def stacked(formulas: Sequence[Formula]) -> Formula:
+    """Make one formula with all their rows."""
+    rows = [f.entries([i]) for f in formulas for i in range(f.length or 1)]
+    steps, results = _in_turn(rows)
+    return Formula((*steps, Step("list", results, len(results))))
+
+
+def _in_turn(formulas: Sequence[Formula]) -> tuple[list[Step], tuple[int, ...]]:
+    """Give their steps one after another, and the position of each formula's result."""
+    steps: list[Step] = []
+    results = []
+    for formula in formulas:
+        start = len(steps)
+        steps += [
+            replace(s, arguments=tuple(start + i for i in s.arguments)) for s in formula.steps
+        ]
+        results.append(len(steps) - 1)
+    return steps, tuple(results)
 
 
 def extracted(steps: Sequence[Step], result: int) -> Formula:

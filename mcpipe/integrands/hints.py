@@ -1,13 +1,15 @@
 """What an integrand declares for estimators to use: controls, proposals, other forms and levels."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.proposals import Proposal
+from mcpipe.integrands.simulation.steered import Steered
+from mcpipe.integrands.steering import steered
 
 #: A score, and the threshold above which an integrand's event holds.
 Event = tuple[Function, float]
@@ -38,3 +40,13 @@ class Hints:
     read_proposal: Callable[[Any, Sequence[Variable]], Proposal]
     read_control: Callable[[str, Any], Control]
     levels: tuple[Level, ...] = ()
+    #: Reads the problem again for an estimator's own `simulate`, if any, and its `common`.
+    variant: "Callable[[Any, bool], Hints] | None" = None
+
+    def steered(self, on_cube: bool = True, by_run: bool = False) -> "Hints":
+        """Give those of a simulation whose draws are steered. Any others stay as they are."""
+        if not self.integrand.simulators:
+            return self
+        integrand = steered(self.integrand, on_cube, by_run)
+        score: Any = cast(Steered, integrand.f).giving("score")
+        return replace(self, integrand=integrand, event=self.event and (score, self.event[1]))

@@ -12,12 +12,15 @@ from mcpipe.core.identity import Canonical, Code, Large, spelled, tagged
 from mcpipe.formulas.formula import Formula
 from mcpipe.integrands.faults import require_finite
 from mcpipe.integrands.measures.dependent_intervals import DependentInterval
+from mcpipe.integrands.measures.distributions.continuous import Normal, Uniform
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.measures.measure import Drawn, Measure
+from mcpipe.integrands.measures.points import Scores, Uniforms
 from mcpipe.integrands.overflow import with_overflow_as_zero
 from mcpipe.integrands.quantities import Quantity
+from mcpipe.integrands.simulation.simulator import Simulator
+from mcpipe.integrands.simulation.steered import Steered
 from mcpipe.integrands.user_code.callables import Call
-from mcpipe.integrands.user_code.simulator import Simulator
 
 Function: TypeAlias = Formula | Call
 #: That of the inference on functions of several outputs.
@@ -50,7 +53,7 @@ class Integrand(Large):
     `is_log`, the one output is exp(f - offset), for the offset of its one quantity.
     """
 
-    f: Function | Rows | Simulator
+    f: "Function | Rows | OnOneCube | Simulator | Steered"
     variables: tuple[Variable, ...] = ()
     quantities: tuple[Quantity, ...] = ()
     is_log: bool = False
@@ -72,7 +75,7 @@ class Integrand(Large):
             f = f if self.is_log else f.entries(kept.places)
         elif isinstance(f, Rows):
             f = Rows(tuple(f.functions[i] for i in kept.places))
-        elif isinstance(f, Simulator):
+        elif isinstance(f, Simulator | Steered | OnOneCube):
             f = replace(f, required=kept.used_outputs)
         elif f.keys:
             f = replace(f, keys=kept.used_outputs)
@@ -96,7 +99,15 @@ class Integrand(Large):
 
     @property
     def is_simulator(self) -> bool:
+        """Whether it is a simulator on NumPy's own generator, and so has no variables."""
         return isinstance(self.f, Simulator)
+
+    @property
+    def simulators(self) -> tuple[Simulator, ...]:
+        """There are none unless it is a simulation, steered or not."""
+        if isinstance(self.f, Steered):
+            return self.f.simulators
+        return (self.f,) if isinstance(self.f, Simulator) else ()
 
     @property
     def formula(self) -> Formula | None:
@@ -118,7 +129,7 @@ class Integrand(Large):
     def evaluated(
         self, function: Function, variables: Mapping[str, Array], replicates: int, rows: int = 1
     ) -> Array:
-        if not self._centres:
+        if self.simulators or not self._centres:
             return function(variables, replicates)
         return with_overflow_as_zero(function, rows, variables, replicates, self._centres)
 
@@ -159,6 +170,56 @@ class Integrand(Large):
             elif law.is_fixed and not law.gaussian and np.isinf(law.support).any():
                 centres[variable.name] = law.ppf(np.array([0.5]))
         return centres
+
+
+@dataclass(frozen=True)
+class OnOneCube:
+    """Several integrands as one function of a cube's coordinates, which they share if `common`.
+
+    Their outputs in turn have the `names`, and it gives a row for each of those that is `required`.
+    """
+
+    versions: tuple[Integrand, ...]
+    common: bool
+    names: tuple[str, ...]
+    required: tuple[str, ...]
+
+    def canonical(self) -> Canonical:
+        return tagged("OnOneCube", versions=self.versions, common=self.common)
+
+    @property
+    def variables(self) -> set[str]:
+        return {self.cube.name}
+
+    @cached_property
+    def cube(self) -> Variable:
+        is_gaussian = all(version.measure.is_gaussian for version in self.versions)
+        dim = 1 + max(max(places) for places in self._places)
+        return Variable("cube", Normal() if is_gaussian else Uniform(0.0, 1.0), dim)
+
+    @cached_property
+    def _places(self) -> list[list[int]]:
+        """List the coordinates of each version. Those of one variable line up across versions."""
+        numbers: dict[tuple[int, str, int], int] = {}
+        return [
+            [
+                numbers.setdefault((0 if self.common else i, variable.name, entry), len(numbers))
+                for variable in version.variables
+                for entry in range(variable.width)
+            ]
+            for i, version in enumerate(self.versions)
+        ]
+
+    def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
+        form = Scores if self.cube.distribution.gaussian else Uniforms
+        drawn = (
+            version.measure(form(points[self.cube.name][places], replicates))
+            for version, places in zip(self.versions, self._places, strict=True)
+        )
+        rows = np.vstack(
+            [v.weighted(d, replicates) for v, d in zip(self.versions, drawn, strict=True)]
+        )
+        return rows[[self.names.index(name) for name in self.required]]
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ _SCALE_PER_IQR = 0.75
 
 def prepared(integrand: Integrand) -> Integrand:
     """A function that fails here is left as it is, and sampling will say why."""
-    if integrand.is_simulator or not integrand.volume:
+    if integrand.simulators or not integrand.volume:
         return integrand
     with np.errstate(all="ignore"), suppress(SamplingError, InputError):
         integrand = _centred(integrand)

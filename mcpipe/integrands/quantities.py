@@ -8,7 +8,7 @@ import numpy as np
 from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical, tagged
 from mcpipe.formulas.derivatives import with_gradient
-from mcpipe.formulas.formula import Formula
+from mcpipe.formulas.formula import Formula, Step
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,10 @@ class Quantity:
     formula: Formula
     outputs: tuple[str, ...]
     offset: float = 0.0
+
+    @classmethod
+    def of_output(cls, name: str) -> "Quantity":
+        return cls(name, Formula((Step("variable", value=name),)), (name,))
 
     def canonical(self) -> Canonical:
         return tagged("Quantity", formula=self.formula)

@@ -8,6 +8,7 @@ timed for a replicate never depends on which others were asked for.
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mcpipe.core.caching import cached_property
 from mcpipe.diagnostics.assumptions import generators_to_seed
 from mcpipe.diagnostics.tails import INSPECTED
 from mcpipe.errors import ReplicateError, SamplingError
-from mcpipe.estimators.core.estimator import Estimator
+from mcpipe.estimators.core.estimator import Estimator, Recipe
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed
 from mcpipe.integrands.user_code.generators import Outside, seeded
@@ -89,7 +90,7 @@ class CellSampler:
     ) -> Iterator[Outcome]:
         """The `inspected` replicates have their values looked at."""
         batch, start, stop = self.forecast.batch, task.timed.start, task.timed.stop
-        integrand = self.cell.problem.integrand
+        integrand = cast(Recipe, self.cell.method.recipe).integrand
         for first in range(start - start % batch, stop, batch):
             rows = range(max(first, start), min(first + batch, stop))
             if len(rows) > 1:
@@ -120,6 +121,8 @@ class CellSampler:
             return stopping.to_tolerance(
                 self.estimator, streams, size, expected, bool(self.forecast.can_be_exact)
             )
+        if size.clock == "cost" and cast(Recipe, self.cell.method.recipe).integrand.variables:
+            return stopping.within_cost_by_groups(self.estimator, streams, size, expected)
         if size.clock == "cost":
             return stopping.within_cost(self.estimator, streams, size, expected)
         return stopping.within_time(self.estimator, streams, size, expected, self.clocks)

@@ -19,7 +19,7 @@ from mcpipe.runner.blocks import CellSampler
 from mcpipe.runner.clocks import Stopwatch, Times, machine
 from mcpipe.runner.columns import Columns, tabulate, timing_columns
 from mcpipe.runner.other_threads import Disturbance
-from mcpipe.runner.stopping import Finished
+from mcpipe.runner.stopping import Finished, in_own_context
 from mcpipe.runner.tasks import SegmentTask
 
 
@@ -67,6 +67,7 @@ class SegmentSampler:
         except ReplicateError as error:
             return str(error)
 
+    @in_own_context
     def _sampled(self, replicate: int, segment: Segment) -> tuple[Subtotal, Reduction]:
         clocks, is_first = self.sampler.clocks, segment.number == 0
         if not is_first and replicate not in self._started:
@@ -76,6 +77,7 @@ class SegmentSampler:
         with watching as disturbance, stopwatch.running():
             started = self._start(replicate) if is_first else self._started[replicate]
             counter = replace(started.counter) if is_first else EvaluationCounter()
+            counter.take_charges()
             run = replace(started, streams=replace(started.streams), counter=counter)
             left = self.sampler.forecast.expected - started.counter.evaluations
             folds = run.extended(left, segment).folds
@@ -88,9 +90,8 @@ class SegmentSampler:
     def _start(self, replicate: int) -> SamplingRun:
         sampler = self.sampler
         streams = sampler.streams(range(replicate, replicate + 1), Stopwatch(sampler.clocks))
-        run = sampler.estimator.start(
-            streams, EvaluationCounter(), Allowance(sampler.forecast.expected)
-        )
+        (counter := EvaluationCounter()).take_charges()
+        run = sampler.estimator.start(streams, counter, Allowance(sampler.forecast.expected))
         self._started = {replicate: cast(SamplingRun, run)}
         return self._started[replicate]
 

@@ -13,7 +13,6 @@ from mcpipe.estimators.core.streams import Streams
 from mcpipe.experiment import Budget, Cell, Fixed, Problem, Size, Tolerance
 from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import codes_in, found_in
-from mcpipe.integrands.user_code.simulator import Simulator
 from mcpipe.runner.clocks import Clocks
 from mcpipe.runner.stopping import Finished, fixed, is_kept_by_wall
 
@@ -56,7 +55,7 @@ def check_functions(recipe: Recipe, clock: str) -> list[str]:
     """Try out the user's functions. Returns remarks on them, and raises if they do not fit."""
     if clock == "cost" and not recipe.counts_simulated_cost:
         raise Inapplicable("it counts its cost in evaluations, and not by clock: cost.")
-    if isinstance(f := recipe.integrand.f, Simulator):
+    for f in recipe.integrand.simulators[:1]:
         if f.outputs is not None and clock == "cost" and "cost" not in f.outputs:
             raise Inapplicable(f'clock: cost needs a "cost", and {f.code.name} returns none.')
         return []
@@ -205,10 +204,11 @@ def _evaluations(cell: Cell, probe: _Probe) -> tuple[int, float]:
 
 def _draws_within(cell: Cell, budget: float) -> int:
     """Estimate the draws that a cost budget buys, from a probe that no real clock sizes."""
-    simulator = cell.problem.integrand.f
-    assert isinstance(simulator, Simulator)
+    assert cell.method.recipe is not None
+    simulators = cell.method.recipe.integrand.simulators
     for seed in range(_COST_SEEDS):
         with suppress(SamplingError):
-            if (cost := simulator(np.random.default_rng(seed), _COST_DRAWS)["cost"].mean()) > 0:
+            rng = np.random.default_rng(seed)
+            if (cost := sum(each(rng, _COST_DRAWS)["cost"].mean() for each in simulators)) > 0:
                 return int(min(budget / cost, 2**40)) + 1
     return _COST_DRAWS

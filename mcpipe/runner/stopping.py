@@ -1,6 +1,10 @@
 """When a replicate stops: after n evaluations, at a budget, or at a tolerance."""
 
+from collections.abc import Callable
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
@@ -20,6 +24,8 @@ from mcpipe.experiment import Budget, Tolerance
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.runner.clocks import Clocks, Times
 
+P = ParamSpec("P")
+T = TypeVar("T")
 #: Below this many draws that carry the variance, a standard error is not believed.
 _ENOUGH_DRAWS = 20
 #: A standard error below this share of the estimate is rounding, and so counts as 0.
@@ -37,6 +43,7 @@ _FIRST_DIVISION, _SHARE_OF_ROOM, _MOST_GROWTH_IN_TIME = 64, 0.6, 8
 _NEARLY_SPENT = 0.99
 #: A clock keeps a deadline to 2% if it ticks this often before it.
 _TICKS_PER_BUDGET = 50
+_NEVER_SPENT = "the simulator's costs are too small ever to use up the budget."
 
 
 @dataclass(frozen=True)
@@ -83,15 +90,27 @@ class Finished:
         return replace(self, estimates=estimates, counter=None)
 
 
+def in_own_context(function: Callable[P, T]) -> Callable[P, T]:
+    """A counter that takes a simulation's charges within this stops taking them as it ends."""
+
+    @wraps(function)
+    def wrapped(*arguments: P.args, **keywords: P.kwargs) -> T:
+        return copy_context().run(function, *arguments, **keywords)
+
+    return wrapped
+
+
 def _started(
     estimator: Estimator, streams: Streams, counter: EvaluationCounter, allowance: Allowance
 ) -> Run:
+    counter.take_charges()
     run = estimator.start(streams, counter, allowance)
     # Only a built-in estimator's values are known to be averaged as they stand.
     counter.room = KEPT_VALUES if isinstance(run, SamplingRun) else 0
     return run
 
 
+@in_own_context
 def fixed(estimator: Estimator, streams: Streams, n: int) -> Finished:
     counter = EvaluationCounter(streams.rows)
     run = _started(estimator, streams, counter, Allowance(n))
@@ -107,39 +126,70 @@ def is_kept_by_wall(size: Budget, clocks: Clocks) -> bool:
 def within_time(
     estimator: Estimator, streams: Streams, size: Budget, expected: int, clocks: Clocks
 ) -> Finished:
-    """Keep the pieces that finish in time. Counting one that overran would favour slow draws."""
-    by_wall = is_kept_by_wall(size, clocks)
+    by_wall, start = is_kept_by_wall(size, clocks), clocks.now()
 
-    def spent(times: Times) -> float:
-        return times.wall if by_wall else times.cpu
+    def spent(counter: EvaluationCounter) -> tuple[float, Times]:
+        times = clocks.since(start)
+        if by_wall and size.clock == "cpu":
+            times = Times(times.wall, times.wall)
+        return times.wall if by_wall else times.cpu, times
 
-    counter, start = EvaluationCounter(), clocks.now()
+    return _while_affordable(estimator, streams, size, expected, spent)
+
+
+def within_cost_by_groups(
+    estimator: Estimator, streams: Streams, size: Budget, expected: int
+) -> Finished:
+    """A steered simulation's pairs and point sets cannot be cut short, so they go as under time."""
+
+    def spent(counter: EvaluationCounter) -> tuple[float, None]:
+        if counter.evaluations > _most_draws(expected):
+            raise ReplicateError(_NEVER_SPENT)
+        return 0.0 if counter.cost is None else counter.cost.item(), None
+
+    return _while_affordable(estimator, streams, size, expected, spent)
+
+
+@in_own_context
+def _while_affordable(
+    estimator: Estimator,
+    streams: Streams,
+    size: Budget,
+    expected: int,
+    spent: Callable[[EvaluationCounter], tuple[float, Times | None]],
+) -> Finished:
+    """Keep the pieces that fit the budget. Counting one that overran would favour slow draws."""
+    counter = EvaluationCounter()
     run = _started(estimator, streams, counter, Allowance(expected, parts=_GROUPS_FOR_BUDGET))
-    times, cost = clocks.since(start), counter.cost
-    pilot, pilot_time, done = counter.evaluations, spent(times), 0
+    (used, times), cost = spent(counter), counter.cost
+    pilot, on_pilot, done = counter.evaluations, used, 0
     piece = max(run.step, int(min(expected, estimator.largest)) // _FIRST_DIVISION)
-    while piece >= run.step and spent(times) < _NEARLY_SPENT * size.budget:
+    while piece >= run.step and used < _NEARLY_SPENT * size.budget:
         longer = run.extended(piece)
-        if spent(now := clocks.since(start)) > size.budget:
+        if (now := spent(counter))[0] > size.budget:
             break
-        run, times, cost, done = longer, now, counter.cost, counter.evaluations - pilot
-        fitting = (size.budget - spent(now)) * done / max(spent(now) - pilot_time, 1e-9)
+        run, (used, times), cost, done = longer, now, counter.cost, counter.evaluations - pilot
+        fitting = (size.budget - used) * done / max(used - on_pilot, 1e-9)
         piece = int(min(_SHARE_OF_ROOM * fitting, _MOST_GROWTH_IN_TIME * done))
         piece = max(piece, run.step if fitting >= run.step else 0)
         piece = int(min(piece, estimator.largest - counter.evaluations))
-    if by_wall and size.clock == "cpu":
-        times = Times(times.wall, times.wall)
     return Finished(_result(run, done, size), pilot + done, cost, times, counter=counter)
 
 
+def _most_draws(expected: int) -> int:
+    """Far beyond the forecast, a budget of cost is taken never to run out."""
+    return 1000 * expected + 10**6
+
+
+@in_own_context
 def within_cost(estimator: Estimator, streams: Streams, size: Budget, expected: int) -> Finished:
     """Keep the draws whose simulated costs add up to the budget at most."""
     counter = EvaluationCounter(cost_limit=size.budget)
     run = _started(estimator, streams, counter, Allowance(expected))
     pilot, piece = counter.evaluations, expected - counter.evaluations
     while not counter.exhausted:
-        if counter.evaluations > 1000 * expected + 10**6:
-            raise ReplicateError("the simulator's costs are too small ever to use up the budget.")
+        if counter.evaluations > _most_draws(expected):
+            raise ReplicateError(_NEVER_SPENT)
         if (room := estimator.largest - counter.evaluations) < run.step:
             raise ReplicateError(
                 f"it can keep {estimator.largest:,} draws, and the budget buys more."
@@ -160,6 +210,7 @@ def _result(run: Run, done: int, size: Budget) -> list[Estimates]:
     return estimates
 
 
+@in_own_context
 def to_tolerance(
     estimator: Estimator, streams: Streams, size: Tolerance, nominal: int, can_be_exact: bool
 ) -> Finished:

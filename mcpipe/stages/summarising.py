@@ -14,6 +14,7 @@ from mcpipe.diagnostics.notes import Note
 from mcpipe.estimators.quadrature.rules import Rule
 from mcpipe.estimators.user_estimator import UserRecipe
 from mcpipe.experiment import Cell, Experiment, Fixed
+from mcpipe.integrands.simulation.steered import Steered
 from mcpipe.runner.preparation import NO_COSTS
 from mcpipe.stages.planning import Unfinished
 from mcpipe.store import replicates, schemas
@@ -79,14 +80,20 @@ def _facts(cell: Cell, store: StoreOrMemory) -> dict[str, Any]:
     assert recipe is not None
     quantities = cell.problem.integrand.quantities
     denominators = quantities[cell.problem.quantity].denominators if quantities else []
+    if isinstance(f := recipe.integrand.f, Steered) and f.is_on_cube:
+        notes.append({"steered_share": f.coordinates.share, "why_few": f.coordinates.why_few})
     return {key: value for note in notes for key, value in note.items()} | {
         "constant": cell.problem.integrand.restricted_to(cell.problem.quantity).is_constant,
         "is_simulator": recipe.integrand.is_simulator,
         "has_own_error": recipe.integrand.is_simulator or isinstance(recipe, UserRecipe),
         "why_not_stored": store.why_not_stored(cell),
+        "is_rival": "simulate" in cell.method.settings,
+        "is_simulation": bool(recipe.integrand.simulators),
         "is_event": cell.problem.event is not None,
         "adapts": recipe.adapts,
-        "is_unbiased": recipe.is_unbiased and isinstance(cell.size, Fixed) and not quantities,
+        "is_unbiased": recipe.is_unbiased
+        and isinstance(cell.size, Fixed)
+        and not (quantities or "simulate" in cell.method.settings),
         "is_quantity": bool(quantities),
         "is_later_quantity": cell.problem.quantity > 0,
         "denominators": denominators,

@@ -27,7 +27,8 @@ _ADDED: dict[int, dict[str, object]] = {
             *("draw_rate_limit_mcse", "budget_variance_limit_mcse", "definitions"),
         )
     ),
-    8: {"curvature": None, "dependence": None, "cpu_disturbed": False, "wall_disturbed": False},
+    8: dict.fromkeys(("curvature", "dependence", "steered_share"))
+    | dict.fromkeys(("cpu_disturbed", "wall_disturbed"), False),
 }
 
 

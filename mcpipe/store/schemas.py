@@ -97,6 +97,7 @@ _SUMMARY_COLUMNS = [
     *_plain(REAL, "draw_rate_limit_mcse budget_variance_limit_mcse"),
     *_plain(TEXT, "typeset integrand_description"),
     SummaryColumn("definitions", kind=TEXTS),
+    SummaryColumn("steered_share", "steered", "share of the draws that are steered", scaled=False),
 ]
 #: By name, the columns that a figure can plot, and the headings of those that a table can show.
 PLOTTABLE = {column.name: column for column in _SUMMARY_COLUMNS if column.axis}

@@ -159,8 +159,8 @@ def test_an_awkward_n(estimator, n, spent):
         ("sine", {"method": "stratified", "strata": 60}, "60 strata needs two draws"),
         ("sine", "conditional", "no conditional form"),
         ("sine", "importance", "no proposal"),
-        ("ruin", "antithetic", "black box"),
-        ("ruin", "gauss", "black box"),
+        ("ruin", "importance", "not a simulation"),
+        ("ruin", "gauss", "not a simulation"),
         ("normal_tail", "newton_cotes", "finite interval"),
     ],
 )

@@ -30,20 +30,19 @@ def has_quantity(rows):
 def revised(rows, release):
     """Mark the rows that have a later revision, and say which of their columns may differ."""
     on_point_sets = uses(rows, "sobol|halton|lattice|latin_hypercube|scrambles")
-    stops_anew = (rows.estimator == "auto") & rows.tolerance.notna()
+    is_simulated = rows.integrand.isin(["till", "ruin"])
+    auto_anew = (rows.estimator == "auto") & (rows.tolerance.notna() | is_simulated)
     has_new_error = on_point_sets & (
         uses(rows, "bootstrap|self_normalize|levels_on")
         | (rows.integrand == "log")
         | has_quantity(rows)
     )
-    is_revised = stops_anew | has_new_error | has_quantity(rows)
-    changes = dict.fromkeys(NUMBERS, stops_anew) | {"dof": stops_anew | has_new_error}
+    is_revised = auto_anew | has_new_error | has_quantity(rows)
+    changes = dict.fromkeys(NUMBERS, auto_anew) | {"dof": auto_anew | has_new_error}
     if release == "361dc4b":
         adapts = uses(rows, "vegas|cross_entropy|auto|chosen")
         is_revised = is_revised | adapts | on_point_sets | uses(rows, "adaptive_quadrature")
-        # On a simulator, auto has only the candidates that it always had.
-        adapts = adapts & ~rows.integrand.isin(["till", "ruin"])
-        changes = dict.fromkeys(NUMBERS, adapts | stops_anew) | {"dof": is_revised}
+        changes = dict.fromkeys(NUMBERS, adapts | auto_anew) | {"dof": is_revised}
     return is_revised, changes
 
 
@@ -66,9 +65,21 @@ def unpacked(release, name, folder):
     return mcpipe.load(Path(folder, "results", name))
 
 
+def now_runs(found, released):
+    """The releases skipped most techniques on a simulator."""
+    return (released.status == "skipped") & (found.status == "ok") & (found.integrand == "ruin")
+
+
+def of_released_cells(found, released):
+    """Give the replicates of the cells that the release ran too."""
+    new = found.summary.cell[now_runs(found.summary, released.summary)]
+    return found.replicates[~found.replicates.cell.isin(new)].reset_index(drop=True)
+
+
 def assert_same_keys(found, released, release):
-    assert found.status.tolist() == released.status.tolist()
-    # A function object has a new key each time.
+    is_as_before = ~now_runs(found, released)
+    assert found.status[is_as_before].tolist() == released.status[is_as_before].tolist()
+    # The releases gave a function object a new key each time.
     ran = released.query("integrand != 'object' and status == 'ok'")
     ran = ran[~depends_on_this_machine(ran)]
     is_revised, _ = revised(ran, release)
@@ -96,7 +107,7 @@ def test_keys_and_estimates_come_out_as_released(name, monkeypatch):
     for release in (release for release, names in RELEASES.items() if name in names):
         released = unpacked(release, name, release)
         assert_same_keys(found.summary, released.summary, release)
-        assert_same_numbers(found.replicates, released.replicates, release)
+        assert_same_numbers(of_released_cells(found, released), released.replicates, release)
 
 
 @pytest.mark.parametrize(
@@ -107,8 +118,8 @@ def test_a_released_store_is_served(release, name, monkeypatch):
     # The first release's notes are all taken again, which shows that they can be.
     if release != "361dc4b":
         monkeypatch.setattr(NoteTaker, "take", lambda *_: {})
-    released = unpacked(release, name, ".").replicates
-    found = run(name).replicates
+    study = unpacked(release, name, ".")
+    released, found = study.replicates, of_released_cells(run(name), study)
     is_served = ~revised(released, release)[0] & (released.integrand != "object")
     is_served &= ~depends_on_this_machine(released)
     # Small replicates of the first release, which shared a batch, are timed again.

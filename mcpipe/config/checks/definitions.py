@@ -82,6 +82,8 @@ class Definitions:
     def _estimator(self, name: str, top: dict[str, Any], chain: tuple[str, ...]) -> dict[str, Any]:
         """Follow `method` down to a built-in one, or to a user's function."""
         method = top.get("method") or name
+        is_variant = {"simulate", "common"} & set(top) and not {"method", "call"} & set(top)
+        method = "plain" if is_variant and not matching(name, self._files) else method
         if isinstance(method, Mapping) or callable(method):
             rest = {key: value for key, value in top.items() if key != "method"}
             return ({"call": method} if callable(method) else dict(method)) | rest

@@ -11,7 +11,7 @@ from mcpipe.config.checks.functions import Reader
 from mcpipe.config.checks.statements import as_data
 from mcpipe.errors import Inapplicable, InputError
 from mcpipe.estimators import registry
-from mcpipe.estimators.core.estimator import Recipe, require_function
+from mcpipe.estimators.core.estimator import Recipe
 from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.settings import Axes, Schema, Settings
 from mcpipe.estimators.user_estimator import UserRecipe
@@ -20,6 +20,8 @@ from mcpipe.formulas import values
 from mcpipe.integrands.hints import Hints
 
 _TEXT_KEYS = {"label": values.text, "description": values.text}
+#: The settings that any built-in method has, and that change what it is applied to.
+OF_PROBLEM = {"simulate": values.several(values.anything), "common": values.several(values.flag)}
 
 
 @dataclass
@@ -38,11 +40,8 @@ class Estimators:
                 schema: Schema = dict.fromkeys(definition, _users_setting)
                 fixed, owner = {"call": self.reader.code, **_TEXT_KEYS}, "an estimator"
             else:
-                schema = registry.schemas()[method := definition["method"]]
-                fixed, owner = (
-                    {"method": values.anything, **_TEXT_KEYS},
-                    f'"{method}"',
-                )
+                schema = {**registry.schemas()[method := definition["method"]], **OF_PROBLEM}
+                fixed, owner = {"method": values.anything, **_TEXT_KEYS}, f'"{method}"'
             found = place.section(definition, {**schema, **fixed}, owner)
             self._axes[name] = {key: axis for key, axis in found.items() if key not in fixed}
         return self._axes[name]
@@ -70,8 +69,13 @@ class Estimators:
         """Build one method. `chain` names it and the estimators around it, to catch a cycle."""
         definition = self.definitions[name]
         if (method := definition.get("method")) is None:
-            require_function(hints.integrand)
-            return UserRecipe(hints.integrand, self.reader.code(definition["call"]), settings)
+            return UserRecipe(
+                hints.steered().integrand, self.reader.code(definition["call"]), settings
+            )
+        if OF_PROBLEM.keys() & settings.keys():
+            assert hints.variant is not None
+            hints = hints.variant(settings.get("simulate"), settings.get("common", True))
+            settings = {key: value for key, value in settings.items() if key not in OF_PROBLEM}
         return registry.read_recipe(method, settings, hints, partial(self._parts, hints, chain))
 
     def _parts(

@@ -15,9 +15,9 @@ from mcpipe.formulas.values import describe
 from mcpipe.integrands.integrand import Control, Function, Integrand, Rows
 from mcpipe.integrands.measures.domains import Variable
 from mcpipe.integrands.quantities import Quantity
+from mcpipe.integrands.simulation.simulator import Simulator
 from mcpipe.integrands.user_code.callables import Call
 from mcpipe.integrands.user_code.code import UserCode
-from mcpipe.integrands.user_code.simulator import Simulator
 
 _LOG = Quantity(None, Scope({}, {"integral": None}).formula("log(integral)"), ("integral",))
 
@@ -124,15 +124,27 @@ class Reader:
 
 def read_simulator(entry: Mapping[str, Any], reader: Reader, place: Place) -> Integrand | None:
     code = (place / "simulate").read(reader.code, entry["simulate"])
+    event = None
+    if "score" in entry and "threshold" in entry:
+        threshold = (place / "threshold").read(reader.number, entry["threshold"])
+        event = (place / "score").read(_key_of_result, entry["score"]), threshold
+    if code is None:
+        return None
     if "outputs" not in entry:
-        return Integrand(Simulator(code, reader.params))
+        return Integrand(Simulator(code, reader.params, event=event))
     with (place / "outputs").checking():
         if isinstance(entry["outputs"], Mapping):
             raise InputError("with simulate, this lists keys of its dict, as in [reward, length].")
         names = tuple(dict.fromkeys(values.several(values.text)(entry["outputs"])))
         quantities = _quantities(entry.get("quantity"), names, reader, place)
-        return Integrand(Simulator(code, reader.params, names), (), quantities)
+        return Integrand(Simulator(code, reader.params, names, event), (), quantities)
     return None
+
+
+def _key_of_result(typed: Any) -> str:
+    if not isinstance(typed, str):
+        raise InputError("with simulate, this is a key of the dict that it returns, or value.")
+    return typed
 
 
 def read_function(

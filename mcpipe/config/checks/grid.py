@@ -46,8 +46,9 @@ def expand(
     _limit(sum(map(param_count, listed)) * variants * repeats, place)
 
     hints: dict[Problem, Hints] = {}
+    rivals = "'simulate'" if any("simulate" in own for own in axes.values()) else ""
     for name, (entry, where) in entries.items():
-        unused = unmentioned(entry, repr([list(own.values()) for own in axes.values()]))
+        unused = unmentioned(entry, repr([list(own.values()) for own in axes.values()]) + rivals)
         for problem, own_hints in read_problems(name, entry, where, folders):
             if name not in problem_names:
                 break

@@ -1,29 +1,30 @@
 """From an integrand's definition to its problems, one for each value of its params."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise, product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from mcpipe.config.checks.comparisons import NOT_COMPARED, comparison_problems
 from mcpipe.config.checks.functions import Reader, read_exact, read_function, read_simulator
 from mcpipe.config.checks.params import as_shown, read_params, typed_params
 from mcpipe.config.checks.statements import definitions, statement, typeset_integral
 from mcpipe.config.checks.variables import read_proposal, read_variables
 from mcpipe.config.places import Place
 from mcpipe.config.schema import FUNCTION_KEYS
-from mcpipe.errors import InputError
+from mcpipe.errors import Inapplicable, InputError
 from mcpipe.experiment import Problem
 from mcpipe.formulas import values
 from mcpipe.integrands.hints import Event, Hints, Level
-from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.integrand import Function, Integrand
 from mcpipe.integrands.location_scale import prepared
 
 #: The keyword by which a simulator is told the value of the level below.
 _COARSER = "coarser"
 _FORM = dict.fromkeys((*FUNCTION_KEYS, "over", "dim"), values.anything)
-_NOT_SIMULATED = ("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region", "score")
+_NOT_SIMULATED = ("f", "log_f", "over", "let", "dim", "proposals", "conditional", "region")
 
 
 def read_problems(
@@ -32,10 +33,13 @@ def read_problems(
     """Give the problems for each combination of the params, up to the first with a mistake."""
     if "simulate" in entry:
         for key in (misplaced := [key for key in _NOT_SIMULATED if key in entry]):
-            (place / key).report("this does not go with simulate, which is a black box.")
+            (place / key).report("this does not go with simulate, which makes its own draws.")
         if misplaced:
             return
     elif not _is_complete(entry, place, "An integrand has f and over, or else simulate."):
+        return
+    if "compare" in entry and (misplaced := [key for key in NOT_COMPARED if key in entry]):
+        (place / misplaced[0]).report("this does not go with compare.")
         return
     if "quantity" in entry and "outputs" not in entry:
         (place / "quantity").report("this is a function of outputs, and there are none.")
@@ -54,7 +58,10 @@ def read_problems(
         if len(params) < len(typed):
             return
         shown = {key: as_shown(chosen[key], value) for key, value in params.items()}
-        found = _problem(name, entry, place, Reader(params, folders, data, codes), shown)
+        reader = Reader(params, folders, data, codes)
+        if found := _problems(name, entry, place, reader, chosen, shown):
+            hints = replace(found[0][1], variant=_Variants(entry, reader, chosen, found[0][1]))
+            found = [(problem, hints) for problem, _ in found]
         if found and "levels" in entry and len(place.problems) == before:
             hints = found[0][1]
             with (place / "levels").checking():
@@ -64,6 +71,73 @@ def read_problems(
         if found is None or len(place.problems) > before:
             return
         yield from found
+
+
+def _problems(
+    name: str,
+    entry: Mapping[str, Any],
+    place: Place,
+    reader: Reader,
+    typed: Mapping[str, Any],
+    shown: Mapping[str, Any],
+    common: bool = True,
+) -> list[tuple[Problem, Hints]] | None:
+    """Give the problems at the params as they were `typed`, and at each value of a compared one."""
+    if "compare" not in entry:
+        return _problem(name, entry, place, reader, shown)
+    (key, listed), before = entry["compare"], len(place.problems)
+    shown = {other: value for other, value in shown.items() if other != key}
+    # True values that name the compared values are no version's own.
+    is_whole = isinstance(exact := entry.get("exact"), Mapping) and any("=" in k for k in exact)
+    own = {k: value for k, value in entry.items() if not (k == "exact" and is_whole)}
+    versions = []
+    for value in listed:
+        params = read_params({**typed, key: value}, entry, place / "params")
+        versions.append(_problem(name, own, place, replace(reader, params=params), shown) or [])
+        if len(place.problems) > before or not versions[-1]:
+            return None
+    with (place / "compare").checking():
+        found = comparison_problems(entry, versions, common)
+        if is_whole:
+            given = read_exact(exact, found[0][1].integrand, reader)
+            found = [(replace(p, exact=given.get(p.quantity)), hints) for p, hints in found]
+        return found
+    return None
+
+
+@dataclass
+class _Variants:
+    """Reads a problem again for an estimator with a simulator of its own, or `common: false`."""
+
+    entry: Mapping[str, Any]
+    reader: Reader
+    typed: Mapping[str, Any]
+    declared: Hints
+    _found: dict[tuple[Any, bool], Hints] = field(default_factory=dict)
+
+    def __call__(self, rival: Any, common: bool) -> Hints:
+        entry, place = self.entry, Place({})
+        if not common and "compare" not in entry:
+            raise InputError("common: false needs an integrand with compare.")
+        if (key := (rival and self.reader.code(rival), common)) not in self._found:
+            entry = entry if rival is None else self._with_simulator(rival)
+            found = _problems("", entry, place, self.reader, self.typed, {}, common)
+            place.raise_problems()
+            assert found is not None
+            self._found[key] = found[0][1]
+        return self._found[key]
+
+    def _with_simulator(self, rival: Any) -> dict[str, Any]:
+        """It has the integrand's params and outputs. Its controls and its score would be others."""
+        entry, outputs = self.entry, self.declared.integrand.outputs
+        if "log_f" in entry:
+            raise Inapplicable("a simulator cannot stand in for a log.")
+        kept = {key: entry[key] for key in ("quantity", "compare", "arrays") if key in entry}
+        if "outputs" in entry:
+            versions = len(entry["compare"][1]) if "compare" in entry else 1
+            own = outputs[: len(outputs) // versions]
+            kept["outputs"] = [name.removesuffix("_0") if versions > 1 else name for name in own]
+        return kept | {"simulate": rival}
 
 
 def _at_level(
@@ -131,7 +205,7 @@ def _problem(
     if "exact" in entry:
         with (place / "exact").checking():
             exact = read_exact(entry["exact"], integrand, reader)
-    integrand, event = prepared(integrand), _event(entry, place, reader)
+    integrand, event = prepared(integrand), _event(entry, place, reader, integrand)
     hints = Hints(
         integrand=integrand,
         controls=controls,
@@ -215,10 +289,15 @@ def _in_full(key: str, entry: Mapping[str, Any], reader: Reader, typed: Any) -> 
     return {function_key: typed, "over": remaining}
 
 
-def _event(entry: Mapping[str, Any], place: Place, reader: Reader) -> Event | None:
+def _event(
+    entry: Mapping[str, Any], place: Place, reader: Reader, integrand: Integrand
+) -> Event | None:
     if ("score" in entry) != ("threshold" in entry):
         place.report("score and threshold go together: the event is score > threshold.")
     elif "score" in entry:
+        if simulators := integrand.simulators:
+            # Steering makes a function of the cube out of this.
+            return simulators[0].event and (cast(Function, simulators[0]), simulators[0].event[1])
         threshold = (place / "threshold").read(reader.number, entry["threshold"])
         return (place / "score").read(reader.function, entry["score"]), threshold
     elif isinstance(f := entry.get("f"), str) and (score := reader.scope.event_score(f)):

@@ -12,7 +12,7 @@ from mcpipe.formulas import values
 from mcpipe.formulas.compiler import Scope
 from mcpipe.integrands.user_code.keywords import ForArray
 
-_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends", "arrays")
+_NOT_FORMULAS = ("f", "simulate", "params", "label", "description", "depends", "arrays", "compare")
 
 
 def param_count(entry: Mapping[str, Any]) -> int:
@@ -25,8 +25,9 @@ def unmentioned(entry: Mapping[str, Any], elsewhere: str) -> tuple[str, ...]:
     A control or a score that is a Python function may take any of them, so then there are none.
     """
     params, f = entry.get("params", {}), entry.get("f")
+    params = {entry["compare"][0]: None} | params if "compare" in entry else params
     rest = repr([value for key, value in entry.items() if key not in _NOT_FORMULAS]) + elsewhere
-    if re.search(r"\{'call'|<function|<bound", rest):
+    if re.search(r"\{'call'|'simulate'|<function|<bound", rest):
         return ()
     words = re.findall(r"\w+", f"{f if isinstance(f, str) else ''} {rest} {list(params.values())}")
     return tuple(name for name in params if name not in words)
@@ -37,6 +38,10 @@ def typed_params(entry: Mapping[str, Any]) -> dict[str, Any]:
     params = entry.get("params", {})
     # Only a Python function has a use for None.
     params = params if _is_python(entry) else without_nulls(params)
+    if "compare" in entry:
+        # A value in params is the default, which the comparison replaces.
+        name, (first, *_) = entry["compare"]
+        return {name: None} | params | {name: [first]}
     if "levels" not in entry:
         return params
     name, found = entry["levels"]

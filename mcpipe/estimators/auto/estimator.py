@@ -28,10 +28,11 @@ from mcpipe.estimators.core.recipe import SamplingRecipe
 from mcpipe.estimators.core.run import SamplingRun
 from mcpipe.estimators.core.settings import pilot_size
 from mcpipe.estimators.core.streams import Streams, piece_size
-from mcpipe.estimators.core.target import FunctionTarget
+from mcpipe.estimators.core.target import FunctionTarget, SimulatorTarget, SteeredTarget
 from mcpipe.estimators.core.technique import of_kind
 from mcpipe.estimators.sampling.independent import Independent
 from mcpipe.integrands.integrand import Integrand
+from mcpipe.integrands.simulation.stream_survey import surveyed
 
 #: A smaller pilot sample shows too little to be worth taking.
 _LEAST_SAMPLE = 32
@@ -86,7 +87,8 @@ class AutoRecipe(Recipe):
         screens = {e.name: e.screen for e in self.entries if e.screen}
         needs_sample = screens or any(map(_searches, candidates.values()))
         target = FunctionTarget.of(self.integrand) if needs_sample else None
-        has_pole = target is not None and not is_sound(target.restricted_to(0))
+        is_probed = target is not None and not self.integrand.simulators
+        has_pole = is_probed and not is_sound(cast(FunctionTarget, target).restricted_to(0))
         return Auto(candidates, screens, self.pilot, target, has_pole)
 
 
@@ -221,6 +223,8 @@ def _searches(candidate: MonteCarlo) -> bool:
 def _nanoseconds(candidate: MonteCarlo) -> float:
     """Guess the time of one evaluation. Only the ratios matter."""
     plan, base = candidate.plan, candidate.plan.base
+    if isinstance(base, SimulatorTarget | SteeredTarget):
+        return _of_simulation(candidate, base)
     if not (isinstance(base, FunctionTarget) and (formula := base.integrand.formula)):
         return 10.0 + plan.target.dim * (1.5 if candidate.adaptation else 1)
     needs_inversion = not isinstance(candidate.design, Independent)
@@ -232,3 +236,11 @@ def _nanoseconds(candidate: MonteCarlo) -> float:
         technique.nanoseconds(plan) for technique in of_kind(candidate.techniques, TakesTime)
     )
     return formula.nanoseconds + drawing + techniques + 2 * plan.reducer.fitted
+
+
+def _of_simulation(candidate: MonteCarlo, base: SimulatorTarget | SteeredTarget) -> float:
+    if isinstance(base, SimulatorTarget):
+        return surveyed(base.simulator, by_run=False).nanoseconds
+    techniques = of_kind(candidate.techniques, TakesTime)
+    own = sum(survey.nanoseconds for survey in base.steered.surveys) + base.steered.nanoseconds
+    return own + sum(technique.nanoseconds(candidate.plan) for technique in techniques)

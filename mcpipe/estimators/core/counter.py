@@ -8,6 +8,7 @@ from mcpipe.core.arrays import Array
 from mcpipe.estimators.core.target import Target
 from mcpipe.estimators.inference.kurtosis import RunningKurtosis
 from mcpipe.integrands.measures.points import Points
+from mcpipe.integrands.simulation.steered import CHARGE
 
 #: A sum of costs that passes its limit by this share is taken to meet it, but for rounding.
 _COST_SLACK = 1e-12
@@ -29,6 +30,13 @@ class EvaluationCounter:
     exhausted: bool = False
     room: int = 0
     kept: list[list[Array]] = field(default_factory=list)
+
+    def take_charges(self) -> None:
+        """From now on, in this context, a steered simulation adds its costs to this one's."""
+        CHARGE.set(self._charge)
+
+    def _charge(self, cost: Array) -> None:
+        self.cost = cost if self.cost is None else self.cost + cost
 
     def evaluate(self, target: Target, points: Points) -> list[Array]:
         """The sample's columns, up to the last draw that finishes within the cost limit."""

@@ -135,5 +135,5 @@ class StandaloneRecipe(Recipe):
 
 
 def require_function(integrand: Integrand) -> None:
-    if integrand.is_simulator:
-        raise Inapplicable("a simulator is a black box, not a function on the unit cube.")
+    if integrand.simulators:
+        raise Inapplicable("it needs a function of variables, and not a simulation.")

@@ -8,7 +8,7 @@ from mcpipe.core.identity import Canonical, tagged
 from mcpipe.estimators.core.adaptation import Adaptation
 from mcpipe.estimators.core.estimator import Recipe, SoundnessCheck
 from mcpipe.estimators.core.monte_carlo import MonteCarlo
-from mcpipe.estimators.core.target import FunctionTarget, SimulatorTarget, Target
+from mcpipe.estimators.core.target import FunctionTarget, SimulatorTarget, SteeredTarget, Target
 from mcpipe.estimators.core.technique import Technique
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.proposals import Proposal, measure_of
@@ -85,6 +85,8 @@ class SamplingRecipe(Recipe):
         """The target before any technique has changed it."""
         if self.integrand.is_simulator:
             return SimulatorTarget(self.integrand)
+        if self.integrand.simulators:
+            return SteeredTarget.of(self.integrand)
         return FunctionTarget(self.integrand, measure_of(self.integrand.variables, self.proposal))
 
     def estimator(self, is_sound: SoundnessCheck | None = None) -> MonteCarlo:

@@ -15,8 +15,12 @@ from mcpipe.integrands.integrand import Function, Integrand
 from mcpipe.integrands.measures.measure import Measure
 from mcpipe.integrands.measures.points import Points, Scores
 from mcpipe.integrands.quantities import Quantity
+from mcpipe.integrands.simulation.simulator import Simulator
+from mcpipe.integrands.simulation.steered import LOG_RATIO, Steered
 from mcpipe.integrands.user_code.returns import WrongReturn
-from mcpipe.integrands.user_code.simulator import Simulator
+
+#: A larger likelihood ratio would overflow, and make NaN of a value of 0.
+_LARGEST_LOG = 700.0
 
 
 class Sample(NamedTuple):
@@ -192,6 +196,27 @@ class FunctionTarget(Target):
         drawn = self.measure(points)
         logs = self.integrand.log_size(drawn.variables)
         return logs if drawn.log_weight is None else logs + drawn.log_weight
+
+
+@dataclass(frozen=True)
+class SteeredTarget(FunctionTarget):
+    """A steered simulation. A control among its `extras` is a key of the same runs' results."""
+
+    @property
+    def steered(self) -> Steered:
+        return cast(Steered, self.integrand.f)
+
+    @cached_property
+    def _with_controls(self) -> Steered:
+        return self.steered.giving(*self.steered.required, *(key for _, key in self.extras))
+
+    def __call__(self, points: Points) -> Sample:
+        results = self._with_controls.results(self.measure(points).variables, points.replicates)
+        controls = [results[key] - column.centre for column, key in self.extras]
+        sample = Sample([*(results[key] for key in self.steered.required), *controls])
+        if LOG_RATIO not in results:
+            return sample
+        return sample.scaled(np.exp(results[LOG_RATIO].clip(max=_LARGEST_LOG)))
 
 
 def _output_columns(integrand: Integrand) -> tuple[Column, ...]:

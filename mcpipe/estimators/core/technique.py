@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
+from typing import Any, ClassVar, Literal, TypeVar, cast, dataclass_transform
 
 from mcpipe.estimators.core.estimator import Parts
 from mcpipe.estimators.core.linear_combinations import Corrected
@@ -50,6 +50,12 @@ class Request:
         self.integrand = integrand
         self.equivalent_forms.append((kind, integrand))
 
+    def steer(self, on_cube: bool = True, by_run: bool = False) -> None:
+        """Have a simulation's draws steered. It is still the declared integrand."""
+        if self.integrand.simulators:
+            self.hints = self.hints.steered(on_cube, by_run)
+            self.integrand = self.hints.integrand
+
     def number(self, typed: Any) -> float:
         return values.number(typed, self.hints.scope)
 
@@ -70,7 +76,9 @@ class Technique(ABC):
     settings: ClassVar[Schema] = {}
     #: If true, only its own method has it. Otherwise its keys add it to any method.
     is_method_only: ClassVar[bool] = False
-    suits_simulators: ClassVar[bool] = False
+    #: What it needs of a simulation: its draws "steered" by the points of the cube, or just its
+    #: "results". A technique that needs a "formula", or a function, is skipped there.
+    needs: ClassVar[Literal["results", "steered", "formula"]] = "steered"
     #: False if it has a bias at finite n, or rests on a mean that the user declares.
     is_unbiased: ClassVar[bool] = True
     #: The form of point that it works on, if it needs one: `Uniforms` or normal `Scores`.

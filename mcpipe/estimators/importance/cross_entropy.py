@@ -5,18 +5,20 @@ proposal |g| φ. So it maximises Σ wᵢ log q(zᵢ) over a pilot's weighted dra
 Then q is frozen, and the estimate is the mean of g φ / q over new draws.
 """
 
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from mcpipe.estimators.core.adaptation import EventAdaptation, Pilot
 from mcpipe.estimators.core.candidates import Candidate, Contender
 from mcpipe.estimators.core.target import Target
-from mcpipe.estimators.core.technique import SamplingPlan
+from mcpipe.estimators.core.technique import Request, SamplingPlan
 from mcpipe.estimators.importance.amis import AdaptiveSampler, defensive_mixture
 from mcpipe.estimators.importance.mixture_density import MixtureMap
+from mcpipe.estimators.importance.stream_tilting import StreamTilting
 from mcpipe.estimators.importance.tempering import LogPotential, shortfall, tempered
 from mcpipe.estimators.inference.upper_tail import Mass
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.points import Scores
+from mcpipe.integrands.simulation.steered import Steered
 
 #: The fewest draws in a round, below which the weighted moments are mostly noise (empirical).
 _SMALLEST_ROUND = 32
@@ -50,7 +52,7 @@ class FittedNormals(EventAdaptation):
         return _POINT_NANOSECONDS + super().nanoseconds(plan)
 
 
-class CrossEntropy(FittedNormals):
+class CrossEntropy(FittedNormals, Contender):
     """Fit the mean and covariance of one normal (Rubinstein, 1997).
 
     It helps when the integrand's mass lies in one region, however far out. It spans several
@@ -60,6 +62,24 @@ class CrossEntropy(FittedNormals):
     name = "cross_entropy"
     revision = 2
     most_components = 1
+    # It steers a simulation itself, since how it does that depends on there being an event.
+    needs = "results"
+
+    @classmethod
+    def read(cls, request: Request) -> EventAdaptation:  # type: ignore[override]
+        if not (request.integrand.simulators and request.hints.event):
+            request.steer()
+            return super().read(request)
+        request.steer(on_cube=False)
+        # A likelihood ratio needs every draw that a run used, and no others.
+        surveys = cast(Steered, request.integrand.f).surveys
+        request.steer(on_cube=False, by_run=not surveys[0].is_regular)
+        return StreamTilting(request.hints.event)
+
+    @classmethod
+    def candidates(cls, hints: Hints) -> list[Candidate]:
+        is_simulated_event = hints.integrand.simulators and hints.event
+        return [Candidate("cross_entropy", {}, 22)] if is_simulated_event else []
 
 
 class Mixture(FittedNormals, Contender):
@@ -75,4 +95,7 @@ class Mixture(FittedNormals, Contender):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
+        if hints.integrand.simulators:
+            # Its pilot takes ten times as long as a batch simulator's whole run.
+            return []
         return [Candidate("sobol, mixture", {"points": "sobol"}, 21)]

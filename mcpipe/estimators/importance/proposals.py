@@ -24,6 +24,7 @@ class Importance(Technique, Contender, TakesTime):
     """
 
     name = "importance"
+    needs = "formula"
     settings = {"proposal": axis(values.anything)}
 
     @classmethod

@@ -18,7 +18,7 @@ class SelfNormalising(Technique, ChangesIntegrand):
     """
 
     name = "self_normalize"
-    suits_simulators = True
+    needs = "results"
     is_unbiased = False
 
     @classmethod

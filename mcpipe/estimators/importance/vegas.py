@@ -87,7 +87,8 @@ class Vegas(EventAdaptation, Contender):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
-        suits = not (hints.event or hints.integrand.measure.is_gaussian)
+        integrand = hints.integrand
+        suits = not (hints.event or integrand.measure.is_gaussian or integrand.simulators)
         return [Candidate("sobol, vegas", {"points": "sobol"}, 20, _suits)] if suits else []
 
 

@@ -11,7 +11,7 @@ from mcpipe.estimators.core.target import FunctionTarget, Sample, SimulatorTarge
 from mcpipe.integrands.integrand import Integrand
 from mcpipe.integrands.measures.distributions.continuous import Normal
 from mcpipe.integrands.measures.points import Cube, Scores
-from mcpipe.integrands.user_code.simulator import Simulator
+from mcpipe.integrands.simulation.simulator import Simulator
 
 
 def correction(fine: Integrand, coarse: Integrand | None) -> Target:

@@ -18,6 +18,7 @@ from mcpipe.estimators.sampling.sobol import has_net
 from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.measures.distributions.base import FAST_QUANTILE
 from mcpipe.integrands.measures.points import Points, Scores, Uniforms
+from mcpipe.integrands.simulation.steered import Steered
 
 
 class Independent(Design, Contender):
@@ -28,7 +29,7 @@ class Independent(Design, Contender):
 
     name = "plain"
     is_method_only = True
-    suits_simulators = True
+    needs = "results"
 
     def layout(self, plan: SamplingPlan, allowance: Allowance, left: int) -> Layout:
         sources = plan.target.sources if plan.form is Draws else ()
@@ -38,6 +39,8 @@ class Independent(Design, Contender):
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         """It can beat Sobol points only if those do not apply, or need a slow quantile function."""
+        if isinstance(f := hints.integrand.f, Steered):
+            return [] if f.is_on_cube and not f.inverts_slowly else [Candidate("plain", {}, 90)]
         inverts_fast = all(
             v.distribution.gaussian or v.distribution.quantile_nanoseconds == FAST_QUANTILE
             for v in hints.integrand.variables

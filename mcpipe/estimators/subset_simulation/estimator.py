@@ -22,7 +22,13 @@ from mcpipe.core.arrays import Array
 from mcpipe.core.identity import Canonical
 from mcpipe.errors import Inapplicable, SamplingError
 from mcpipe.estimators.core.counter import EvaluationCounter
-from mcpipe.estimators.core.estimator import Allowance, Estimator, SoundnessCheck, StandaloneRecipe
+from mcpipe.estimators.core.estimator import (
+    Allowance,
+    Estimator,
+    SoundnessCheck,
+    StandaloneRecipe,
+    require_function,
+)
 from mcpipe.estimators.core.settings import Settings
 from mcpipe.estimators.core.streams import Streams
 from mcpipe.estimators.core.target import FunctionTarget
@@ -62,6 +68,7 @@ class Subset(StandaloneRecipe):
 
     @classmethod
     def read(cls, settings: Settings, hints: Hints) -> Self:
+        require_function(hints.integrand)
         if hints.event is None:
             raise Inapplicable("it needs an event: a comparison, or a score and a threshold.")
         if len(hints.integrand.outputs) > 1:

@@ -35,6 +35,7 @@ class Combination(Technique, ChangesIntegrand):
     weights: tuple[float, ...] = ()
 
     name = "combination"
+    needs = "formula"
     settings = {
         "of": axis_of_lists(values.text),
         "weights": axis_of_lists(constant),

@@ -16,7 +16,7 @@ class Conditioning(Technique, Contender):
     """
 
     name = "conditional"
-    suits_simulators = True
+    needs = "results"
 
     @classmethod
     def read(cls, request: Request) -> Self:

@@ -26,7 +26,7 @@ class Coefficients(Technique, ChangesReducer):
     coefficients: tuple[float, ...] = setting(constant, default=(), is_list=True)
 
     name = "fit"
-    suits_simulators = True
+    needs = "results"
 
     @classmethod
     def read(cls, request: Request) -> "Coefficients":

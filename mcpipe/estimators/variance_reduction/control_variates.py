@@ -19,9 +19,15 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.reference.value import reference_value
+from mcpipe.integrands.simulation.families import BY_NAME
+from mcpipe.integrands.simulation.steered import Steered, key_of
 
 #: Of the polynomials that stand in for declared controls. It removes a trend and a curvature.
 _USUAL_DEGREE = 2
+#: The time of a regression grows with the square of the number of its controls.
+_MOST_STREAMS = 32
+#: `auto` tries the streams' sums if this share of the draws lies beyond the design's coordinates.
+_WORTH_CONTROLLING = 0.2
 #: A proposal may miss this share of a control's mean size, which so many points estimate. No
 #: sample of a practical size could show the bias from that.
 _NEGLIGIBLE_GAP, _POINTS_FOR_SIZE = 1e-6, 256
@@ -39,7 +45,7 @@ class ControlVariates(Technique, ChangesIntegrand, Contender):
 
     name = "control_variates"
     settings = {"controls": axis_of_lists(values.anything)}
-    suits_simulators = True
+    needs = "results"
     is_unbiased = False
 
     @classmethod
@@ -47,9 +53,11 @@ class ControlVariates(Technique, ChangesIntegrand, Contender):
         """Unless the settings choose, take all the declared controls, or else polynomials."""
         settings, hints = request.settings, request.hints
         declared = [name for name, control in hints.controls.items() if _fits(control, request)]
+        if request.integrand.simulators and not (
+            declared or {"controls", "degree"} & set(settings)
+        ):
+            return cls._of_streams(request)
         if "controls" not in settings and ("degree" in settings or not declared):
-            if request.integrand.is_simulator:
-                raise Inapplicable("the simulator declares no controls.")
             request.settings = {"degree": _USUAL_DEGREE, **settings}
             return None
         chosen: dict[str, Control] = {}
@@ -65,6 +73,22 @@ class ControlVariates(Technique, ChangesIntegrand, Contender):
         request.control_names = tuple(chosen)
         return cls(tuple(replace(control, name=name) for name, control in chosen.items()))
 
+    @classmethod
+    def _of_streams(cls, request: Request) -> Self:
+        """Take each stream's sum of draws less their means.
+
+        That has mean 0 by Wald's identity, however many draws a run makes.
+        """
+        request.steer(on_cube=False)
+        streams = cast(Steered, request.integrand.f).streams
+        names = [name for name, family in streams.items() if BY_NAME[family].mean][:_MOST_STREAMS]
+        if not names:
+            raise Inapplicable(
+                "the simulator declares no controls, and no draw can be traced to one run."
+            )
+        request.control_names = tuple(names)
+        return cls(tuple(Control(name, 0.0, name=name) for name in names))
+
     def changed_target(self, target: FunctionTarget | SimulatorTarget) -> Target:
         if isinstance(target, FunctionTarget) and target.measure.proposal:
             for control in self.controls:
@@ -77,10 +101,20 @@ class ControlVariates(Technique, ChangesIntegrand, Contender):
 
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
+        f = hints.integrand.f
+        if hints.integrand.simulators and not hints.controls:
+            # A point set removes those sums already, as far as it steers their draws.
+            is_needless = (
+                isinstance(f, Steered)
+                and f.is_on_cube
+                and f.coordinates.beyond < _WORTH_CONTROLLING
+                and not f.inverts_slowly
+            )
+            return [] if is_needless else [Candidate("plain, controls", {"fit": "cross"}, 91)]
         if not hints.controls:
             return []
         settings = {"controls": list(hints.controls), "fit": "cross"}
-        if has_net(hints.integrand):
+        if has_net(hints.integrand) and getattr(f, "is_on_cube", True):
             return [Candidate("sobol, controls", {**settings, "points": "sobol"}, 40)]
         return [Candidate("plain, controls", settings, 91)]
 
@@ -126,11 +160,12 @@ def _require_cover(control: Control, target: FunctionTarget) -> None:
 
 
 def _mean(control: Control, target: FunctionTarget | SimulatorTarget) -> float | None:
-    if isinstance(target, SimulatorTarget):
-        outputs = target.simulator.outputs
-        if outputs is not None and control.f not in outputs:
+    if simulators := target.integrand.simulators:
+        outputs, count = simulators[0].outputs, len(simulators)
+        known = {key_of(key, i, count) for key in outputs or () for i in range(count)}
+        if outputs and control.f not in known | set(getattr(target.integrand.f, "streams", ())):
             raise InputError(
-                f'the control "{control.f}" is not among what {target.simulator.code.name} '
+                f'the control "{control.f}" is not among what {simulators[0].code.name} '
                 f"returns: {', '.join(sorted(outputs))}."
             )
         return control.mean

@@ -30,6 +30,7 @@ class HitOrMiss(Technique):
     """
 
     name = "hit_or_miss"
+    needs = "formula"
     settings = {"form": axis(values.one_of(("darts", "region"))), "height": axis(constant)}
     is_method_only = True
 

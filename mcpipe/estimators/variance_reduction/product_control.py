@@ -80,7 +80,7 @@ class Product(Adaptation, Contender):
     @classmethod
     def candidates(cls, hints: Hints) -> list[Candidate]:
         integrand = hints.integrand
-        if integrand.measure.is_gaussian or hints.event:
+        if integrand.measure.is_gaussian or hints.event or integrand.simulators:
             return []
         return [Candidate("lattice, product", {"points": "lattice"}, 10, _suits)]
 

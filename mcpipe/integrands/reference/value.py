@@ -69,7 +69,7 @@ class Linearisation(NamedTuple):
 def reference_value(
     integrand: Integrand, effort: int = DEFAULT_EFFORT, quantity: int = 0
 ) -> Reference | None:
-    if integrand.is_simulator:
+    if integrand.simulators:
         return None
     if not (integrand := integrand.restricted_to(quantity)).quantities:
         return _integral(integrand, itemgetter(0), effort)
