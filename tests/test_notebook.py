@@ -127,3 +127,27 @@ def test_in_a_real_kernel(start_kernel):
 
     quiet = kernel.run("_ = mcpipe.run(race, replicates=40, checks=False, clock='wall')")
     assert not quiet.of("display_data", "update_display_data", "stream")
+
+
+CELL = """
+import mcpipe, numpy as np
+
+RATE = {rate}
+
+def discounted(x):
+    return np.exp(-RATE * x)
+
+keys = dict(over=[0, 1], estimator="plain", replicates=3, stage="run")
+study = mcpipe.run(dict(f=discounted, **keys))
+print(study.summary.cell.item(), study.replicates.run[0])
+"""
+
+
+@pytest.mark.slow
+def test_a_cell_is_served_in_a_new_kernel_unless_it_is_edited(start_kernel):
+    first = start_kernel().run(CELL.format(rate=1)).printed()
+    tomorrow = start_kernel()
+    tomorrow.run("something = 'else'")
+    assert tomorrow.run(CELL.format(rate=1)).printed() == first
+    edited = tomorrow.run(CELL.format(rate=2)).printed()
+    assert edited.split()[0] != first.split()[0]

@@ -55,7 +55,8 @@ def plan(
     """List the tasks. Any mistake left in the input is raised here, before a replicate runs."""
     result, mistakes = Plan(experiment, store, worker, is_race, wants_theory), dict[str, str]()
     sampling, notes, retimed = [], [], 0
-    cells = list(experiment.runnable.values())
+    # A comparison shows its first quantity after others, which need to know what it has stored.
+    cells = sorted(experiment.runnable.values(), key=lambda cell: cell.problem.quantity > 0)
     for cell in cells:
         try:
             missing, wanted = _missing_replicates(result, cell), _missing_notes(result, cell)
