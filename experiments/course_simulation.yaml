@@ -26,6 +26,7 @@ report:
     - {kind: efficiency, integrand: [queue, inventory]}
     - kind: efficiency
       name: common_numbers
+      title: Plain sampling on common random numbers, and on separate ones
       integrand: servers
       quantity: servers=2 - servers=1
       caption: On common random numbers the two queues' errors move together, and cancel in their difference.

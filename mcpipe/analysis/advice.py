@@ -76,7 +76,7 @@ def remedies(evidence: Evidence) -> Iterator[str]:
             "threshold."
         )
     if why := facts.get("why_few"):
-        yield f"Only {row['steered_share']:.0%} of the draws are steered, since {why}"
+        yield f"Only {int(100 * row['steered_share'])}% of the draws are steered, since {why}"
     if "zero_denominator" in row["warnings"]:
         score = np.median(columns["denominator_score"])
         yield (
@@ -88,7 +88,7 @@ def remedies(evidence: Evidence) -> Iterator[str]:
     if facts.get("is_simulation") and not facts["adapts"]:
         yield "Raise n. For a rare event, give a score and a threshold, and use cross_entropy."
     elif facts["adapts"] and facts["is_later_quantity"]:
-        yield "The pilot follows the first quantity. List this one first, or run it alone."
+        yield "The pilot follows the first quantity, or the first difference. Run this one alone."
     elif facts["adapts"]:
         yield "Raise n, which lengthens the pilot. Only mixture adapts to several regions."
     elif "ess_share" in facts:

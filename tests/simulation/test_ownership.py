@@ -21,6 +21,9 @@ WAYS = {
     "reversed": "rng.random((size, {k}))[::-1]",
     "one column rolled": "rolled(rng.random((size, {k} + 1)))",
     "in order of the state": "rng.random((size, {k}))[np.argsort(np.argsort(state))]",
+    "in the order of other draws": "rng.random((size, {k}))[rng.random(size + 1)[1:].argsort()]",
+    "for a random few": "for_some(\n"
+    "hit := rng.random(size + 1)[1:] < 0.5, rng.random((size, {k}))[: hit.sum()])",
     "shuffled": "rng.permutation(rng.random((size, {k})))",
     "only those still going": "for_some(going, rng.random((going.sum(), {k})))",
     "the first so many": "for_some(going, rng.random((size, {k}))[: going.sum()])",

@@ -186,6 +186,15 @@ def test_streams_are_controls_for_free_in_simpy():
     assert controlled["std_error"] < 0.75 * plain["std_error"]
 
 
+def test_a_rare_count_is_no_control():
+    def claim(rng):
+        size = rng.lognormal(0, 0.5)
+        return size + rng.normal() + 10 * rng.poisson(1e-4 * size)
+
+    found = mcpipe.integrate(simulate=claim, method="control_variates", n=500, seed=1, checks=False)
+    assert (len(found.details["controls"]), round(found.estimate, 1)) == (2, 1.1)
+
+
 def walk(rng):
     place = highest = 0.0
     while 0 <= place <= 15:
@@ -207,9 +216,24 @@ def coin_walk(rng):
     return highest
 
 
+def both_tails(rng, size):
+    return np.abs(rng.normal(size=size))
+
+
+def either_stream(rng):
+    return max(rng.normal(), rng.exponential() / 2.5)
+
+
+def value_beside_score(rng, size):
+    return {"score": (z := rng.normal(size=size)), "value": z * z}
+
+
 EVENTS = {
+    "both tails": (both_tails, "value", 4, 2 * stats.norm.sf(4), 20_000),
+    "either stream": (either_stream, "value", 4, stats.norm.sf(4) + math.exp(-10), 20_000),
+    "a value off the event": (value_beside_score, "score", 4, 1, 100_000),
     "walk": (walk, "highest", 15, 7.64756e-8, 20_000),
-    "claims": (total_claims, "value", 30, 3.923186e-4, 5000),
+    "claims": (total_claims, "value", 30, 3.923186e-4, 15_000),
     "coins": (coin_walk, "value", 9.5, 3 / (4**10 - 1), 5000),
     "normal": (
         lambda rng, size: rng.normal(1, 2, (size, 25)).sum(1),

@@ -75,6 +75,8 @@ def test_a_signal_in_mid_run(unbroken, fault, status, workers):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell ignores Ctrl-C in what it runs in the background, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         wait_until(lambda: list(Path("results/store").rglob("*.parquet")))
         children = psutil.Process(process.pid).children()

@@ -19,9 +19,6 @@ from mcpipe.integrands.simulation.simulator import Simulator
 from mcpipe.integrands.simulation.steered import LOG_RATIO, Steered
 from mcpipe.integrands.user_code.returns import WrongReturn
 
-#: A larger likelihood ratio would overflow, and make NaN of a value of 0.
-_LARGEST_LOG = 700.0
-
 
 class Sample(NamedTuple):
     """An array for each column of a target, and the cost if a simulator reports one."""
@@ -214,9 +211,9 @@ class SteeredTarget(FunctionTarget):
         results = self._with_controls.results(self.measure(points).variables, points.replicates)
         controls = [results[key] - column.centre for column, key in self.extras]
         sample = Sample([*(results[key] for key in self.steered.required), *controls])
-        if LOG_RATIO not in results:
+        if (tilting := self.steered.tilting) is None:
             return sample
-        return sample.scaled(np.exp(results[LOG_RATIO].clip(max=_LARGEST_LOG)))
+        return sample.scaled(np.exp(tilting.log_weight(results[LOG_RATIO])))
 
 
 def _output_columns(integrand: Integrand) -> tuple[Column, ...]:

@@ -19,7 +19,6 @@ from mcpipe.integrands.hints import Hints
 from mcpipe.integrands.integrand import Control, Function, Integrand
 from mcpipe.integrands.measures.points import Uniforms
 from mcpipe.integrands.reference.value import reference_value
-from mcpipe.integrands.simulation.families import BY_NAME
 from mcpipe.integrands.simulation.steered import Steered, key_of
 
 #: Of the polynomials that stand in for declared controls. It removes a trend and a curvature.
@@ -80,11 +79,9 @@ class ControlVariates(Technique, ChangesIntegrand, Contender):
         That has mean 0 by Wald's identity, however many draws a run makes.
         """
         request.steer(on_cube=False)
-        streams = cast(Steered, request.integrand.f).streams
-        names = [name for name, family in streams.items() if BY_NAME[family].mean][:_MOST_STREAMS]
-        if not names:
+        if not (names := cast(Steered, request.integrand.f).controls[:_MOST_STREAMS]):
             raise Inapplicable(
-                "the simulator declares no controls, and no draw can be traced to one run."
+                "the simulator declares no controls, and none of its streams can serve as one."
             )
         request.control_names = tuple(names)
         return cls(tuple(Control(name, 0.0, name=name) for name in names))
@@ -163,7 +160,7 @@ def _mean(control: Control, target: FunctionTarget | SimulatorTarget) -> float |
     if simulators := target.integrand.simulators:
         outputs, count = simulators[0].outputs, len(simulators)
         known = {key_of(key, i, count) for key in outputs or () for i in range(count)}
-        if outputs and control.f not in known | set(getattr(target.integrand.f, "streams", ())):
+        if outputs and control.f not in known | set(getattr(target.integrand.f, "controls", ())):
             raise InputError(
                 f'the control "{control.f}" is not among what {simulators[0].code.name} '
                 f"returns: {', '.join(sorted(outputs))}."

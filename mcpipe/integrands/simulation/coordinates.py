@@ -1,7 +1,8 @@
 """Which draw of which stream reads each coordinate of the cube.
 
-Point sets are most even on their first coordinates. So the streams take turns, in step with one
-another through the run, and a draw that few runs reach comes late.
+Point sets are most even on their first coordinates. So the draws are sorted by how far through
+its stream each is: first arrival, first service, second arrival, and so on. One that few runs reach
+is put later.
 """
 
 from collections.abc import Mapping, Sequence
@@ -42,7 +43,7 @@ class Coordinates:
     nanoseconds: float = 0.0
     beyond: float = 0.0
     why_few: str | None = None
-    is_for_design: bool = True
+    is_on_cube: bool = True
 
     def rows(self, points: Mapping[str, Array]) -> Array:
         """Give the base variables, with a row for each coordinate."""
@@ -56,7 +57,7 @@ class Coordinates:
         return {name: rows[places] for (i, name), places in self.places.items() if i == version}
 
 
-NO_COORDINATES = Coordinates((Variable("draws", _LAWS[UNIFORM], 1),), {}, is_for_design=False)
+NO_COORDINATES = Coordinates((Variable("draws", _LAWS[UNIFORM], 1),), {}, is_on_cube=False)
 
 
 def coordinates_for(surveys: Sequence[StreamSurvey], common: bool) -> Coordinates:
@@ -66,6 +67,7 @@ def coordinates_for(surveys: Sequence[StreamSurvey], common: bool) -> Coordinate
         for name, counts in survey.counts.items():
             reached = (counts[:, None] > np.arange(min(counts.max(), most))).mean(axis=0)
             for k in np.flatnonzero(reached >= _REACHED).tolist():
+                # How far through the stream it is, plus the share of runs that end before it.
                 turn = k / counts[counts > 0].mean() + 1 - reached[k]
                 turns.setdefault((0 if common else i, name, k), turn)
     # A stream's draws stay in their own order, whatever turns the versions gave them.

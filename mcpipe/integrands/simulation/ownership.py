@@ -27,6 +27,8 @@ _SIZES = (101, 1009, 4001)
 _ENOUGH_CHANGES = 20
 #: Each stream costs a few calls of the simulator, so only the first so many are tried.
 _MOST_STREAMS = 64
+#: Making one request constant can change the shapes of others, which takes a few rounds to settle.
+_MOST_ATTEMPTS = 4
 
 
 @dataclass
@@ -47,13 +49,16 @@ class ShapeSource(BaseSource):
 class _ExperimentSource(BaseSource):
     """Gives the same draws in every call, but for the runs that `is_changed` marks in `changed`.
 
-    All entries of a request that has no owners are equal. Then it does not matter that one run
-    which ends sooner moves every later run's place among them.
+    A request that has no owners may be for the runs that are still going. If one of those ends
+    sooner, each later run gets its neighbour's entry, which would fail the experiment for no fault.
+    So from its call in `constant_from` on, all entries of a stream's request are equal.
     """
 
     owners: Mapping[str, Owners] = field(default_factory=dict)
     changed: frozenset[str] = frozenset()
     is_changed: Array = field(default_factory=lambda: np.zeros(0, bool))
+    constant_from: Mapping[str, int] = field(default_factory=dict)
+    shapes: dict[str, Shapes] = field(default_factory=dict)
 
     def number(self, family: Family, parameters: tuple[Any, ...], child: str, frame: Any) -> Any:
         return self.array(family, parameters, (), child, frame)
@@ -63,8 +68,14 @@ class _ExperimentSource(BaseSource):
         stream.calls += 1
         key, owners = f"{stream.name} {stream.calls} {runs}".encode(), self.owners.get(stream.name)
         draw = getattr(generator_from(key), family.base)
-        if not (owners and stream.calls <= owners.calls and (view := owners.view(shape, runs))):
-            return family.quantile(np.full(shape, draw()), *parameters)
+        if not (
+            owners and stream.calls <= owners.most_calls and (view := owners.view(shape, runs))
+        ):
+            (earlier := self.shapes.setdefault(stream.name, [])).append(shape)
+            is_constant = len(earlier) > self.constant_from.get(stream.name, inf)
+            return family.quantile(
+                np.full(shape, draw()) if is_constant else draw(shape), *parameters
+            )
         usual, other = draw((view[0] * view[2], 2, runs)).swapaxes(0, 1)
         by_run = np.where(self.is_changed & (stream.name in self.changed), other, usual)
         return family.quantile(arranged(by_run, view, shape), *parameters)
@@ -83,12 +94,12 @@ def suggested(by_size: Mapping[int, Mapping[str, Shapes]]) -> dict[str, Owners]:
 def _candidates(calls: Mapping[int, Shapes]) -> Iterator[Owners]:
     size, (shape, *_) = next(iter(calls.items()))
     for axis, length in enumerate(shape):
-        owners = Owners(axis, length // size, are_adjacent=True, calls=inf)
+        owners = Owners(axis, length // size, are_adjacent=True, most_calls=inf)
         surprises = [
             i for runs, own in calls.items() for i, s in enumerate(own) if not owners.view(s, runs)
         ]
         if usable := min(surprises, default=inf):
-            yield owners._replace(calls=usable)
+            yield owners._replace(most_calls=usable)
 
 
 def confirmed(simulator: Simulator, owners: dict[str, Owners], largest: int) -> dict[str, Owners]:
@@ -118,9 +129,7 @@ def _passes(
     for size in sizes:
         is_changed = np.random.default_rng(size).random(size) < 0.5
         try:
-            usual, other = (
-                _results(simulator, owners, frozenset(names), is_changed) for names in ((), changed)
-            )
+            usual, other = _results(simulator, owners, frozenset(changed), is_changed)
         except SamplingError:
             return False
         differs = np.sum(~np.isclose(usual, other, rtol=1e-12, atol=0, equal_nan=True), axis=0) > 0
@@ -133,9 +142,35 @@ def _passes(
 
 def _results(
     simulator: Simulator, owners: Mapping[str, Owners], changed: frozenset[str], is_changed: Array
-) -> Array:
-    pads = np.random.default_rng(0)
-    source = _ExperimentSource(
-        simulator.places, {}, pads, owners=owners, changed=changed, is_changed=is_changed
-    )
-    return np.array(list(simulator.tried_with(source, len(is_changed)).values()))
+) -> list[Array]:
+    """Give the results before and after the change, with as few constant requests as will do."""
+    constant_from: dict[str, int] = {}
+    for _ in range(_MOST_ATTEMPTS):
+        usual, other = (
+            _ExperimentSource(
+                places=simulator.places,
+                steered={},
+                pads=np.random.default_rng(0),
+                owners=owners,
+                changed=names,
+                is_changed=is_changed,
+                constant_from=constant_from,
+            )
+            for names in (frozenset[str](), changed)
+        )
+        results = [simulator.tried_with(source, len(is_changed)) for source in (usual, other)]
+        earlier = {
+            name: call
+            for name, shapes in usual.shapes.items()
+            if (call := _first_difference(shapes, other.shapes.get(name, []))) is not None
+            and call < constant_from.get(name, inf)
+        }
+        if not earlier:
+            break
+        constant_from |= earlier
+    return [np.array(list(each.values())) for each in results]
+
+
+def _first_difference(first: Shapes, second: Shapes) -> int | None:
+    pairs = enumerate(zip(first, second, strict=False))
+    return next((i for i, (a, b) in pairs if a != b), None)

@@ -97,7 +97,7 @@ class Simulator:
 
     @cached_property
     def takes_one_run(self) -> bool:
-        """Where it works as a function of `rng` and `size`, that is what it is."""
+        """A function that works both ways is taken as a batch simulator."""
         try:
             self._run_keywords()
         except InputError:

@@ -7,7 +7,7 @@ run's. The other serves a batch simulator, and steers only the draws whose run i
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import prod
+from math import inf, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,23 +27,32 @@ _NO_VALUES = np.empty(0)
 class Stream:
     """The draws of one place. `values` has base variables, of which the run has `used` some."""
 
-    __slots__ = ("calls", "family", "name", "pads", "steered", "tilt", "total", "used", "values")
+    __slots__ = ("calls", "family", "name", "pads", "steered", "tilts", "total", "used", "values")
 
     def __init__(self, name: str, family: Family, steered: Array | None) -> None:
         self.name, self.family, self.steered = name, family, steered
-        self.values, self.used, self.calls = _NO_VALUES, 0, 0
+        self.values, self.used = _NO_VALUES, 0
+        self.calls: float = 0
         #: The sum of its centred draws.
         self.total: Any = 0.0
-        self.tilt: Tilt | None = None
+        self.tilts: list[Tilt] = []
         self.pads: Generator | None = None
 
 
 @dataclass(frozen=True)
 class Tilting:
-    """A tilt for each stream, by name. A run goes on untilted after `most_requests`, so it ends."""
+    """A mixture: each run takes one of the `components`, which has a tilt for some streams by name.
 
-    tilts: Mapping[str, Tilt] = field(default_factory=dict)
+    A tilt could make a run go on for ever, so none applies after `most_requests`.
+    """
+
+    components: tuple[Mapping[str, Tilt], ...]
+    shares: tuple[float, ...]
     most_requests: int = MOST_REQUESTS
+
+    def log_weight(self, log_ratios: Array) -> Array:
+        """Give log p / q for the mixture q, from a row of it for each component."""
+        return -np.logaddexp.reduce(np.log(self.shares)[:, None] - log_ratios)
 
 
 @dataclass
@@ -68,6 +77,7 @@ class BaseSource:
     is_common: bool = False
     sums: bool = False
     tilting: Tilting | None = None
+    component: int = 0
     record: TiltRecord | None = None
     streams: dict[tuple[str, Family, str], Stream] = field(default_factory=dict)
     requests: int = 0
@@ -98,22 +108,24 @@ class BaseSource:
         name = f"{family.name} at {place}" + (f" of child {child[1:]}" if child else "")
         stream = self.streams[place, family, child] = Stream(name, family, self.steered.get(name))
         if self.tilting:
-            stream.tilt = self.tilting.tilts.get(name) or untilted(family)
+            stream.tilts = [each.get(name) or untilted(family) for each in self.tilting.components]
         return stream
 
     def tilted(
         self, stream: Stream, base: Any, parameters: tuple[Any, ...], runs: Any
     ) -> tuple[Any, Any]:
-        """Give the draws and their log likelihood ratios. `runs` says whose each is."""
+        """Give the draws, and their log p / q for each component. `runs` says whose each is."""
         assert self.tilting is not None
-        assert stream.tilt is not None
+        own = stream.tilts[self.component]
         if self.requests > self.tilting.most_requests:
-            return stream.family.quantile(base, *parameters), 0 * base
-        drawn, statistics = stream.tilt.draw(stream.family, base, parameters)
+            return stream.family.quantile(base, *parameters), np.array(
+                [0 * base] * len(stream.tilts)
+            )
+        drawn, statistics = own.draw(stream.family, base, parameters)
         if self.record:
-            self.record.tilts[stream.name] = stream.tilt
+            self.record.tilts[stream.name] = own
             self.record.draws.setdefault(stream.name, []).append((runs, *statistics))
-        return drawn, stream.tilt.log_ratio(*statistics)
+        return drawn, np.array([tilt.log_ratio(*statistics) for tilt in stream.tilts])
 
 
 @dataclass
@@ -172,7 +184,7 @@ class RunSource(BaseSource):
             base = stream.values[used : used + prod(shape)].reshape(shape).copy()
             if self.tilting:
                 drawn, log_ratios = self.tilted(stream, base, parameters, self.run)
-                self.log_ratio += log_ratios.sum()
+                self.log_ratio += log_ratios.reshape(len(log_ratios), -1).sum(axis=1)
             else:
                 drawn = family.quantile(base, *parameters)
         if self.sums and family.mean:
@@ -185,7 +197,7 @@ class RunSource(BaseSource):
 
 
 class Owners(NamedTuple):
-    """Which run each entry of a stream's arrays belongs to, in its first so many `calls`.
+    """Which run each entry of a stream's arrays belongs to, in its first `most_calls`.
 
     One `axis` has `each` entries for every run. A run's entries lie together if `are_adjacent`, as
     for `reshape(size, k)`, and otherwise a whole batch apart.
@@ -194,7 +206,7 @@ class Owners(NamedTuple):
     axis: int
     each: int
     are_adjacent: bool
-    calls: float
+    most_calls: float
 
     def view(self, shape: tuple[int, ...], runs: int) -> tuple[int, int, int] | None:
         """Give the shape (before, runs, after) of the same array, if it is as expected."""
@@ -242,13 +254,13 @@ class BatchSource(BaseSource):
         frame: Any,
     ) -> Any:
         stream = self.stream(family, child, frame)
-        stream.calls += 1
         owners = self.owners.get(stream.name)
-        if not (
-            owners and stream.calls <= owners.calls and (view := owners.view(shape, self.runs))
-        ):
-            # Once a stream's shape has surprised, its entries may have moved to other runs.
-            stream.calls = MOST_REQUESTS
+        view = (
+            owners.view(shape, self.runs) if owners and stream.calls < owners.most_calls else None
+        )
+        # Once a stream's shape has surprised, its later entries may belong to other runs.
+        stream.calls += 1 if view else inf
+        if view is None:
             return self._unowned(stream, parameters, shape)
         first, stream.used = stream.used, stream.used + view[0] * view[2]
         steered = _NO_VALUES if stream.steered is None else stream.steered[first : stream.used]
@@ -274,11 +286,14 @@ class BatchSource(BaseSource):
             return stream.family.quantile(base, *parameters)
         runs = np.broadcast_to(np.arange(self.runs)[:, None], view).reshape(base.shape)
         drawn, log_ratios = self.tilted(stream, base, parameters, runs)
-        self.log_ratio += log_ratios.reshape(view).sum(axis=(0, 2))
+        self.log_ratio += log_ratios.reshape(-1, *view).sum(axis=(1, 3))
         return drawn
 
     def _unowned(self, stream: Stream, parameters: tuple[Any, ...], shape: tuple[int, ...]) -> Any:
-        """Such draws are common only while all their shapes agree, and so too their runs."""
+        """Share draws between versions only while all such requests have had the same shapes.
+
+        After that, one version's run could get the draws of another run of the other.
+        """
         family = stream.family
         self.other_draws += prod(shape)
         if self.is_common and self._matching is not None:

@@ -31,14 +31,15 @@ from mcpipe.integrands.user_code.returns import WrongReturn
 
 #: Raise it with any change to which draw reads which coordinate, or to the padding.
 _REVISION = 1
-#: The padding is seeded from so many points of a call, which another call never shares.
+#: The padding is seeded from this many of a call's points, which no other call has.
 _POINTS_FOR_SEED = 64
 #: The rough time of finding a request's stream, and drawing in Python.
 _REQUEST_NANOSECONDS = 1000
-#: Takes the cost of each replicate's runs, if the simulator reports one. Pilots evaluate a target
-#: in many ways, and this is how all of them are charged.
+#: Takes the cost of each replicate's runs, if the simulator reports one. So a pilot's runs are
+#: charged too, although pilots call a target directly and drop its costs.
 CHARGE: ContextVar[Callable[[Array], None] | None] = ContextVar("charge", default=None)
-#: Keys of the results that no simulator gives: the log likelihood ratio, and a run's requests.
+#: Keys of the results that no simulator gives: log p / q for each component of a tilt, and a run's
+#: requests for random numbers.
 LOG_RATIO, REQUESTS = " log ratio", " requests"
 
 
@@ -77,7 +78,7 @@ class Steered:
 
     @property
     def is_on_cube(self) -> bool:
-        return self.coordinates.is_for_design
+        return self.coordinates.is_on_cube
 
     @property
     def nanoseconds(self) -> float:
@@ -95,14 +96,10 @@ class Steered:
         return self.surveys[0].owners is None
 
     @property
-    def streams(self) -> dict[str, str]:
-        """By its key, the family of each stream whose draws are known to be their run's."""
+    def controls(self) -> list[str]:
+        """The keys of the streams' sums that can serve as controls."""
         count = len(self.surveys)
-        return {
-            key_of(name, i, count): survey.families[name]
-            for i, survey in enumerate(self.surveys)
-            for name in survey.counts
-        }
+        return [key_of(name, i, count) for i, s in enumerate(self.surveys) for name in s.controls]
 
     def __call__(self, points: Mapping[str, Array], replicates: int = 1) -> Array:
         results = self.results(points, replicates)
@@ -115,7 +112,7 @@ class Steered:
         """Each replicate has calls of its own, so its draws do not depend on the others."""
         rows = self.coordinates.rows(points)
         calls = [
-            self._call(own[:, start : start + LARGEST_CALL], record)
+            self._mixed_call(own[:, start : start + LARGEST_CALL], record)
             for own in np.split(rows, replicates, axis=1)
             for start in range(0, own.shape[1], LARGEST_CALL)
         ]
@@ -127,8 +124,9 @@ class Steered:
         for key in (*self.required, *costs, *([LOG_RATIO, REQUESTS] if self.tilting else [])):
             if any(key not in call for call in calls):
                 raise WrongReturn(f'{name} did not return "{key}".')
-            results[key] = np.concatenate([call[key] for call in calls])
-            require_finite(results[key], {}, f'a "{key}" from {name}')
+            results[key] = np.concatenate([call[key] for call in calls], axis=-1)
+            if key != LOG_RATIO:
+                require_finite(results[key], {}, f'a "{key}" from {name}')
         if costs and (charge := CHARGE.get()):
             cost = np.sum([results[key] for key in costs], axis=0)
             if cost.min() < 0:
@@ -136,7 +134,18 @@ class Steered:
             charge(cost.reshape(replicates, -1).sum(axis=1))
         return results
 
-    def _call(self, rows: Array, record: TiltRecord | None) -> dict[str, Array]:
+    def _mixed_call(self, rows: Array, record: TiltRecord | None) -> dict[str, Array]:
+        """Under a mixture of tilts, each run takes a component at random."""
+        if self.tilting is None:
+            return self._call(rows, record)
+        rng, shares = generator_from(rows[0, :_POINTS_FOR_SEED].tobytes()), self.tilting.shares
+        chosen = rng.choice(len(shares), rows.shape[1], p=shares)
+        parts = [self._call(rows[:, chosen == i], record, i) for i in np.unique(chosen).tolist()]
+        back = np.argsort(chosen, kind="stable").argsort()
+        keys = set(parts[0]).intersection(*parts)
+        return {key: np.concatenate([part[key] for part in parts], -1)[..., back] for key in keys}
+
+    def _call(self, rows: Array, record: TiltRecord | None, component: int = 0) -> dict[str, Array]:
         seed, versions = rows[0, :_POINTS_FOR_SEED].tobytes(), range(len(self.simulators))
         groups = [list(versions)] if self.common else [[i] for i in versions]
         results: dict[str, Array] = {}
@@ -149,6 +158,7 @@ class Steered:
                 "is_common": len(group) > 1,
                 "sums": bool(self._summed),
                 "tilting": self.tilting,
+                "component": component,
                 "record": record,
             }
             if self.by_run:
@@ -181,7 +191,7 @@ class Steered:
                     notes.append(self._noted(source))
         for i, own, notes in zip(group, returned, noted, strict=True):
             extras = (
-                {key: np.array([run[key] for run in notes]) for key in notes[0]} if notes else {}
+                {key: np.array([run[key] for run in notes]).T for key in notes[0]} if notes else {}
             )
             yield self.simulators[i].gathered(own) | extras
 
@@ -191,16 +201,16 @@ class Steered:
             source.restart()
             rng = SteeredGenerator(source.pads.bit_generator, source)
             result = self.simulators[i](rng, source.runs)
-            yield result | {k: np.zeros(source.runs) + x for k, x in self._noted(source).items()}
+            noted = self._noted(source, (source.runs,))
+            yield result | {key: np.zeros(source.runs) + each for key, each in noted.items()}
 
-    def _noted(self, source: BaseSource) -> dict[str, Any]:
+    def _noted(self, source: BaseSource, shape: tuple[int, ...] = ()) -> dict[str, Any]:
         totals = {stream.name: stream.total for stream in source.streams.values()}
         noted = {name: totals.get(name, 0.0) for name in self._summed}
-        return (
-            noted | {LOG_RATIO: source.log_ratio, REQUESTS: source.requests}
-            if self.tilting
-            else noted
-        )
+        if self.tilting is None:
+            return noted
+        log_ratios = np.zeros((len(self.tilting.shares), *shape)) + source.log_ratio
+        return noted | {LOG_RATIO: log_ratios, REQUESTS: source.requests}
 
     @cached_property
     def _summed(self) -> list[str]:

@@ -1,13 +1,16 @@
 """Trial runs, which show a simulator's streams and how many draws a run takes from each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from mcpipe.core.arrays import Array
 from mcpipe.errors import ReplicateError
 from mcpipe.integrands.simulation import ownership
+from mcpipe.integrands.simulation.families import Family
 from mcpipe.integrands.simulation.generator import Endless, UsesBitGenerator
 from mcpipe.integrands.simulation.simulator import Simulator
 from mcpipe.integrands.simulation.sources import BaseSource, BatchSource, Owners, RunSource
@@ -20,6 +23,8 @@ _SMALL, _LARGER = 13, 101
 _LOOPING = 4
 #: A steered call has at most so many runs, which is the size that its streams are tested at.
 LARGEST_CALL = 4096
+#: A count serves as a control if this share of the trial runs lie on each side of its mean.
+_LEAST_OF_EACH_SIGN = 0.05
 #: Rough times, of which only the ratios matter, and only to `auto`.
 _RUN_NANOSECONDS, _DRAW_NANOSECONDS, _REQUEST_NANOSECONDS = 10, 15, 3000
 
@@ -40,6 +45,8 @@ class StreamSurvey:
     #: Whether every run of a batch takes the same draws, and all of them are known to be its own.
     is_regular: bool = False
     obstacle: str | None = None
+    #: The streams whose sums of centred draws can serve as controls.
+    controls: tuple[str, ...] = ()
 
     @property
     def nanoseconds(self) -> float:
@@ -60,7 +67,8 @@ def surveyed(simulator: Simulator, by_run: bool) -> StreamSurvey:
 
 
 def _by_run(simulator: Simulator) -> StreamSurvey:
-    source = RunSource(simulator.places, {}, np.random.default_rng(0))
+    source = RunSource(simulator.places, {}, np.random.default_rng(0), sums=True)
+    totals: dict[str, list[float]] = {}
     used: list[dict[str, int]] = []
     requests = 0
     while len(used) < _RUNS and requests < _ENOUGH_REQUESTS:
@@ -68,9 +76,12 @@ def _by_run(simulator: Simulator) -> StreamSurvey:
         _attempt(simulator, source, 1)
         used.append({stream.name: stream.used for stream in source.streams.values()})
         requests += source.requests
+        for stream in source.streams.values():
+            totals.setdefault(stream.name, []).append(stream.total)
     counts = {name: np.array([run.get(name, 0) for run in used]) for name in used[-1]}
     draws = sum(each.sum() for each in counts.values()) + source.other_draws
-    return StreamSurvey(counts, _families(source), draws / len(used), requests / len(used))
+    per_run = draws / len(used), requests / len(used)
+    return StreamSurvey(counts, _families(source), *per_run, controls=_controls(source, totals))
 
 
 def _in_batches(simulator: Simulator) -> StreamSurvey:
@@ -83,19 +94,33 @@ def _in_batches(simulator: Simulator) -> StreamSurvey:
         return _by_run(simulator)
     owners = ownership.confirmed(simulator, ownership.suggested(shapes), LARGEST_CALL)
     size = LARGEST_CALL if owners else _LARGER
-    source = BatchSource(simulator.places, {}, np.random.default_rng(0), owners=owners, runs=size)
+    source = BatchSource(
+        simulator.places, {}, np.random.default_rng(0), sums=True, owners=owners, runs=size
+    )
     _attempt(simulator, source, size)
     counts = {s.name: np.array([s.used]) for s in source.streams.values() if s.used}
     draws = source.other_draws / size
     is_regular = (
         source.requests == requests[_SMALL] == requests[_LARGER]
-        and all(each.calls == inf for each in owners.values())
+        and all(each.most_calls == inf for each in owners.values())
         and np.isclose(sum(each.item() for each in counts.values()), draws)
     )
-    requests_per_run = source.requests / size
+    controls = _controls(source, {s.name: s.total for s in source.streams.values() if s.used})
+    per_run = draws, source.requests / size
     return StreamSurvey(
-        counts, _families(source), draws, requests_per_run, owners, bool(is_regular)
+        counts, _families(source), *per_run, owners, bool(is_regular), None, controls
     )
+
+
+def _controls(source: BaseSource, totals: Mapping[str, Any]) -> tuple[str, ...]:
+    """Leave out a count that is nearly always 0. A sample without it would fit its mean instead."""
+
+    def is_usable(family: Family, sums: Array) -> bool:
+        rarer = min(np.mean(sums > 0), np.mean(sums < 0))
+        return bool(family.mean and (family.kind is float or rarer >= _LEAST_OF_EACH_SIGN))
+
+    families = {stream.name: stream.family for stream in source.streams.values()}
+    return tuple(name for name, own in totals.items() if is_usable(families[name], np.array(own)))
 
 
 def _attempt(simulator: Simulator, source: BaseSource, size: int) -> None:

@@ -14,7 +14,7 @@ from mcpipe.integrands.simulation.families import EXPONENTIAL, NORMAL, Family
 
 #: θ has a normal prior with this sd, so that a few draws that all agree cannot make it infinite.
 _PRIOR_SD, _LARGEST_THETA = 2.0, 12.0
-#: A tilt must gain so much log likelihood. A step needs more, since its place is fitted too.
+#: A tilt must gain so much log likelihood. A step needs more, since its cut is fitted too.
 _LEAST_GAIN, _PRICE_OF_STEP = 2.0, 3.0
 #: A uniform stays below 1, where quantiles are finite.
 _BELOW_ONE = 1 - 2.0**-53
@@ -111,7 +111,7 @@ class OfUniform(Tilt):
     def moved(self, u: Any) -> Any: ...
 
     def draw(self, family: Family, base: Any, parameters: Any) -> tuple[Any, tuple[Any, ...]]:
-        u = np.clip(self.moved(base), 1e-300, _BELOW_ONE) if self.theta else base
+        u = np.minimum(self.moved(base) + 1e-300, _BELOW_ONE) if self.theta else base
         return family.quantile(u, *parameters), (u,)
 
     def _fits(self, statistics: list[Array], weights: Array) -> list[tuple[float, Tilt]]:
