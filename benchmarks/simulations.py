@@ -16,7 +16,7 @@ def race(simulate, **keys):
 
 def simpy_queue():
     methods = ["plain", "antithetic", "control_variates", "sobol", "auto"]
-    table = race(bank, estimator=methods, n=2**12, replicates=8)
+    table = race(bank, estimator=methods, n=2**12, replicates=6)
     # So few replicates fix a variance badly, and their own errors hold far more.
     gain = (table.std_error["plain"] / table.std_error) ** 2
     time = table.seconds / table.evaluations / (table.seconds / table.evaluations)["plain"]
