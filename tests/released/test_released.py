@@ -30,8 +30,8 @@ def has_quantity(rows):
 def revised(rows, release):
     """Mark the rows that have a later revision, and say which of their columns may differ."""
     on_point_sets = uses(rows, "sobol|halton|lattice|latin_hypercube|scrambles")
-    is_simulated = rows.integrand.isin(["till", "ruin"])
-    auto_anew = (rows.estimator == "auto") & (rows.tolerance.notna() | is_simulated)
+    # The draws of the till are steered, and those of the gambler's ruin are not.
+    auto_anew = (rows.estimator == "auto") & (rows.tolerance.notna() | (rows.integrand == "till"))
     has_new_error = on_point_sets & (
         uses(rows, "bootstrap|self_normalize|levels_on")
         | (rows.integrand == "log")
@@ -42,6 +42,8 @@ def revised(rows, release):
     if release == "361dc4b":
         adapts = uses(rows, "vegas|cross_entropy|auto|chosen")
         is_revised = is_revised | adapts | on_point_sets | uses(rows, "adaptive_quadrature")
+        # On the gambler's ruin, auto has only the candidates that it always had.
+        adapts = adapts & (rows.integrand != "ruin")
         changes = dict.fromkeys(NUMBERS, adapts | auto_anew) | {"dof": is_revised}
     return is_revised, changes
 
