@@ -21,12 +21,15 @@ def test_a_shipped_experiment_runs_and_draws_what_it_asks_for(name, caplog):
 @pytest.mark.slow
 def test_the_catalogue_has_the_true_values(name):
     """Asian call: from 2^26 rotated Sobol points. Trimmed mean: see test_course. Euler call: from
-    1.2 million paths, with the exact path's payoff as a control.
+    1.2 million paths, with the exact path's payoff as a control. Inventory and queue: from the
+    Markov chains of the stock, and of the number of customers that an arrival finds.
     """
     known = {
         "asian_call": (6.15604, 1e-5),
         "trimmed_mean": (0.05115, 1e-5),
         "euler_call": (10.45015, 1.4e-4),
+        "inventory": (22.362957, 1e-6),
+        "queue": (4.134185, 1e-6),
     }
     for row in rows(integrand=name, estimator="auto", n=2**15, replicates=30):
         exact, error = known.get(name, (row["exact"], 0))
